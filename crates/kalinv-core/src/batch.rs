@@ -1,0 +1,155 @@
+//! The runs that an inversion asks for, and what came of them.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use crate::method::Points;
+use crate::{Error, Problem};
+
+/// Which model a run is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Fidelity {
+    /// The model being calibrated.
+    High,
+    /// Its cheap stand-in.
+    Low,
+}
+
+/// One run of a batch.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Run {
+    /// The column of `Batch::points`, or the one past the last for an anchor outside the batch.
+    pub member: usize,
+    pub fidelity: Fidelity,
+    /// Whether the run only measures the gap between the models, unseen by the method.
+    pub extra: bool,
+}
+
+/// The runs wanted next, numbered from 0. High-fidelity runs come first, since they take longest.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Batch {
+    pub(crate) points: Points,
+    pub(crate) runs: Vec<Run>,
+}
+
+#[expect(clippy::len_without_is_empty, reason = "a batch always has a run")]
+impl Batch {
+    /// The number of runs.
+    pub fn len(&self) -> usize {
+        self.runs.len()
+    }
+
+    /// The latent point of a run; [`Problem::physical`] gives it in the model's units.
+    pub fn point(&self, run: usize) -> &[f64] {
+        let (latent, member) = (&self.points.latent, self.runs[run].member);
+        match self.points.anchor.outside_point() {
+            Some(point) if member == latent.ncols() => point.as_slice(),
+            _ => &latent.as_slice()[member * latent.nrows()..][..latent.nrows()],
+        }
+    }
+
+    /// The place of a run's point in the batch. The two runs at the anchor share theirs.
+    pub fn member(&self, run: usize) -> usize {
+        self.runs[run].member
+    }
+
+    /// The model that a run is for.
+    pub fn fidelity(&self, run: usize) -> Fidelity {
+        self.runs[run].fidelity
+    }
+
+    /// Whether a run must also give [`Outcomes::record_jacobian`] the model's derivatives.
+    pub fn wants_jacobian(&self, run: usize) -> bool {
+        self.points.jacobian && run == 0
+    }
+
+    /// An empty record of this batch. A run counts as failed until its outputs are recorded.
+    pub fn outcomes(&self, problem: &Problem) -> Outcomes {
+        let members = self.points.latent.ncols();
+        let mut extras = members..;
+        let columns: Vec<usize> = self
+            .runs
+            .iter()
+            .map(|run| if run.extra { extras.next().unwrap_or(members) } else { run.member })
+            .collect();
+        Outcomes {
+            // `from_vec` of zeros leaves the pages untouched until a run fills them.
+            residuals: DMatrix::from_vec(
+                problem.observed(),
+                columns.len(),
+                vec![0.0; problem.observed() * columns.len()],
+            ),
+            failed: vec![true; columns.len()],
+            columns,
+            jacobian: None,
+        }
+    }
+}
+
+/// What the runs of one batch gave. They may be recorded in any order.
+#[derive(Clone, Debug)]
+pub struct Outcomes {
+    /// Whitened: the method's points in their order, then the extra runs in theirs.
+    pub(crate) residuals: DMatrix<f64>,
+    /// By column of `residuals`.
+    pub(crate) failed: Vec<bool>,
+    /// The column of each run.
+    pub(crate) columns: Vec<usize>,
+    /// Of the outputs by the physical parameters.
+    pub(crate) jacobian: Option<DMatrix<f64>>,
+}
+
+/// Beyond this many noise sds, sums of squared residuals would overflow.
+const LARGEST_RESIDUAL: f64 = 1e100;
+
+impl Outcomes {
+    /// Records a run's outputs: those of every observation in turn, missing ones included.
+    ///
+    /// # Errors
+    ///
+    /// If the count is wrong, or an observed output is not finite or is too far from the data to
+    /// compute with. The run then stays failed.
+    pub fn record(&mut self, problem: &Problem, run: usize, outputs: &[f64]) -> Result<(), Error> {
+        let Some(&column) = self.columns.get(run) else {
+            return Err(Error::invalid("run", format!("the batch has no run {run}")));
+        };
+        if outputs.len() != problem.outputs() {
+            let message =
+                format!("expected {} outputs, found {}", problem.outputs(), outputs.len());
+            return Err(Error::invalid("outputs", message));
+        }
+        let rows = self.residuals.nrows();
+        let residual = &mut self.residuals.as_mut_slice()[column * rows..][..rows];
+        problem.whiten_into(outputs, residual);
+        self.failed[column] = !residual.iter().all(|value| value.abs() <= LARGEST_RESIDUAL);
+        if self.failed[column] {
+            residual.fill(0.0);
+            let message = format!(
+                "an output is not finite, or over {LARGEST_RESIDUAL:e} noise sds from the data"
+            );
+            return Err(Error::invalid("outputs", message));
+        }
+        Ok(())
+    }
+
+    /// Records the derivatives that [`Batch::wants_jacobian`] asked for: one row an output, one
+    /// column a value of [`Problem::physical`].
+    ///
+    /// # Errors
+    ///
+    /// If the shape is wrong.
+    pub fn record_jacobian(
+        &mut self,
+        problem: &Problem,
+        jacobian: DMatrix<f64>,
+    ) -> Result<(), Error> {
+        let expected = (problem.outputs(), problem.physical_len());
+        if jacobian.shape() != expected {
+            let message =
+                format!("expected a Jacobian of shape {expected:?}, found {:?}", jacobian.shape());
+            return Err(Error::invalid("jacobian", message));
+        }
+        self.jacobian = Some(jacobian);
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! What an inversion knows so far.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+/// What the spread of an estimate means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Spread {
+    /// A Gaussian approximation of the posterior.
+    Posterior,
+    /// The spread of samples that approximate the posterior.
+    PosteriorSamples,
+    /// Between prior and posterior: only part of the data's weight has been applied.
+    Tempered,
+    /// The error of a linear estimator, averaged over all data that might have been seen.
+    LinearEstimator,
+    /// The width of an optimizer's search. It is not a posterior.
+    Search,
+}
+
+/// How far the samples of a reference sampler can be trusted: the worst over latent dimensions.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ChainQuality {
+    /// The number of independent samples that they are worth.
+    pub effective_samples: f64,
+    /// Near 1 when the chains agree.
+    pub r_hat: f64,
+}
+
+/// The answer so far, in latent space.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The latent mean.
+    pub mean: DVector<f64>,
+    /// F, where the latent covariance is F Fᵀ. It has any number of columns.
+    pub factor: DMatrix<f64>,
+    /// What the covariance means.
+    pub spread: Spread,
+    /// Equally weighted samples, one a column, from a method whose answer is not a Gaussian.
+    pub samples: Option<DMatrix<f64>>,
+    /// From the reference samplers.
+    pub chains: Option<ChainQuality>,
+}
+
+impl Estimate {
+    pub(crate) fn gaussian(mean: DVector<f64>, factor: DMatrix<f64>, spread: Spread) -> Self {
+        Self { mean, factor, spread, samples: None, chains: None }
+    }
+
+    /// The latent covariance.
+    pub fn covariance(&self) -> DMatrix<f64> {
+        let mut covariance = &self.factor * self.factor.transpose();
+        covariance.fill_upper_triangle_with_lower_triangle();
+        covariance
+    }
+
+    /// The standard deviation of each latent dimension.
+    pub fn sd(&self) -> DVector<f64> {
+        DVector::from_iterator(self.mean.len(), self.factor.row_iter().map(|row| row.norm()))
+    }
+}
+
+/// How the model compared with the data in the latest iteration.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// Model less data at the mean, whitened by the noise. Missing observations are left out.
+    pub residual: DVector<f64>,
+    /// The sd that the estimate's spread gives each of those outputs, in the model's units.
+    pub output_sd: Option<DVector<f64>>,
+    /// The norm of the whitened outputs' departure from a linear model one posterior sd from the
+    /// mean, along the worst direction tried. `None` where the runs cannot show it.
+    pub nonlinearity: Option<f64>,
+}
+
+impl Fit {
+    /// The mean square of the whitened residual: near 1 when the model fits to within the noise.
+    pub fn misfit(&self) -> f64 {
+        self.residual.norm_squared() / self.residual.len() as f64
+    }
+}
+
+/// Why an inversion needs no more iterations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Convergence {
+    /// The last iteration changed the estimate by less than the tolerance.
+    Tolerance,
+    /// The estimate now moves only with the model's or the method's own noise.
+    NoiseFloor,
+    /// The misfit has come down to the size of the noise.
+    Discrepancy,
+    /// The method has taken all of its steps.
+    Complete,
+}

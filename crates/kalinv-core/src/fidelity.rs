@@ -1,0 +1,98 @@
+//! The bi-fidelity adapter (BKI 3.2): the mean goes to the real model, the rest to a cheap one.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use crate::batch::Run;
+use crate::method::{Anchor, Points};
+use crate::{Batch, BiFidelity, Fidelity};
+
+impl Anchor {
+    /// The anchor's point, when it is not one of the batch's.
+    pub(crate) fn outside_point(&self) -> Option<&DVector<f64>> {
+        match self {
+            Self::At(point) | Self::Known { point, .. } => Some(point),
+            Self::Unchanged | Self::FirstPoint => None,
+        }
+    }
+}
+
+/// Assigns a method's points to models, and adds the runs that measure the gap between them.
+pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>) -> Batch {
+    let members = points.latent.ncols();
+    let accurate = if scheme.is_some() { points.accurate } else { members };
+    let run = |member, fidelity, extra| Run { member, fidelity, extra };
+    let mut runs: Vec<Run> =
+        (0..accurate).map(|member| run(member, Fidelity::High, false)).collect();
+    if scheme == Some(BiFidelity::Anchored) {
+        match points.anchor {
+            Anchor::Unchanged => {}
+            Anchor::FirstPoint => runs.push(run(0, Fidelity::Low, true)),
+            Anchor::At(_) => runs.extend(
+                [Fidelity::High, Fidelity::Low].map(|fidelity| run(members, fidelity, true)),
+            ),
+            Anchor::Known { .. } => runs.push(run(members, Fidelity::Low, true)),
+        }
+    }
+    runs.extend((accurate..members).map(|member| run(member, Fidelity::Low, false)));
+    Batch { points, runs }
+}
+
+/// What has been learned of the gap between the two models.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Gap {
+    /// The whitened residuals of the high- and the low-fidelity model at the latest anchor.
+    anchor: Option<(DVector<f64>, DVector<f64>)>,
+    /// See [`Gap::slope_error`].
+    slope_error: Option<f64>,
+}
+
+impl Gap {
+    /// Shifts the low-fidelity columns by high(anchor) - low(anchor), and drops the extra ones.
+    pub fn close(&mut self, points: &Points, residuals: &mut DMatrix<f64>, failed: &mut Vec<bool>) {
+        let members = points.latent.ncols();
+        let worked =
+            |column: usize| (!failed[column]).then(|| residuals.column(column).into_owned());
+        let measured = match &points.anchor {
+            Anchor::Unchanged => self.anchor.clone(),
+            Anchor::FirstPoint => worked(0).zip(worked(members)),
+            Anchor::At(_) => worked(members).zip(worked(members + 1)),
+            Anchor::Known { residual, .. } => Some(residual.clone()).zip(worked(members)),
+        };
+        failed.truncate(members);
+        residuals.resize_horizontally_mut(members, 0.0);
+
+        let Some((high, low)) = measured else {
+            // An unshifted low-fidelity run must never pass for a high-fidelity one.
+            let first =
+                if matches!(points.anchor, Anchor::FirstPoint) { 0 } else { points.accurate };
+            failed[first..].fill(true);
+            residuals.columns_range_mut(first..).fill(0.0);
+            return;
+        };
+        let shift = &high - &low;
+        for member in (points.accurate..members).filter(|&member| !failed[member]) {
+            let mut column = residuals.column_mut(member);
+            column += &shift;
+        }
+        self.move_anchor(high, low);
+    }
+
+    fn move_anchor(&mut self, high: DVector<f64>, low: DVector<f64>) {
+        if let Some((old_high, old_low)) = &self.anchor {
+            let (high_change, low_change) = (&high - old_high, &low - old_low);
+            let larger = high_change.norm().max(low_change.norm());
+            // Over a shorter move, a noisy model's two changes are mostly noise.
+            if larger > (high.len() as f64).sqrt() {
+                self.slope_error = Some((high_change - low_change).norm() / larger);
+            }
+        }
+        self.anchor = Some((high, low));
+    }
+
+    /// How differently the models responded to the latest move of the mean that was larger than
+    /// the noise: 0 when alike, 1 when one of them did not respond.
+    pub fn slope_error(&self) -> Option<f64> {
+        self.slope_error
+    }
+}

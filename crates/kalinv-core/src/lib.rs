@@ -1,0 +1,63 @@
+//! Derivative-free Kalman inversion behind an ask/tell interface.
+//!
+//! This crate is the mathematics of kalinv. It opens no file, starts no process and reads no
+//! clock. An [`Inversion`] asks for a [`Batch`] of points, you run your model on them however
+//! you like, and tell it the [`Outcomes`]. Its whole state is serializable, and the same problem,
+//! settings and seed give the same answer bit for bit.
+//!
+//! ```
+//! use kalinv_core::{Inversion, Noise, Observation, Parameter, Prior, Problem, Settings};
+//!
+//! let problem = Problem::new(
+//!     vec![Parameter::scalar("rate", Prior::normal(0.0, 1.0)?)],
+//!     vec![Observation::new("level", vec![3.0], Noise::Sd(vec![1.0]))?],
+//! )?;
+//! let model = |parameters: &[f64]| vec![2.0 * parameters[0]];
+//!
+//! let mut inversion = Inversion::new(&problem, Settings::default())?;
+//! while inversion.iterations() < 30 && inversion.converged(1e-6).is_none() {
+//!     let batch = inversion.ask();
+//!     let mut outcomes = batch.outcomes(&problem);
+//!     for run in 0..batch.len() {
+//!         let outputs = model(&problem.physical(batch.point(run)));
+//!         outcomes.record(&problem, run, &outputs)?;
+//!     }
+//!     inversion.tell(&problem, outcomes)?;
+//! }
+//!
+//! // The exact posterior is N(6/5, 1/5).
+//! let rate = &problem.summarize(&inversion.estimate(&problem))[0];
+//! assert!((rate.mean[0] - 1.2).abs() < 1e-5);
+//! assert!((rate.sd[0] - 0.2_f64.sqrt()).abs() < 1e-5);
+//! # Ok::<(), kalinv_core::Error>(())
+//! ```
+//!
+//! *Latent* is the space a method works in, where the prior is Gaussian; *physical* is the
+//! model's own units.
+
+#![warn(missing_docs)]
+
+mod batch;
+mod error;
+mod estimate;
+mod fidelity;
+mod filters;
+mod inversion;
+mod method;
+mod observations;
+mod parameters;
+mod problem;
+mod random;
+mod safeguard;
+mod samplers;
+mod settings;
+
+pub use batch::{Batch, Fidelity, Outcomes};
+pub use error::Error;
+pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Spread};
+pub use inversion::Inversion;
+pub use nalgebra;
+pub use observations::{Noise, Observation};
+pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation};
+pub use problem::Problem;
+pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Settings, SigmaPoints};

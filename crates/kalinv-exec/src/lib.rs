@@ -1,0 +1,16 @@
+//! Runs one batch of model runs: as local processes, or as Slurm jobs.
+//!
+//! An executor only starts things and sees them end. Its [`Host`] prepares each folder, reads
+//! each answer and decides on retries.
+//!
+//! This crate is a part of the `kalinv` command, and its interface may change in any release.
+
+mod attempt;
+mod executor;
+pub mod local;
+mod model;
+pub mod slurm;
+
+pub use attempt::{Attempt, Ending, Host, HostError, Next};
+pub use executor::{Error, Executor, Stop};
+pub use model::{Launch, Model, Models, UmBridge};

@@ -1,0 +1,58 @@
+//! How a model is started.
+
+use std::ffi::OsString;
+use std::time::Duration;
+
+use kalinv_protocol::Fidelity;
+
+/// One model, with every default and inherited setting filled in.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub launch: Launch,
+    /// Put before the command, as `mpirun -n 4`.
+    pub launcher: Vec<OsString>,
+    /// Set on top of kalinv's own environment.
+    pub env: Vec<(String, String)>,
+    pub timeout: Option<Duration>,
+    /// The cores that one run takes, if the user said.
+    pub cpus: Option<usize>,
+}
+
+/// What a run is.
+#[derive(Clone, Debug)]
+pub enum Launch {
+    /// A process of its own, started in the run's folder.
+    Command(Vec<OsString>),
+    /// A line to a process that stays alive, and a line back, which becomes the folder's `output.json`.
+    Persistent(Vec<OsString>),
+    /// A call to a server, whose reply becomes the folder's `output.json`.
+    UmBridge(UmBridge),
+}
+
+/// A model on a UM-Bridge server.
+#[derive(Clone, Debug)]
+pub struct UmBridge {
+    pub url: String,
+    pub name: String,
+    /// Sent with every call.
+    pub config: serde_json::Map<String, serde_json::Value>,
+    /// The name and length of each observation, in order: the server's outputs have no names.
+    pub outputs: Vec<(String, usize)>,
+}
+
+/// The model of each fidelity.
+#[derive(Clone, Debug)]
+pub struct Models<T = Model> {
+    pub high: T,
+    pub low: Option<T>,
+}
+
+impl<T> Models<T> {
+    /// The model that runs at this fidelity.
+    pub fn get(&self, fidelity: Fidelity) -> &T {
+        match (fidelity, &self.low) {
+            (Fidelity::Low, Some(low)) => low,
+            _ => &self.high,
+        }
+    }
+}
