@@ -16,6 +16,8 @@ pub const OUTPUT_FILE: &str = "output.json";
 pub const STDOUT_FILE: &str = "stdout.log";
 /// The model's standard error in a run's folder.
 pub const STDERR_FILE: &str = "stderr.log";
+/// The environment variable that is `1` for a persistent model.
+pub const PERSISTENT_VARIABLE: &str = "KALINV_PERSISTENT";
 
 /// Which of a calibration's two models a run is for.
 #[derive(
