@@ -1,5 +1,7 @@
 //! Parameters and observations together, and the maps between a method's space and the model's.
-#![allow(unused_variables)]
+
+use std::collections::HashSet;
+use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
@@ -20,76 +22,170 @@ pub(crate) struct LatentPrior {
 
 /// What is to be learned, and from which data.
 #[derive(Clone, Debug)]
-pub struct Problem {}
+pub struct Problem {
+    parameters: Vec<Parameter>,
+    observations: Vec<Observation>,
+    prior: LatentPrior,
+}
 
 impl Problem {
     /// Refuses a problem with no parameter, no observed value, or a name used twice.
     pub fn new(parameters: Vec<Parameter>, observations: Vec<Observation>) -> Result<Self, Error> {
-        todo!()
+        check_names("parameters", parameters.iter().map(Parameter::name))?;
+        check_names("observations", observations.iter().map(Observation::name))?;
+        if parameters.is_empty() {
+            return Err(Error::invalid(
+                "parameters",
+                "there is nothing to calibrate; give at least one parameter a prior",
+            ));
+        }
+        if let Some(empty) = parameters.iter().find(|parameter| parameter.priors().is_empty()) {
+            let message = format!("`{}` has no values; give it a size of at least 1", empty.name());
+            return Err(Error::invalid("size", message));
+        }
+        if observations.iter().all(|observation| observation.observed() == 0) {
+            return Err(Error::invalid(
+                "observations",
+                "there are no data to fit; give at least one observed value that is not missing",
+            ));
+        }
+        let dimensions: Vec<_> = parameters.iter().flat_map(Parameter::dimensions).collect();
+        let each = || dimensions.iter();
+        let size = dimensions.len();
+        let prior = LatentPrior {
+            mean: DVector::from_iterator(size, each().map(|dimension| dimension.prior.mean)),
+            sd: DVector::from_iterator(size, each().map(|dimension| dimension.prior.sd)),
+            flat: each().map(|dimension| dimension.flat).collect(),
+            start: DVector::from_iterator(size, each().map(|dimension| dimension.start.mean)),
+            start_sd: DVector::from_iterator(size, each().map(|dimension| dimension.start.sd)),
+        };
+        Ok(Self { parameters, observations, prior })
     }
+
     /// The parameters, in order.
     pub fn parameters(&self) -> &[Parameter] {
-        todo!()
+        &self.parameters
     }
+
     /// The observations, in order.
     pub fn observations(&self) -> &[Observation] {
-        todo!()
+        &self.observations
     }
+
     /// The number of latent dimensions.
     pub fn dimension(&self) -> usize {
-        todo!()
+        self.prior.mean.len()
     }
+
     /// The number of outputs of a run: all observations' values, missing ones included.
     pub fn outputs(&self) -> usize {
-        todo!()
+        self.observations.iter().map(|observation| observation.values().len()).sum()
     }
+
     /// The number of observed values.
     pub fn observed(&self) -> usize {
-        todo!()
+        self.observations.iter().map(Observation::observed).sum()
     }
+
     /// The name of each latent dimension: `ka`, `modes[0]`, `field.mode[0]`.
     pub fn latent_names(&self) -> Vec<String> {
-        todo!()
+        self.parameters
+            .iter()
+            .flat_map(|parameter| {
+                (0..parameter.dimension()).map(|index| parameter.latent_name(index))
+            })
+            .collect()
     }
+
     /// The latent point where the search starts.
     pub fn start(&self) -> &[f64] {
-        todo!()
+        self.prior.start.as_slice()
     }
+
     /// A latent point in the model's units: every parameter's values in turn. Always finite and within bounds.
     pub fn physical(&self, latent: &[f64]) -> Vec<f64> {
-        todo!()
+        self.latent_blocks()
+            .flat_map(|(parameter, rows)| parameter.physical(&latent[rows]))
+            .collect()
     }
+
     /// The inverse of [`physical`](Self::physical); a field is projected onto its modes.
     pub fn latent(&self, physical: &[f64]) -> Result<Vec<f64>, Error> {
-        todo!()
+        if physical.len() != self.physical_len() {
+            let message = format!(
+                "expected {} parameter values, found {}",
+                self.physical_len(),
+                physical.len()
+            );
+            return Err(Error::invalid("physical", message));
+        }
+        let mut latent = Vec::with_capacity(self.dimension());
+        for (parameter, values) in self.physical_blocks() {
+            latent.extend(parameter.latent(&physical[values])?);
+        }
+        Ok(latent)
     }
+
     /// Each parameter in the model's units, from the estimate's samples if it has any.
     pub fn summarize(&self, estimate: &Estimate) -> Vec<Summary> {
-        todo!()
+        let mean = estimate.mean.as_slice();
+        self.latent_blocks()
+            .map(|(parameter, rows)| match &estimate.samples {
+                Some(samples) => {
+                    let weights = vec![1.0 / samples.ncols() as f64; samples.ncols()];
+                    parameter.summarize_samples(
+                        &mean[rows.clone()],
+                        samples.rows_range(rows),
+                        &weights,
+                    )
+                }
+                None => parameter
+                    .summarize_gaussian(&mean[rows.clone()], estimate.factor.rows_range(rows)),
+            })
+            .collect()
     }
+
     /// The model's outputs in a fit: one for each observed value.
     pub fn fitted(&self, fit: &Fit) -> Vec<f64> {
-        todo!()
+        self.observed_blocks()
+            .flat_map(|(observation, rows)| observation.fitted(&fit.residual.as_slice()[rows]))
+            .collect()
     }
 
     pub(crate) fn prior(&self) -> &LatentPrior {
-        todo!()
+        &self.prior
     }
+
     pub(crate) fn physical_len(&self) -> usize {
-        todo!()
+        self.parameters.iter().map(|parameter| parameter.priors().len()).sum()
     }
+
     /// Writes the whitened outputs less data, one for each observed value.
     pub(crate) fn whiten_into(&self, outputs: &[f64], residual: &mut [f64]) {
-        todo!()
+        self.whiten(outputs, 1.0, residual);
     }
+
     /// The Jacobian of the whitened residual by the latent point; `None` if it is not finite.
     pub(crate) fn latent_jacobian(
         &self,
         latent: &[f64],
         physical: DMatrix<f64>,
     ) -> Option<DMatrix<f64>> {
-        todo!()
+        let observed = self.observed();
+        let mut whitened = DMatrix::zeros(observed, physical.ncols());
+        let columns = physical.as_slice().chunks(self.outputs());
+        for (column, slot) in columns.zip(whitened.as_mut_slice().chunks_mut(observed)) {
+            self.whiten(column, 0.0, slot);
+        }
+        let mut jacobian = DMatrix::zeros(observed, self.dimension());
+        for ((parameter, rows), (_, values)) in self.latent_blocks().zip(self.physical_blocks()) {
+            let block =
+                parameter.chain(&latent[rows.clone()], whitened.columns_range(values).into_owned());
+            jacobian.columns_range_mut(rows).copy_from(&block);
+        }
+        jacobian.iter().all(|value| value.is_finite()).then_some(jacobian)
     }
+
     /// sqrt(weight Σ_j (column j - centre)²) for each observed output, in the model's units, over
     /// the whitened columns that have not failed. One pass, with no copy of the matrix.
     pub(crate) fn output_sd(
@@ -99,14 +195,78 @@ impl Problem {
         centre: &[f64],
         weight: f64,
     ) -> DVector<f64> {
-        todo!()
+        let mut spread = vec![0.0; self.observed()];
+        for (observation, rows) in self.observed_blocks() {
+            let columns = residuals
+                .as_slice()
+                .chunks(residuals.nrows())
+                .zip(failed)
+                .filter(|(_, failed)| !**failed)
+                .map(|(column, _)| &column[rows.clone()]);
+            observation.output_sd_into(
+                columns,
+                &centre[rows.clone()],
+                weight,
+                &mut spread[rows.clone()],
+            );
+        }
+        spread.into()
     }
+
     /// Like `summarize`, from latent samples (one a column) with weights that sum to one.
     pub(crate) fn summarize_weighted(
         &self,
         samples: &DMatrix<f64>,
         weights: &[f64],
     ) -> Vec<Summary> {
-        todo!()
+        let mean = samples * DVector::from_column_slice(weights);
+        self.latent_blocks()
+            .map(|(parameter, rows)| {
+                parameter.summarize_samples(
+                    &mean.as_slice()[rows.clone()],
+                    samples.rows_range(rows),
+                    weights,
+                )
+            })
+            .collect()
+    }
+
+    fn whiten(&self, outputs: &[f64], data_weight: f64, residual: &mut [f64]) {
+        let output_blocks = blocks(&self.observations, |observation| observation.values().len());
+        for ((observation, rows), (_, values)) in self.observed_blocks().zip(output_blocks) {
+            observation.whiten_into(&outputs[values], data_weight, &mut residual[rows]);
+        }
+    }
+
+    fn latent_blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
+        blocks(&self.parameters, Parameter::dimension)
+    }
+
+    fn physical_blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
+        blocks(&self.parameters, |parameter| parameter.priors().len())
+    }
+
+    fn observed_blocks(&self) -> impl Iterator<Item = (&Observation, Range<usize>)> {
+        blocks(&self.observations, Observation::observed)
+    }
+}
+
+/// Each item with its place in a list where the items lie end to end.
+fn blocks<T>(items: &[T], length: fn(&T) -> usize) -> impl Iterator<Item = (&T, Range<usize>)> {
+    items.iter().scan(0, move |end, item| {
+        let start = *end;
+        *end += length(item);
+        Some((item, start..*end))
+    })
+}
+
+fn check_names<'a>(
+    key: &'static str,
+    mut names: impl Iterator<Item = &'a str>,
+) -> Result<(), Error> {
+    let mut seen = HashSet::new();
+    match names.find(|name| !seen.insert(*name)) {
+        Some(name) => Err(Error::invalid(key, format!("two {key} are named `{name}`; rename one"))),
+        None => Ok(()),
     }
 }

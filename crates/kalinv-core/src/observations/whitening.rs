@@ -1,0 +1,73 @@
+//! A square root of a noise covariance: diag(sd) times a root of the correlation.
+
+use nalgebra::{DMatrix, DVector, DVectorViewMut};
+
+/// A value whose variance is explained by the others to within this share has no noise of its own.
+const SINGULAR: f64 = 1e-13;
+
+/// Over the m values that are not missing.
+#[derive(Clone, Debug)]
+pub(super) struct Whitening {
+    pub sd: Vec<f64>,
+    pub coupling: Coupling,
+    pub shrinkage: Option<f64>,
+}
+
+/// A square root of the correlation of the errors.
+#[derive(Clone, Debug)]
+pub(super) enum Coupling {
+    None,
+    /// The lower Cholesky factor, m × m.
+    Dense(DMatrix<f64>),
+    /// The symmetric root, scale (I + B diag(forward) Bᵀ), for orthogonal columns B, m × k.
+    /// Its inverse is (I + B diag(inverse) Bᵀ) / scale.
+    LowRank {
+        basis: DMatrix<f64>,
+        scale: f64,
+        forward: DVector<f64>,
+        inverse: DVector<f64>,
+    },
+}
+
+impl Coupling {
+    /// `None` unless the correlation is positive definite.
+    pub fn dense(correlation: DMatrix<f64>) -> Option<Self> {
+        let lower = correlation.cholesky()?.unpack();
+        lower.diagonal().iter().all(|pivot| pivot * pivot > SINGULAR).then_some(Self::Dense(lower))
+    }
+
+    /// Makes errors of unit sd independent.
+    pub fn remove(&self, values: &mut [f64]) {
+        match self {
+            Self::None => {}
+            Self::Dense(lower) => {
+                lower.solve_lower_triangular_unchecked_mut(&mut DVectorViewMut::from(values));
+            }
+            Self::LowRank { basis, scale, inverse, .. } => {
+                apply_low_rank(basis, inverse, 1.0 / scale, values);
+            }
+        }
+    }
+
+    /// The inverse of `remove`.
+    pub fn restore(&self, values: &mut [f64]) {
+        match self {
+            Self::None => {}
+            Self::Dense(lower) => {
+                let mut values = DVectorViewMut::from(values);
+                let product = lower * &values;
+                values.copy_from(&product);
+            }
+            Self::LowRank { basis, scale, forward, .. } => {
+                apply_low_rank(basis, forward, *scale, values);
+            }
+        }
+    }
+}
+
+/// values ← scale (I + B diag(gains) Bᵀ) values.
+fn apply_low_rank(basis: &DMatrix<f64>, gains: &DVector<f64>, scale: f64, values: &mut [f64]) {
+    let mut values = DVectorViewMut::from(values);
+    let coefficients = basis.tr_mul(&values).component_mul(gains);
+    values.gemv(scale, basis, &coefficients, scale);
+}

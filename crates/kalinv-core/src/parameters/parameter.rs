@@ -1,0 +1,148 @@
+//! A named scalar, vector or field, and its map from latent space to the model's units.
+
+use nalgebra::{DMatrix, DVector, DVectorView};
+
+use super::field::Field;
+use super::prior::{Gaussian, latent_of};
+use super::{Correlation, Prior, Truncation};
+use crate::Error;
+
+/// A named scalar or vector to calibrate.
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    name: String,
+    scalar: bool,
+    priors: Vec<Prior>,
+    pub(super) field: Option<Field>,
+}
+
+/// What a method knows of one latent dimension before any run.
+pub(crate) struct Dimension {
+    pub prior: Gaussian,
+    pub start: Gaussian,
+    pub flat: bool,
+}
+
+impl Parameter {
+    /// A single value.
+    pub fn scalar(name: impl Into<String>, prior: Prior) -> Self {
+        Self { scalar: true, ..Self::vector(name, vec![prior]) }
+    }
+
+    /// Independent values, one prior each.
+    pub fn vector(name: impl Into<String>, priors: Vec<Prior>) -> Self {
+        Self { name: name.into(), scalar: false, priors, field: None }
+    }
+
+    /// Correlated values. `priors` gives each value's transform, mean and sd; the correlation
+    /// acts in latent space. The method sees the modes' standard normal coefficients.
+    ///
+    /// Each prior's latent sd multiplies its row of the modes. So unbounded priors with an sd of 1
+    /// leave a covariance as it is, and a correlation matrix leaves each prior as it is.
+    pub fn field(
+        name: impl Into<String>,
+        priors: Vec<Prior>,
+        correlation: Correlation,
+        truncation: Option<Truncation>,
+    ) -> Result<Self, Error> {
+        let field = Field::new(&priors, correlation, truncation)?;
+        Ok(Self { field: Some(field), ..Self::vector(name, priors) })
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether the model gets a number, not a list.
+    pub fn is_scalar(&self) -> bool {
+        self.scalar
+    }
+
+    /// The prior of each of its values.
+    pub fn priors(&self) -> &[Prior] {
+        &self.priors
+    }
+
+    /// The number of latent dimensions: its values, or its modes.
+    pub fn dimension(&self) -> usize {
+        self.field.as_ref().map_or(self.priors.len(), |field| field.modes.ncols())
+    }
+
+    /// For a field, the share of the prior variance that the kept modes hold.
+    pub fn kept_variance(&self) -> Option<f64> {
+        self.field.as_ref().map(|field| field.kept_variance)
+    }
+
+    pub(crate) fn latent_name(&self, index: usize) -> String {
+        match (&self.field, self.scalar) {
+            (Some(_), _) => format!("{}.mode[{index}]", self.name),
+            (None, false) => format!("{}[{index}]", self.name),
+            (None, true) => self.name.clone(),
+        }
+    }
+
+    pub(crate) fn dimensions(&self) -> Vec<Dimension> {
+        let priors = self.priors.iter();
+        let Some(field) = &self.field else {
+            return priors
+                .map(|prior| Dimension {
+                    prior: prior.latent,
+                    start: prior.start,
+                    flat: prior.is_flat(),
+                })
+                .collect();
+        };
+        let size = self.priors.len();
+        let sd = priors.clone().map(|p| p.start.sd / p.latent.sd).sum::<f64>() / size as f64;
+        let offsets = DVector::from_iterator(size, priors.map(|p| p.start.mean - p.latent.mean));
+        let dimension = |&mean| Dimension {
+            prior: Gaussian::STANDARD,
+            start: Gaussian { mean, sd },
+            flat: false,
+        };
+        field.project(&offsets).iter().map(dimension).collect()
+    }
+
+    /// The latent value that each value's transform is applied to.
+    pub(super) fn untransformed(&self, latent: &[f64]) -> Vec<f64> {
+        let Some(field) = &self.field else { return latent.to_vec() };
+        let mut values: Vec<f64> = self.priors.iter().map(|prior| prior.latent.mean).collect();
+        // A plain loop rounds alike on every processor, which a tuned product does not.
+        for (mode, coefficient) in field.modes.as_slice().chunks(values.len()).zip(latent) {
+            values.iter_mut().zip(mode).for_each(|(value, entry)| *value += coefficient * entry);
+        }
+        values
+    }
+
+    pub(crate) fn physical(&self, latent: &[f64]) -> Vec<f64> {
+        let values = self.untransformed(latent).into_iter().zip(&self.priors);
+        values.map(|(value, prior)| prior.transform.physical(value)).collect()
+    }
+
+    pub(crate) fn latent(&self, physical: &[f64]) -> Result<Vec<f64>, Error> {
+        let invert = |(index, (&value, prior)): (usize, (&f64, &Prior))| {
+            latent_of("value", value, prior.transform).map_err(|error| {
+                let place = if self.scalar { String::new() } else { format!("[{index}]") };
+                Error::invalid("physical", format!("{}{place}: {error}", self.name))
+            })
+        };
+        let values: Vec<f64> =
+            physical.iter().zip(&self.priors).enumerate().map(invert).collect::<Result<_, _>>()?;
+        let Some(field) = &self.field else { return Ok(values) };
+        let means = DVector::from_iterator(values.len(), self.priors.iter().map(|p| p.latent.mean));
+        Ok(field.project(&(DVectorView::from(values.as_slice()) - means)).data.into())
+    }
+
+    /// The chain rule: derivatives by its values, one a column, become those by its dimensions.
+    pub(crate) fn chain(&self, latent: &[f64], mut jacobian: DMatrix<f64>) -> DMatrix<f64> {
+        let values = self.untransformed(latent).into_iter().zip(&self.priors);
+        for (mut column, (value, prior)) in jacobian.column_iter_mut().zip(values) {
+            column *= prior.transform.slope(value);
+        }
+        match &self.field {
+            Some(field) => jacobian * &field.modes,
+            None => jacobian,
+        }
+    }
+}

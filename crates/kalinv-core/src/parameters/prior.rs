@@ -1,0 +1,243 @@
+//! The prior of one value: a Gaussian in latent space, and a map to the model's units.
+
+use std::fmt;
+
+use super::matching::{largest_sd, latent_gaussian, lognormal_sd};
+use super::transform::{Transform, normal_quantile};
+use crate::Error;
+
+/// The prior of one value. Its `Display` is short, for a table: "normal 0.03 ± 0.02 in (0, 1)".
+#[derive(Clone, Debug, PartialEq)]
+pub struct Prior {
+    family: Family,
+    pub(super) transform: Transform,
+    /// For a flat prior, the same as `start`.
+    pub(crate) latent: Gaussian,
+    pub(crate) start: Gaussian,
+}
+
+/// The distribution of one latent value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Gaussian {
+    pub mean: f64,
+    pub sd: f64,
+}
+
+impl Gaussian {
+    pub const STANDARD: Self = Self { mean: 0.0, sd: 1.0 };
+}
+
+/// How the prior was stated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Family {
+    Normal { mean: f64, sd: f64 },
+    Lognormal { mean: f64, sd: f64 },
+    Uniform,
+    LogUniform,
+    Flat,
+    LatentNormal,
+}
+
+impl Prior {
+    fn new(family: Family, transform: Transform, latent: Gaussian) -> Self {
+        Self { family, transform, latent, start: latent }
+    }
+
+    /// An unbounded normal prior.
+    pub fn normal(mean: f64, sd: f64) -> Result<Self, Error> {
+        Self::bounded(mean, sd, f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// A prior with this mean and sd in the model's units, between bounds that may be infinite.
+    pub fn bounded(mean: f64, sd: f64, lower: f64, upper: f64) -> Result<Self, Error> {
+        let transform = interval(lower, upper)?;
+        latent_of("mean", mean, transform)?;
+        positive("sd", sd)?;
+        let largest = largest_sd(mean, lower, upper);
+        let Some((latent_mean, latent_sd)) =
+            (sd < largest).then(|| latent_gaussian(mean, sd, lower, upper)).flatten()
+        else {
+            let [mean, sd_text, lower, upper, limit] = [mean, sd, lower, upper, largest].map(Short);
+            let place = format!("a mean of {mean} in ({lower}, {upper})");
+            let message = if sd > 0.99 * largest {
+                format!(
+                    "an sd of {sd_text} is impossible with {place}: it must be below {limit}; lower `sd` or widen the bounds"
+                )
+            } else {
+                format!(
+                    "an sd of {sd_text} with {place} is beyond floating point; leave out a bound that is far from the mean, or change `sd`"
+                )
+            };
+            return Err(Error::invalid("sd", message));
+        };
+        let latent = Gaussian { mean: latent_mean, sd: latent_sd };
+        Ok(Self::new(Family::Normal { mean, sd }, transform, latent))
+    }
+
+    /// A lognormal prior with this mean and sd in the model's units.
+    pub fn lognormal(mean: f64, sd: f64) -> Result<Self, Error> {
+        if mean <= 0.0 {
+            let message = format!(
+                "the mean of a lognormal prior must be above 0, found {}; give the mean of the parameter, not of its logarithm",
+                Short(mean)
+            );
+            return Err(Error::invalid("mean", message));
+        }
+        let family = Family::Lognormal { mean, sd };
+        Ok(Self { family, ..Self::bounded(mean, sd, 0.0, f64::INFINITY)? })
+    }
+
+    /// A uniform prior.
+    pub fn uniform(lower: f64, upper: f64) -> Result<Self, Error> {
+        finite_interval(lower, upper)?;
+        Ok(Self::new(Family::Uniform, Transform::Uniform(lower, upper), Gaussian::STANDARD))
+    }
+
+    /// A prior that is uniform in the logarithm.
+    pub fn loguniform(lower: f64, upper: f64) -> Result<Self, Error> {
+        finite_interval(lower, upper)?;
+        positive("lower", lower)?;
+        Ok(Self::new(Family::LogUniform, Transform::LogUniform(lower, upper), Gaussian::STANDARD))
+    }
+
+    /// No prior information. The bounds may be infinite. `start_sd` defaults to a tenth of the
+    /// start's size, or of 1 for a start of 0, and then to at most a tenth of the room to a bound.
+    pub fn flat(start: f64, start_sd: Option<f64>, lower: f64, upper: f64) -> Result<Self, Error> {
+        let size = if start == 0.0 { 1.0 } else { start.abs() };
+        let start_sd = start_sd.unwrap_or(0.1 * size.min(start - lower).min(upper - start));
+        Self::new(Family::Flat, interval(lower, upper)?, Gaussian::STANDARD)
+            .starting_at(Some(start), Some(start_sd))
+    }
+
+    /// A Gaussian given in latent space, as the papers do: exp for one bound, logistic for two.
+    pub fn latent_normal(mean: f64, sd: f64, lower: f64, upper: f64) -> Result<Self, Error> {
+        latent_of("mean", mean, Transform::Identity)?;
+        positive("sd", sd)?;
+        Ok(Self::new(Family::LatentNormal, interval(lower, upper)?, Gaussian { mean, sd }))
+    }
+
+    /// Starts the search elsewhere than at the prior, in the model's units.
+    pub fn starting_at(mut self, start: Option<f64>, start_sd: Option<f64>) -> Result<Self, Error> {
+        if let Some(start) = start {
+            self.start.mean = latent_of("start", start, self.transform)?;
+        }
+        if let Some(start_sd) = start_sd {
+            positive("start_sd", start_sd)?;
+            let linear = start_sd / self.transform.slope(self.start.mean);
+            // Near a bound the linear estimate would send the search to the ends of floating point.
+            let unbounded = self.transform == Transform::Identity;
+            self.start.sd = if unbounded { linear } else { lognormal_sd(linear) };
+            if !self.start.sd.is_normal() {
+                let message = format!(
+                    "a start_sd of {} is out of scale with the start and its bounds; give about a tenth of the start's size",
+                    Short(start_sd)
+                );
+                return Err(Error::invalid("start_sd", message));
+            }
+        }
+        if self.is_flat() {
+            self.latent = self.start;
+        }
+        Ok(self)
+    }
+
+    /// Lower and upper bound, infinite where there is none.
+    pub fn bounds(&self) -> (f64, f64) {
+        self.transform.bounds()
+    }
+
+    /// The prior's quantile in the model's units; `None` for a flat prior.
+    pub fn quantile(&self, probability: f64) -> Option<f64> {
+        (!self.is_flat() && (0.0..=1.0).contains(&probability)).then(|| {
+            let latent = self.latent.mean + self.latent.sd * normal_quantile(probability);
+            self.transform.physical(latent)
+        })
+    }
+
+    pub(crate) fn is_flat(&self) -> bool {
+        self.family == Family::Flat
+    }
+}
+
+fn positive(key: &'static str, value: f64) -> Result<(), Error> {
+    if value > 0.0 && value.is_finite() {
+        return Ok(());
+    }
+    let message = format!("`{key}` must be a finite number above 0, found {}", Short(value));
+    Err(Error::invalid(key, message))
+}
+
+fn interval(lower: f64, upper: f64) -> Result<Transform, Error> {
+    let found = || format!("found lower = {} and upper = {}", Short(lower), Short(upper));
+    if !(lower < upper && lower.next_up() < upper) {
+        return Err(Error::invalid("lower", format!("`lower` must be below `upper`, {}", found())));
+    }
+    if lower.is_finite() && upper.is_finite() && !(upper - lower).is_finite() {
+        let message =
+            format!("the bounds are too far apart to compute with, {}; leave them out", found());
+        return Err(Error::invalid("upper", message));
+    }
+    Ok(Transform::onto(lower, upper))
+}
+
+fn finite_interval(lower: f64, upper: f64) -> Result<(), Error> {
+    for (key, bound) in [("lower", lower), ("upper", upper)] {
+        if !bound.is_finite() {
+            let message = format!("this prior needs a finite `{key}`, found {bound}");
+            return Err(Error::invalid(key, message));
+        }
+    }
+    interval(lower, upper).map(drop)
+}
+
+/// The latent value of `key`, which must be strictly inside the bounds.
+pub(super) fn latent_of(key: &'static str, value: f64, transform: Transform) -> Result<f64, Error> {
+    transform.latent(value).ok_or_else(|| {
+        let (lower, upper) = transform.bounds();
+        let [found, lower, upper] = [value, lower, upper].map(Short);
+        let message = if value.is_finite() {
+            format!(
+                "`{key}` must lie strictly inside the bounds ({lower}, {upper}), found {found}; move it, or widen the bounds"
+            )
+        } else {
+            format!("`{key}` must be a finite number, found {found}")
+        };
+        Error::invalid(key, message)
+    })
+}
+
+impl fmt::Display for Prior {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let spread = |name, mean, sd| format!("{name} {} ± {}", Short(mean), Short(sd));
+        let family = match self.family {
+            Family::Lognormal { mean, sd } => return f.pad(&spread("lognormal", mean, sd)),
+            Family::Normal { mean, sd } => spread("normal", mean, sd),
+            Family::LatentNormal => spread("latent normal", self.latent.mean, self.latent.sd),
+            Family::Uniform => "uniform".into(),
+            Family::LogUniform => "loguniform".into(),
+            Family::Flat => "flat".into(),
+        };
+        let (lower, upper) = self.bounds();
+        f.pad(&match self.transform {
+            Transform::Identity => family,
+            Transform::Above(_) => format!("{family} above {}", Short(lower)),
+            Transform::Below(_) => format!("{family} below {}", Short(upper)),
+            _ => format!("{family} in ({}, {})", Short(lower), Short(upper)),
+        })
+    }
+}
+
+/// Shows a number with at most six significant digits.
+#[derive(Clone, Copy)]
+pub(crate) struct Short(pub f64);
+
+impl fmt::Display for Short {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rounded = format!("{:.5e}", self.0).parse().unwrap_or(self.0);
+        if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
+            write!(f, "{rounded}")
+        } else {
+            write!(f, "{rounded:e}")
+        }
+    }
+}
