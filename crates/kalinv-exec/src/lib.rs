@@ -10,6 +10,7 @@ mod executor;
 pub mod local;
 mod model;
 pub mod slurm;
+mod threads;
 
 pub use attempt::{Attempt, Ending, Host, HostError, Next};
 pub use executor::{Error, Executor, Stop};

@@ -18,6 +18,14 @@ pub struct Model {
     pub cpus: Option<usize>,
 }
 
+impl Model {
+    /// The value that the user gave an environment variable, in the config or in the shell.
+    pub(crate) fn variable(&self, name: &str) -> Option<OsString> {
+        let configured = self.env.iter().rev().find(|(key, _)| key == name);
+        configured.map(|(_, value)| value.into()).or_else(|| std::env::var_os(name))
+    }
+}
+
 /// What a run is.
 #[derive(Clone, Debug)]
 pub enum Launch {
