@@ -4,11 +4,12 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use crate::{Error, Estimate, Fit, Observation, Parameter, Summary};
 
 /// The prior in latent space, where its dimensions are independent.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct LatentPrior {
     /// For a flat dimension, its start.
     pub mean: DVector<f64>,
@@ -21,7 +22,7 @@ pub(crate) struct LatentPrior {
 }
 
 /// What is to be learned, and from which data.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Problem {
     parameters: Vec<Parameter>,
     observations: Vec<Observation>,

@@ -1,11 +1,13 @@
 //! The data for one named output, and the maps between outputs and whitened residuals.
 
+use serde::{Deserialize, Serialize};
+
 use super::Noise;
 use super::whitening::{Coupling, Whitening};
 use crate::Error;
 
 /// The data for one named output of the model.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Observation {
     name: String,
     values: Vec<f64>,

@@ -1,20 +1,22 @@
 //! A square root of a noise covariance: diag(sd) times a root of the correlation.
 
 use nalgebra::{DMatrix, DVector, DVectorViewMut};
+use serde::{Deserialize, Serialize};
 
 /// A value whose variance is explained by the others to within this share has no noise of its own.
 const SINGULAR: f64 = 1e-13;
 
 /// Over the m values that are not missing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Whitening {
+    #[serde(with = "crate::parameters::repeats")]
     pub sd: Vec<f64>,
     pub coupling: Coupling,
     pub shrinkage: Option<f64>,
 }
 
 /// A square root of the correlation of the errors.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Coupling {
     None,
     /// The lower Cholesky factor, m × m.

@@ -1,6 +1,7 @@
 //! Correlated vector parameters, which a method sees through a few modes (BKI 3.1).
 
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use super::{Kernel, Prior};
 use crate::Error;
@@ -35,7 +36,7 @@ pub enum Truncation {
 }
 
 /// The latent values of a field are the priors' latent means plus `modes` times its coefficients.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Field {
     /// size × rank.
     pub modes: DMatrix<f64>,

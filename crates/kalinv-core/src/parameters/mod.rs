@@ -6,6 +6,7 @@ mod matching;
 mod moments;
 mod parameter;
 mod prior;
+pub(crate) mod repeats;
 mod summary;
 mod transform;
 

@@ -1,6 +1,7 @@
 //! A named scalar, vector or field, and its map from latent space to the model's units.
 
 use nalgebra::{DMatrix, DVector, DVectorView};
+use serde::{Deserialize, Serialize};
 
 use super::field::Field;
 use super::prior::{Gaussian, latent_of};
@@ -8,10 +9,11 @@ use super::{Correlation, Prior, Truncation};
 use crate::Error;
 
 /// A named scalar or vector to calibrate.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameter {
     name: String,
     scalar: bool,
+    #[serde(with = "crate::parameters::repeats")]
     priors: Vec<Prior>,
     pub(super) field: Option<Field>,
 }

@@ -2,12 +2,14 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::matching::{largest_sd, latent_gaussian, lognormal_sd};
 use super::transform::{Transform, normal_quantile};
 use crate::Error;
 
 /// The prior of one value. Its `Display` is short, for a table: "normal 0.03 ± 0.02 in (0, 1)".
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Prior {
     family: Family,
     pub(super) transform: Transform,
@@ -17,7 +19,7 @@ pub struct Prior {
 }
 
 /// The distribution of one latent value.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Gaussian {
     pub mean: f64,
     pub sd: f64,
@@ -28,7 +30,7 @@ impl Gaussian {
 }
 
 /// How the prior was stated.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 enum Family {
     Normal { mean: f64, sd: f64 },
     Lognormal { mean: f64, sd: f64 },

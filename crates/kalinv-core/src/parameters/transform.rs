@@ -5,9 +5,10 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use libm::{erfc, exp, log};
+use serde::{Deserialize, Serialize};
 
 /// The map of one value.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Transform {
     /// z.
     Identity,
