@@ -56,6 +56,11 @@ pub struct Models<T = Model> {
 }
 
 impl<T> Models<T> {
+    /// The high-fidelity model, then the low-fidelity one if there is one.
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        std::iter::once(&self.high).chain(&self.low)
+    }
+
     /// The model that runs at this fidelity.
     pub fn get(&self, fidelity: Fidelity) -> &T {
         match (fidelity, &self.low) {

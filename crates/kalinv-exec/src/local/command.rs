@@ -1,39 +1,25 @@
 //! A run as a process of its own.
 
 use std::fs::File;
-use std::path::Path;
-use std::sync::Arc;
 
-use kalinv_protocol::{INPUT_FILE, STDERR_FILE, STDOUT_FILE};
+use kalinv_protocol::INPUT_FILE;
 
+use super::files::{create_logs, file_error};
 use super::group::Group;
 use super::program::Program;
-use super::run::{Context, StartError, file_error};
-use super::watchdog::Watchdog;
+use super::run::{Context, StartError};
 use crate::Ending;
 
 /// Starts the program with files for all three streams. kalinv keeps none of them open, so no
 /// amount of output, and no input left unread, can block it or use its memory.
-pub(super) fn start(
-    program: &Program,
-    folder: &Path,
-    watchdog: &Arc<Watchdog>,
-) -> Result<Group, StartError> {
-    let stream = |name: &str, open: fn(&Path) -> std::io::Result<File>| {
-        let path = folder.join(name);
-        open(&path).map_err(|error| StartError::Machine(file_error(&path, &error)))
-    };
+pub(super) fn start(program: &Program, context: &Context) -> Result<Group, StartError> {
+    let folder = &context.attempt.folder;
+    let (stdout, stderr) = create_logs(folder).map_err(StartError::Machine)?;
+    let input = File::open(folder.join(INPUT_FILE))
+        .map_err(|error| StartError::Machine(file_error(folder, &error)))?;
     let mut command = program.command(folder);
-    command
-        .stdin(stream(INPUT_FILE, |path| File::open(path))?)
-        .stdout(stream(STDOUT_FILE, open_log)?)
-        .stderr(stream(STDERR_FILE, open_log)?);
-    Group::spawn(command, watchdog).map_err(|error| program.explain(folder, &error))
-}
-
-/// Opens a log for appending, so that a model that also opens it by name overwrites nothing.
-pub(super) fn open_log(path: &Path) -> std::io::Result<File> {
-    File::options().create(true).append(true).open(path)
+    command.stdin(input).stdout(stdout).stderr(stderr);
+    Group::spawn(command, &context.watchdog).map_err(|error| program.explain(folder, &error))
 }
 
 /// Sees the group to its end. Returns nothing if kalinv stopped it.

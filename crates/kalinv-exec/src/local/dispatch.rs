@@ -9,11 +9,11 @@ use tokio::sync::{Semaphore, oneshot, watch};
 use tokio::task::JoinSet;
 
 use super::allocation::{self, Allocation};
-use super::group;
-use super::program::Program;
-use super::run::{Context, Runner, Turn, joined};
+use super::run::{Context, Turn, joined};
+use super::runner::Runner;
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
+use super::{files, group};
 use crate::{Attempt, Error, Host, Launch, Model, Models, Next, Stop};
 
 /// The most attempts being started, and the most being recorded, at one time. Each holds a thread
@@ -43,23 +43,17 @@ pub struct Local {
 struct Runnable {
     runner: Runner,
     timeout: Option<Duration>,
-    /// The slots that one run takes: at most all of them, and then it runs alone.
+    /// The slots that one run would like.
     width: usize,
 }
 
 impl Runnable {
-    fn new(model: Model, slots: usize, allocation: Option<&Allocation>) -> Result<Self, Error> {
+    fn new(model: Model, allocation: Option<&Allocation>) -> Result<Self, Error> {
         let (srun, width) = match allocation {
             Some(allocation) => allocation.step(&model)?,
             None => (Vec::new(), model.cpus.unwrap_or(1)),
         };
-        let runner = match &model.launch {
-            Launch::Command(command) => {
-                Runner::Command(Arc::new(Program::new(&srun, &model, command)?))
-            }
-            _ => return Err(Error::Settings("only `command` models can be run so far".into())),
-        };
-        Ok(Self { runner, timeout: model.timeout, width: width.clamp(1, slots) })
+        Ok(Self { runner: Runner::new(&model, &srun)?, timeout: model.timeout, width })
     }
 }
 
@@ -67,11 +61,21 @@ impl Local {
     /// Fails with `Error::Settings` if a command is missing or not executable.
     pub fn new(models: Models, settings: Settings) -> Result<Self, Error> {
         let allocation = settings.srun.then(Allocation::from_environment).transpose()?;
-        let cores = || allocation.as_ref().map_or_else(allocation::local_cores, Allocation::cpus);
-        let slots = settings.jobs.unwrap_or_else(cores).max(1);
-        let runnable = |model| Runnable::new(model, slots, allocation.as_ref());
+        let is_persistent = |model: &Model| matches!(model.launch, Launch::Persistent(_));
+        if settings.srun && models.low.is_some() && models.iter().any(is_persistent) {
+            return Err(Error::Settings(
+                "`srun = true` cannot run a persistent model beside a second fidelity: its idle \
+                 steps would keep the cpus that the other needs. Remove one of the two settings"
+                    .into(),
+            ));
+        }
+        let runnable = |model| Runnable::new(model, allocation.as_ref());
         let models =
             Models { high: runnable(models.high)?, low: models.low.map(runnable).transpose()? };
+        let cores = || allocation.as_ref().map_or_else(allocation::local_cores, Allocation::cpus);
+        let open_files = models.iter().map(|model| model.runner.open_files()).sum();
+        let slots =
+            files::slots_within_limit(settings.jobs.unwrap_or_else(cores).max(1), open_files);
         group::unblock_signals();
         let watchdog = Watchdog::start().map_err(|error| {
             Error::System(format!(
@@ -83,7 +87,12 @@ impl Local {
 
     /// How many runs of this fidelity fit at once.
     pub fn runs_at_once(&self, fidelity: Fidelity) -> usize {
-        self.slots / self.models.get(fidelity).width
+        self.slots / self.width(fidelity)
+    }
+
+    /// The slots that a run takes: at most all of them, and then it runs alone.
+    fn width(&self, fidelity: Fidelity) -> usize {
+        self.models.get(fidelity).width.clamp(1, self.slots)
     }
 
     pub(crate) async fn run(
@@ -103,7 +112,7 @@ impl Local {
         let mut last_start = None;
         let mut outcome = Ok(());
         loop {
-            let fits = |next: &Attempt| self.models.get(next.fidelity).width <= free;
+            let fits = |next: &Attempt| self.width(next.fidelity) <= free;
             let may_start = *halt.borrow() == Stop::No && queue.front().is_some_and(fits);
             if !may_start && running.is_empty() {
                 return outcome;
@@ -127,7 +136,8 @@ impl Local {
                 },
                 Ok(permit) = Arc::clone(&starting).acquire_owned(), if may_start => {
                     let Some(attempt) = queue.pop_front() else { continue };
-                    let &Runnable { ref runner, timeout, width } = self.models.get(attempt.fidelity);
+                    let model = self.models.get(attempt.fidelity);
+                    let width = self.width(attempt.fidelity);
                     free -= width;
                     let (next, started) = oneshot::channel();
                     let previous = last_start.replace(started);
@@ -136,17 +146,26 @@ impl Local {
                         attempt,
                         host: Arc::clone(&host),
                         stop: StopSignal(halt.subscribe()),
-                        timeout,
+                        timeout: model.timeout,
                         grace: self.grace,
                         watchdog: Arc::clone(&self.watchdog),
                         finishing: Arc::clone(&finishing),
                     };
-                    let run = runner.clone().run(context, turn);
+                    let run = model.runner.clone().run(context, turn);
                     running.spawn(async move { Ok((width, run.await?)) });
                 }
             }
         }
     }
 
-    pub(crate) async fn close(self, _stop: watch::Receiver<Stop>) {}
+    pub(crate) async fn close(self, stop: watch::Receiver<Stop>) {
+        let stop = StopSignal(stop);
+        let mut leaving = JoinSet::new();
+        for model in self.models.iter() {
+            if let Runner::Persistent(pool) = &model.runner {
+                pool.dismiss(&mut leaving, self.grace, &stop);
+            }
+        }
+        leaving.join_all().await;
+    }
 }

@@ -29,7 +29,7 @@ const LONGEST_POLL: Duration = Duration::from_millis(200);
 /// The leader is reaped only then. Until it is, the system cannot give its number to another
 /// process, so a signal to the group never reaches a stranger.
 pub(super) struct Group {
-    pub leader: Child,
+    leader: Child,
     /// SIGCHLD takes no file descriptor per run, and works on every kernel.
     child_exits: unix::Signal,
     watchdog: Arc<Watchdog>,

@@ -3,11 +3,15 @@
 mod allocation;
 mod command;
 mod dispatch;
+mod files;
 mod group;
+mod persistent;
 mod process_table;
 mod program;
 mod run;
+mod runner;
 mod stop;
+mod umbridge;
 mod watchdog;
 
 pub use dispatch::{Local, Settings};

@@ -1,29 +1,20 @@
 //! One attempt, from its folder to its record.
 
-use std::io;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
+use super::allocation;
 use super::group::STOP_SIGNALS;
-use super::program::Program;
 use super::stop::{Interruption, StopSignal};
 use super::watchdog::Watchdog;
-use super::{allocation, command};
 use crate::{Attempt, Ending, Error, Host, Next, Stop};
 
 /// How long a run that died of a stop signal waits for kalinv to get the same one.
 const WAIT_AFTER_STOP_SIGNAL: Duration = Duration::from_secs(1);
 /// The same for any other failure in a Slurm job, where a model may have caught the signal.
 const WAIT_IN_SLURM_JOB: Duration = Duration::from_millis(250);
-
-/// What carries out the runs of one model.
-#[derive(Clone)]
-pub(super) enum Runner {
-    Command(Arc<Program>),
-}
 
 /// Why a run did not start.
 pub(super) enum StartError {
@@ -57,17 +48,11 @@ pub(super) struct Turn {
 /// When an attempt started, by the calendar and by a clock that never jumps.
 type Start = (SystemTime, Instant);
 
-impl Runner {
-    /// Runs the attempt and reports it. One that kalinv stopped is `Done` with no report.
-    pub async fn run(self, context: Context, turn: Turn) -> Result<Next, Error> {
+impl StartError {
+    pub fn into_ending(self) -> Result<Ending, Error> {
         match self {
-            Self::Command(program) => {
-                let start = move |context: &Context, _request| {
-                    command::start(&program, &context.attempt.folder, &context.watchdog)
-                };
-                let supervise = async |group| Ok(command::supervise(group, &context).await);
-                context.carry_out(turn, start, supervise).await
-            }
+            Self::Model(reason) => Ok(Ending::NotStarted(reason)),
+            Self::Machine(error) => Err(error),
         }
     }
 }
@@ -79,7 +64,7 @@ impl Context {
     }
 
     /// `start` gets the request and may block. `supervise` gives no ending for a stopped run.
-    async fn carry_out<Running: Send + 'static, Supervision>(
+    pub async fn carry_out<Running: Send + 'static, Supervision>(
         &self,
         mut turn: Turn,
         start: impl FnOnce(&Self, Vec<u8>) -> Result<Running, StartError> + Send + 'static,
@@ -104,8 +89,7 @@ impl Context {
         let Some((started, running)) = launch.await? else { return Ok(Next::Done) };
         let ending = match running {
             Ok(running) => supervise(running).await?,
-            Err(StartError::Model(reason)) => Some(Ending::NotStarted(reason)),
-            Err(StartError::Machine(error)) => return Err(error),
+            Err(error) => Some(error.into_ending()?),
         };
         match ending {
             Some(ending) => self.report(ending, started).await,
@@ -163,12 +147,4 @@ pub(super) fn joined<T>(
     task: Result<Result<T, Error>, tokio::task::JoinError>,
 ) -> Result<T, Error> {
     task.map_err(|error| Error::System(format!("this is a bug in kalinv: {error}")))?
-}
-
-/// The error for a file of a run's folder that kalinv itself cannot use.
-pub(super) fn file_error(path: &Path, error: &io::Error) -> Error {
-    Error::System(format!(
-        "cannot write {}: {error}. Check the disk's free space and quota, then resume",
-        path.display()
-    ))
 }

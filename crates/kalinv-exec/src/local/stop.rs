@@ -49,9 +49,10 @@ impl Interruption {
     pub fn ending(&self) -> Option<Ending> {
         match self {
             Self::Stopped => None,
-            Self::TimedOut(limit) => {
-                Some(Ending::TimedOut(format!("it passed its timeout of {limit:?}")))
-            }
+            Self::TimedOut(limit) => Some(Ending::TimedOut(format!(
+                "it passed its timeout of {}",
+                humantime::format_duration(*limit)
+            ))),
         }
     }
 }
