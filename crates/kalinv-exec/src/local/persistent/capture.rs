@@ -18,12 +18,28 @@ pub(super) struct Capture {
     streaming: bool,
     /// `Text` until the answer's line has ended.
     verdict: Verdict,
+    answered_twice: bool,
+}
+
+/// Nothing ties an answer to its request but their order, so one too many must end the batch.
+pub(super) fn surplus_answer(folder: &Path) -> Error {
+    Error::Settings(format!(
+        "the persistent model gave more than one answer to a request (see {}), so answers could \
+         be taken for the wrong runs. Make it write one line with \"outputs\" or \"error\" for \
+         each request, and start the calibration afresh",
+        folder.display()
+    ))
 }
 
 impl Capture {
     pub fn new(folder: &Path) -> Self {
-        let folder = folder.to_owned();
-        Self { folder, line: Line::default(), streaming: false, verdict: Verdict::Text }
+        Self {
+            folder: folder.to_owned(),
+            line: Line::default(),
+            streaming: false,
+            verdict: Verdict::Text,
+            answered_twice: false,
+        }
     }
 
     /// Stores the next bytes of each stream, and tells whether the answer is complete.
@@ -31,7 +47,7 @@ impl Capture {
         self.sort(stdout)
             .and_then(|()| self.append(STDERR_FILE, stderr))
             .map_err(|error| file_error(&self.folder, &error))?;
-        Ok(self.verdict)
+        if self.answered_twice { Err(surplus_answer(&self.folder)) } else { Ok(self.verdict) }
     }
 
     fn sort(&mut self, stdout: &[u8]) -> io::Result<()> {
@@ -41,9 +57,8 @@ impl Capture {
             let ended = piece.ends_with(b"\n").then(|| std::mem::take(&mut self.line).verdict());
             let may_be_answer = ended.map_or(self.line.may_be_answer(), |is| is != Verdict::Text);
             if self.verdict != Verdict::Text {
-                if may_be_answer {
-                    self.verdict = Verdict::DoubtfulAnswer;
-                }
+                self.answered_twice |=
+                    self.verdict == Verdict::Answer && ended == Some(Verdict::Answer);
                 text.extend(piece);
             } else if may_be_answer {
                 self.stream(piece)?;

@@ -68,19 +68,14 @@ impl Pool {
                 Reply::Stale if context.stop.has_risen() => return Ok(None),
                 Reply::Stale => {
                     let pool = Arc::clone(&self);
-                    match context.blocking(move |context| Ok(pool.replace(context))).await? {
+                    let spawn = move |context: &Context| Ok(Worker::spawn(&pool.program, context));
+                    match context.blocking(spawn).await? {
                         Ok(fresh) => fresh,
                         Err(error) => return error.into_ending().map(Some),
                     }
                 }
             };
         }
-    }
-
-    /// A new process for a run whose first was stale, with that one's second answer removed.
-    fn replace(&self, context: &Context) -> Result<Worker, StartError> {
-        let _ = std::fs::remove_file(context.attempt.folder.join(kalinv_protocol::OUTPUT_FILE));
-        Worker::spawn(&self.program, context)
     }
 
     /// Starts to end every process.

@@ -10,7 +10,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::unix::pipe::Sender;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::capture::Capture;
+use super::capture::{Capture, surplus_answer};
 use super::deadlock;
 use super::line::Verdict;
 use super::output::Output;
@@ -42,7 +42,7 @@ pub(super) enum Reply {
     Answer,
     /// An answer after which the stream cannot be trusted.
     LastAnswer,
-    /// The process had ended or gone astray before this run began, which is no fault of the run.
+    /// The process had ended before this run began, which is no fault of the run.
     Stale,
     Exited(Ending),
     Deadlocked,
@@ -85,8 +85,7 @@ impl Worker {
         context: &Context,
     ) -> Result<Reply, Error> {
         if self.has_answered && self.streams.store(capture, context).await? != Verdict::Text {
-            tracing::warn!("the persistent model answered one request twice, so it is restarted");
-            return Ok(Reply::Stale);
+            return Err(surplus_answer(&context.attempt.folder));
         }
         let mut sent = 0;
         let mut input_is_open = true;
@@ -118,6 +117,7 @@ impl Worker {
                 (Verdict::Text, None) => continue,
                 (Verdict::Text, Some(Reply::Exited(_))) if self.left_unread(sent) => Reply::Stale,
                 (Verdict::Text, Some(setback)) => setback,
+                _ if self.left_unread(sent) => return Err(surplus_answer(&context.attempt.folder)),
                 (Verdict::Answer, None) if sent == request.len() => {
                     self.has_answered = true;
                     Reply::Answer
@@ -127,7 +127,7 @@ impl Worker {
         }
     }
 
-    /// Whether a model that had worked before ended without touching this request.
+    /// Whether a model that has answered before has not touched this request.
     fn left_unread(&self, sent: usize) -> bool {
         let unread = rustix::io::ioctl_fionread(&self.requests).unwrap_or(0);
         self.has_answered && unread >= sent as u64

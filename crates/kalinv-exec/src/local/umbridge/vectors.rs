@@ -55,7 +55,8 @@ pub(super) fn answer(reply: &str, outputs: &[(String, usize)]) -> Result<String,
     if !numbers().all(|word| word == "null" || word.parse::<f64>().is_ok()) {
         return Err(malformed());
     }
-    let (found, expected) = (numbers().count(), outputs.iter().map(|(_, length)| length).sum());
+    let found = numbers().count();
+    let expected: usize = outputs.iter().map(|(_, length)| length).sum();
     if found != expected {
         return Err(Fault::Model(format!("the server gave {found} numbers, not {expected}")));
     }
