@@ -1,19 +1,21 @@
-#![allow(unused_variables)]
-use std::sync::Arc;
+//! Runs batches as Slurm job arrays, which outlive the coordinator.
+//!
+//! Three kinds of file let a later coordinator pick the jobs up. The *ledger* names every array
+//! before it is submitted. A *ticket* in each run's folder says which job may run there. A
+//! *record* beside it, which that job writes, says how the run ended.
 
-use tokio::sync::watch;
+mod batch;
+mod executor;
+mod job;
+mod ledger;
+mod listing;
+mod pacing;
+mod process;
+mod record;
+mod scheduler;
+mod script;
+mod settings;
+mod verdict;
 
-use crate::{Attempt, Error, Host, Stop};
-
-pub struct Slurm {}
-
-impl Slurm {
-    pub(crate) async fn run(
-        &mut self,
-        attempts: Vec<Attempt>,
-        host: Arc<dyn Host>,
-        stop: watch::Receiver<Stop>,
-    ) -> Result<(), Error> {
-        todo!()
-    }
-}
+pub use executor::{Slurm, cancel};
+pub use settings::{Resources, Settings, option_conflict};
