@@ -1,0 +1,52 @@
+//! The message for a calibration that its model has stopped.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+
+use kalinv_protocol::{STDERR_FILE, STDOUT_FILE};
+
+use crate::store::{AttemptRecord, Folder, runs};
+
+const TAIL_BYTES: u64 = 4096;
+const TAIL_LINES: usize = 15;
+
+/// `cause`, then one of the failures with the end of its log, then how to go on.
+pub fn explain(cause: &str, folder: &Folder, failed: &[AttemptRecord]) -> String {
+    let mut text = cause.to_owned();
+    let example = failed
+        .iter()
+        .filter(|attempt| attempt.settled)
+        .find_map(|attempt| Some((attempt, attempt.failure.as_ref()?)));
+    if let Some((attempt, failure)) = example {
+        let run_folder = folder.name().join(runs::attempt_folder(attempt.run, attempt.attempt));
+        text += &format!(
+            "\n\n{} failed ({}): {}\n{}",
+            attempt.run,
+            failure.reason,
+            failure.message,
+            stderr_tail(&run_folder)
+        );
+    }
+    text + "\n\nFix the model and run the same command again: finished runs are kept, and the failed ones are tried again."
+}
+
+/// The last lines of a run's standard error, or of its standard output if it wrote no error, under a heading.
+pub fn stderr_tail(run_folder: &Path) -> String {
+    let logs = [STDERR_FILE, STDOUT_FILE].map(|name| run_folder.join(name));
+    logs.iter()
+        .find_map(|log| Some(format!("The end of {}:\n{}", log.display(), tail(log)?)))
+        .unwrap_or_else(|| {
+            format!("The model printed nothing. Its folder is {}", run_folder.display())
+        })
+}
+
+fn tail(log: &Path) -> Option<String> {
+    let length = log.metadata().ok().filter(|metadata| metadata.is_file())?.len();
+    let (mut file, mut bytes) = (File::open(log).ok()?, Vec::new());
+    file.seek(SeekFrom::Start(length.saturating_sub(TAIL_BYTES))).ok()?;
+    file.take(TAIL_BYTES).read_to_end(&mut bytes).ok()?;
+    let text = String::from_utf8_lossy(&bytes);
+    let lines: Vec<String> = text.trim_end().lines().map(|line| format!("  | {line}")).collect();
+    (!lines.is_empty()).then(|| lines[lines.len().saturating_sub(TAIL_LINES)..].join("\n"))
+}

@@ -1,0 +1,22 @@
+//! The loop from a method's batch to its runs and back, and the state that it keeps on the way.
+
+mod activity;
+mod batch;
+mod coordinator;
+mod failure_report;
+mod interrupt;
+mod ledger;
+mod python;
+mod runner;
+mod snapshot;
+mod stage;
+mod state;
+
+pub use activity::{Activity, ActivityReport};
+pub use batch::{BatchRuns, Place};
+pub use coordinator::{calibrate, conclude};
+pub use failure_report::stderr_tail;
+pub use ledger::Ledger;
+pub use runner::Runner;
+pub use snapshot::Snapshot;
+pub use state::{Advance, Calibration};

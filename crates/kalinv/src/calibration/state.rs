@@ -1,0 +1,276 @@
+//! A calibration that this process holds: its next batch, and what a batch's outcomes lead to.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use kalinv_core::{Inversion, Outcomes};
+
+use super::failure_report::explain;
+use super::{Activity, BatchRuns, Ledger, Place};
+use crate::config::{Keep, Setup};
+use crate::error::{Error, Result};
+use crate::output::{CalibrationResult, Status, number};
+use crate::store::checkpoint::Checkpoint;
+use crate::store::{
+    AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record, StoredProblem, runs,
+};
+
+pub struct Calibration {
+    pub place: Place,
+    /// Runs ahead of the newest checkpoint on disk by the batches of the current iteration.
+    state: Checkpoint,
+    current: Iteration,
+    /// The latest iteration that the journal had runs of, which a replay has yet to pass.
+    replay_until: u64,
+    _lock: Lock,
+}
+
+/// What came of telling the method a batch.
+pub enum Advance {
+    Moved,
+    /// The method cannot go on, for this reason. result.json says "failed", and the calibration is
+    /// back at the start of the iteration, where its failed runs are tried again.
+    Stuck(String),
+}
+
+/// What the batches of the unfinished iteration have come to.
+#[derive(Default)]
+struct Iteration {
+    next_member: u64,
+    failed: Vec<AttemptRecord>,
+    has_replayed_failure: bool,
+}
+
+impl Calibration {
+    /// Starts the calibration in the folder, or takes it up where it was. `fresh` is its start.
+    pub fn open(mut setup: Setup, fresh: Inversion, folder: Folder) -> Result<Self> {
+        let lock = Lock::take(&folder)?;
+        let id = adopt(&mut setup, &folder)?;
+        let state = match Checkpoint::newest(&folder)? {
+            Some(state) => state,
+            None => {
+                let start =
+                    Checkpoint { inversion: fresh, tally: Default::default(), journal_offset: 0 };
+                start.write(&folder)?;
+                start
+            }
+        };
+        let ledger = Arc::new(Ledger::open(&folder, state.journal_offset)?);
+        let (replay_until, seed) = (ledger.latest_iteration(), setup.settings.seed);
+        if state.inversion.iterations() > 0 || replay_until > 0 {
+            tracing::info!(
+                "resuming {} after iteration {}",
+                folder.name().display(),
+                state.inversion.iterations()
+            );
+        }
+        let activity = Activity::start(&folder, state.tally.clone());
+        let place = Place { setup: Arc::new(setup), folder, ledger, activity, id, seed };
+        Ok(Self { place, state, current: Iteration::default(), replay_until, _lock: lock })
+    }
+
+    pub fn inversion(&self) -> &Inversion {
+        &self.state.inversion
+    }
+
+    /// Why no further batch is to be run, if so.
+    pub fn ending(&self) -> Option<Status> {
+        let (limits, inversion) = (&self.place.setup.limits, self.inversion());
+        if inversion.converged(limits.tolerance).is_some() {
+            Some(Status::Converged)
+        } else if inversion.iterations() >= limits.max_iterations {
+            Some(Status::MaxIterations)
+        } else if limits
+            .max_model_runs
+            .is_some_and(|most| self.state.tally.runs() + inversion.ask().len() as u64 > most)
+        {
+            Some(Status::MaxModelRuns)
+        } else {
+            None
+        }
+    }
+
+    /// The batch that the method asks for, with what the journal has of it filled in.
+    pub fn batch(&self) -> Result<Arc<BatchRuns>> {
+        let (asked, iteration) = (self.inversion().ask(), self.inversion().iterations() + 1);
+        let batch =
+            BatchRuns::new(self.place.clone(), asked.clone(), iteration, self.current.next_member)?;
+        self.place.activity.begin_batch(
+            iteration,
+            asked.len(),
+            &batch.pending(),
+            self.later_iterations(),
+        );
+        Ok(Arc::new(batch))
+    }
+
+    /// A guess from the change about halving each iteration.
+    fn later_iterations(&self) -> u64 {
+        let (limits, inversion) = (&self.place.setup.limits, self.inversion());
+        let halvings = (inversion.change().unwrap_or(10.0) / limits.tolerance).log2().ceil();
+        (halvings as u64)
+            .min(limits.max_iterations.saturating_sub(inversion.iterations()))
+            .saturating_sub(1)
+    }
+
+    /// Counts a batch's attempts. `advance` does so itself; this is for a batch that was cut short.
+    pub fn count(&mut self, batch: &BatchRuns) {
+        for attempt in batch.attempts() {
+            self.state.tally.add(&attempt);
+            if attempt.failure.is_some() {
+                self.current.failed.push(attempt);
+            }
+        }
+        self.current.has_replayed_failure |= batch.has_replayed_failure();
+    }
+
+    /// Tells the method a batch's outcomes, and saves the iteration if that ends it.
+    pub fn advance(&mut self, batch: &BatchRuns, outcomes: Outcomes) -> Result<Advance> {
+        self.count(batch);
+        self.current.next_member = batch.next_member();
+        let before = self.inversion().iterations();
+        match self.state.inversion.tell(&self.place.setup.problem, outcomes) {
+            Ok(()) if self.inversion().iterations() > before => {
+                self.save_iteration().map(|()| Advance::Moved)
+            }
+            Ok(()) => Ok(Advance::Moved),
+            Err(error) => {
+                let message = match error {
+                    kalinv_core::Error::TooManyFailures(cause) => {
+                        explain(&cause, &self.place.folder, &self.current.failed)
+                    }
+                    other => format!("iteration {} cannot be completed: {other}", before + 1),
+                };
+                self.go_back(before + 1)?;
+                Ok(Advance::Stuck(message))
+            }
+        }
+    }
+
+    /// Whether a failure of the unfinished iteration is from before this process, and so perhaps
+    /// from before the model was fixed.
+    pub fn has_replayed_failure(&self, batch: &BatchRuns) -> bool {
+        self.current.has_replayed_failure || batch.has_replayed_failure()
+    }
+
+    fn go_back(&mut self, iteration: u64) -> Result<()> {
+        let folder = self.place.folder.clone();
+        self.place.ledger.journal.append(&Record::Retry { iteration }, &[])?;
+        self.place.ledger.journal.sync()?;
+        let saved = Checkpoint::newest(&folder)?.ok_or_else(|| {
+            Error::Failed(format!(
+                "the checkpoints in {} are gone; run the same command again",
+                folder.name().display()
+            ))
+        })?;
+        self.state.inversion = saved.inversion;
+        self.write_result(Status::Failed)?;
+        (self.state.tally, self.state.journal_offset, self.current) =
+            (saved.tally, saved.journal_offset, Iteration::default());
+        self.place.ledger = Arc::new(Ledger::open(&folder, saved.journal_offset)?);
+        Ok(())
+    }
+
+    fn save_iteration(&mut self) -> Result<()> {
+        let Place { setup, folder, ledger, .. } = &self.place;
+        let (inversion, failed) = (&self.state.inversion, std::mem::take(&mut self.current).failed);
+        let iteration = inversion.iterations();
+        let result = CalibrationResult::new(
+            setup,
+            folder,
+            &self.state,
+            self.ending().unwrap_or(Status::Running),
+        )?;
+        let (misfit, change) =
+            (result.misfit.unwrap_or(f64::NAN), inversion.change().unwrap_or(f64::NAN));
+        let model_runs = self.state.tally.runs();
+        let record = IterationRecord {
+            iteration,
+            misfit,
+            change,
+            model_runs,
+            parameters: result.summaries().to_vec(),
+        };
+        ledger.journal.append(&Record::Iteration(record), &[])?;
+        let journal_length = ledger.journal.sync()?;
+
+        // Before the checkpoint, so that a kill in between is made up for by the replay.
+        match setup.keep {
+            Keep::All => {}
+            Keep::Last => runs::remove_before(folder, iteration),
+            Keep::Failed => {
+                let kept =
+                    failed.iter().map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
+                runs::remove_except(
+                    folder,
+                    iteration,
+                    &kept.chain(ledger.retried_folders(iteration)).collect(),
+                );
+            }
+        }
+        // During a replay, the runs of later iterations lie before the journal's end.
+        if iteration >= self.replay_until {
+            self.state.journal_offset = journal_length;
+        }
+        self.state.write(folder)?;
+        result.write(folder)?;
+        tracing::info!(
+            "iteration {iteration}: misfit {}, change {} sd, {model_runs} runs so far",
+            number::brief(misfit),
+            number::brief(change)
+        );
+        Ok(())
+    }
+
+    /// Replaces result.json.
+    pub fn write_result(&self, status: Status) -> Result<CalibrationResult> {
+        let result =
+            CalibrationResult::new(&self.place.setup, &self.place.folder, &self.state, status)?;
+        result.write(&self.place.folder)?;
+        Ok(result)
+    }
+}
+
+/// Checks that the folder is new or of this calibration, brings its description up to date, and
+/// gives its id.
+fn adopt(setup: &mut Setup, folder: &Folder) -> Result<u64> {
+    let (manifest, stored) = (Manifest::read(folder)?, StoredProblem::read(folder)?);
+    let known = stored
+        .as_ref()
+        .map(|stored| (stored.id, &stored.definition))
+        .or(manifest.as_ref().map(|manifest| (manifest.id, &manifest.definition)));
+    let changes =
+        known.map(|(_, definition)| setup.definition.changes_since(definition)).unwrap_or_default();
+    if !changes.is_empty() {
+        return Err(Error::Input(format!(
+            "{} holds a calibration that differs from {}:\n  {}\nUndo the change to carry on, or start afresh in another folder with --out.",
+            folder.name().display(),
+            setup.invocation.config.display(),
+            changes.join("\n  ")
+        )));
+    }
+    // Kept below 2^53, so that any JSON reader takes it whole.
+    let id = known.map_or_else(|| RandomState::new().hash_one(folder.root()) >> 11, |(id, _)| id);
+    match stored {
+        Some(stored) => setup.problem = stored.problem,
+        None => {
+            if manifest.is_some() {
+                tracing::warn!(
+                    "{} is damaged; writing it again from the config",
+                    folder.problem().display()
+                );
+            }
+            StoredProblem::write(folder, setup, id)?;
+        }
+    }
+    for change in
+        manifest.iter().flat_map(|earlier| setup.model_definition.changes_since(&earlier.model))
+    {
+        tracing::warn!("the model has changed, and earlier runs are kept. {change}");
+    }
+    let current = Manifest::new(folder, setup, id);
+    if manifest.as_ref() != Some(&current) {
+        current.write(folder)?;
+    }
+    Ok(id)
+}

@@ -1,0 +1,61 @@
+//! The command line. Each command's own arguments are beside its code.
+
+use clap::{Parser, Subcommand};
+
+use crate::commands::{ask, cancel, check, resume, run, tell};
+use crate::console::LogFormat;
+use crate::error::Result;
+
+const AFTER_HELP: &str = "\
+Examples:
+  kalinv init demo                   write a small project that runs as it is
+  kalinv check demo/kalinv.toml      run the model once, and show what was read
+  kalinv run demo/kalinv.toml        calibrate; the same command carries on after any stop
+  kalinv verify demo/kalinv.run --runs 500
+
+Exit status: 0 finished, 1 the calibration failed, 2 bad usage or input,
+75 stopped at the wall-time limit, 128 + N ended by signal N. The last two resume.";
+
+/// Calibrates a simulator that it can only run, and says how far to trust the answer.
+#[derive(Parser)]
+#[command(name = "kalinv", version, after_help = AFTER_HELP, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Log errors only, and show no progress
+    #[arg(long, short, global = true, display_order = 100)]
+    pub quiet: bool,
+    /// The form of the log on standard error
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        default_value_t,
+        value_name = "FORMAT",
+        display_order = 101
+    )]
+    pub log_format: LogFormat,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    Check(check::Arguments),
+    Run(run::Arguments),
+    Resume(resume::Arguments),
+    Ask(ask::Arguments),
+    Tell(tell::Arguments),
+    Cancel(cancel::Arguments),
+}
+
+impl Command {
+    pub fn execute(self) -> Result<()> {
+        match self {
+            Self::Check(arguments) => check::execute(arguments),
+            Self::Run(arguments) => run::execute(arguments),
+            Self::Resume(arguments) => resume::execute(arguments),
+            Self::Ask(arguments) => ask::execute(arguments),
+            Self::Tell(arguments) => tell::execute(arguments),
+            Self::Cancel(arguments) => cancel::execute(arguments),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The parts of a config that a resume must find unchanged, and those whose change is only logged.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use kalinv_core::{Dynamics, Settings};
+use kalinv_data::Numbers;
+use serde::{Deserialize, Serialize};
+use toml::de::{DeTable, DeValue};
+use xxhash_rust::xxh3::Xxh3;
+
+use super::key::Key;
+
+/// Each key's value in words. A source stands as its numbers, so a file may be moved or saved again.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Definition(BTreeMap<String, String>);
+
+/// Writing one of these out, or leaving it out, changes nothing.
+const DEFAULTS: [(&str, &str); 6] = [
+    ("seed", "0"),
+    ("prior", "\"normal\""),
+    ("name", "\"uki\""),
+    ("dynamics", "\"posterior\""),
+    ("sigma_points", "\"symmetric\""),
+    ("safeguard", "true"),
+];
+
+impl Definition {
+    /// What fixes the answer: seed, parameters, observations and method.
+    pub(super) fn of_problem(
+        tree: &DeTable,
+        contents: &HashMap<Key, String>,
+        settings: &Settings,
+    ) -> Self {
+        let mut definition = Self::default();
+        for table in ["seed", "parameters", "observations", "method"] {
+            let Some(value) = tree.get(table).map(|value| value.get_ref()) else { continue };
+            // How an output is read is a part of the model, which may be fixed.
+            definition.add(&Key::new(table), value, contents, &|key| !is_output(key));
+            if let ("parameters" | "observations", Some(entries)) = (table, value.as_table()) {
+                let names: Vec<&str> = entries.keys().map(|name| name.get_ref().as_ref()).collect();
+                definition.0.insert(format!("the list of {table}"), names.join(", "));
+            }
+        }
+        if let Some(scheme) = settings.bi_fidelity {
+            definition.0.insert(
+                "the use of model.low_fidelity (anchor)".into(),
+                format!("{scheme:?}").to_lowercase(),
+            );
+        }
+        if let (Some(Dynamics::Transport), Some(steps)) =
+            (settings.dynamics, settings.transport_steps)
+        {
+            definition
+                .0
+                .insert("stop.max_iterations (the steps of transport)".into(), steps.to_string());
+        }
+        if let Some(factor) = settings.discrepancy {
+            definition.0.insert("stop.discrepancy".into(), describe_number(factor));
+        }
+        definition
+    }
+
+    /// How the model is run and read.
+    pub(super) fn of_model(tree: &DeTable) -> Self {
+        let mut definition = Self::default();
+        let wanted = |key: &Key| key.parts()[0] == "model" || is_output(key);
+        for table in ["model", "observations"] {
+            if let Some(value) = tree.get(table) {
+                definition.add(&Key::new(table), value.get_ref(), &HashMap::new(), &wanted);
+            }
+        }
+        definition
+    }
+
+    fn add(
+        &mut self,
+        key: &Key,
+        value: &DeValue,
+        contents: &HashMap<Key, String>,
+        wanted: &dyn Fn(&Key) -> bool,
+    ) {
+        let text = match (contents.get(key), value) {
+            (None, DeValue::Table(table)) => {
+                for (name, inner) in table {
+                    self.add(&key.join(name.get_ref()), inner.get_ref(), contents, wanted);
+                }
+                return;
+            }
+            _ if !wanted(key) => return,
+            (Some(numbers), _) => numbers.clone(),
+            (None, other) => describe(other),
+        };
+        if !key.parts().last().is_some_and(|name| DEFAULTS.contains(&(name, &text))) {
+            self.0.insert(key.to_string(), text);
+        }
+    }
+
+    /// One line for each key that differs from `earlier`.
+    pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
+        let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
+        let changed = keys.into_iter().filter(|key| self.0.get(*key) != earlier.0.get(*key));
+        changed
+            .map(|key| format!("{key}: was {}, now {}", earlier.value(key), self.value(key)))
+            .collect()
+    }
+
+    fn value(&self, key: &str) -> &str {
+        self.0.get(key).map_or("not set", String::as_str)
+    }
+}
+
+fn is_output(key: &Key) -> bool {
+    matches!(key.parts(), [table, _, field, ..] if table == "observations" && field == "output")
+}
+
+fn describe(value: &DeValue) -> String {
+    match value {
+        DeValue::String(text) => format!("{text:?}"),
+        DeValue::Integer(number) => number.to_string(),
+        DeValue::Float(number) => {
+            number.as_str().parse().map_or_else(|_| number.to_string(), describe_number)
+        }
+        DeValue::Boolean(flag) => flag.to_string(),
+        DeValue::Datetime(time) => time.to_string(),
+        DeValue::Array(items) => {
+            format!(
+                "[{}]",
+                items.iter().map(|item| describe(item.get_ref())).collect::<Vec<_>>().join(", ")
+            )
+        }
+        DeValue::Table(table) => {
+            let entries =
+                table.iter().map(|(key, item)| format!("{key} = {}", describe(item.get_ref())));
+            format!("{{ {} }}", entries.collect::<Vec<_>>().join(", "))
+        }
+    }
+}
+
+/// The shortest text that reads back exactly, with 1 and 1.0 alike.
+fn describe_number(number: f64) -> String {
+    format!("{number:?}").trim_end_matches(".0").to_owned()
+}
+
+pub(super) fn describe_numbers(numbers: &Numbers) -> String {
+    if let ([number], None) = (&numbers.values[..], &numbers.keys) {
+        return describe_number(*number);
+    }
+    let mut digest = Xxh3::new();
+    for value in &numbers.values {
+        digest.update(&if value.is_nan() { f64::NAN } else { *value }.to_le_bytes());
+    }
+    for key in numbers.keys.iter().flat_map(|keys| keys.canonical()) {
+        digest.update(key.as_bytes());
+        digest.update(b"\n");
+    }
+    format!("{} numbers with checksum {:016x}", numbers.values.len(), digest.digest())
+}

@@ -1,0 +1,195 @@
+//! The `[method]` table.
+
+use kalinv_core::{Dynamics, Localization, MethodName, Problem, Settings, SigmaPoints};
+use nalgebra::DMatrix;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::key::Key;
+use super::loader::Loader;
+use super::source::Source;
+use super::stop::Limits;
+use crate::error::Result;
+
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct MethodConfig {
+    /// The filter or sampler. Default uki.
+    #[schemars(with = "Option<String>", extend("enum" = ["uki", "exki", "eki", "eaki", "etki", "eks", "uks", "cbs", "pce", "rwm", "pcn", "stretch", "smc"]))]
+    name: Option<MethodName>,
+    /// The system that a filter is applied to. Default posterior.
+    #[schemars(with = "Option<String>", extend("enum" = ["posterior", "optimize", "transport", "classic"]))]
+    dynamics: Option<Dynamics>,
+    /// Symmetric (the default) takes 2n+1 runs an iteration, simplex n+2.
+    #[schemars(with = "Option<String>", extend("enum" = ["symmetric", "simplex"]))]
+    sigma_points: Option<SigmaPoints>,
+    /// Step control, on by default. Without it a filter is the published iteration.
+    safeguard: Option<bool>,
+    /// The time step, or a chain's proposal step.
+    step: Option<f64>,
+    /// Members of an ensemble, or parallel chains.
+    members: Option<usize>,
+    /// The pull toward the prior mean under optimize, or the memory of cbs.
+    alpha: Option<f64>,
+    /// Whether transport chooses its steps from the data misfit.
+    adaptive: bool,
+    /// Whether exki takes its Jacobian from the model, not from finite differences.
+    jacobian: bool,
+    /// Variance inflation of an ensemble.
+    inflation: Option<f64>,
+    /// Damps an ensemble's spurious correlations.
+    localization: Option<LocalizationName>,
+    /// With localization = "distance", the distance over which influence fades.
+    radius: Option<f64>,
+    /// The strength of an ensemble's randomized search.
+    randomized_search: Option<f64>,
+    /// A starting ensemble in the model's units: one row a member, one column a calibrated value.
+    initial_ensemble: Option<Source>,
+    /// The polynomial degree of pce.
+    order: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum LocalizationName {
+    /// By the `coordinates` of parameters and observations.
+    Distance,
+    /// By the size of each sample correlation.
+    Correlation,
+}
+
+/// The `coordinates` of each calibrated parameter and of each observation.
+pub struct Coordinates {
+    pub parameters: Vec<Option<DMatrix<f64>>>,
+    pub observations: Vec<Option<DMatrix<f64>>>,
+}
+
+impl MethodConfig {
+    /// The settings that this table decides. The mathematics checks them when it starts.
+    pub fn resolve(
+        &self,
+        loader: &Loader,
+        problem: &Problem,
+        coordinates: &Coordinates,
+        limits: &Limits,
+    ) -> Result<Settings> {
+        let mut settings = Settings::default();
+        settings.name = self.name.unwrap_or_default();
+        settings.dynamics = self.dynamics;
+        settings.sigma_points = self.sigma_points;
+        settings.safeguard = self.safeguard;
+        settings.step = self.step;
+        settings.members = self.members;
+        settings.alpha = self.alpha;
+        settings.adaptive = self.adaptive;
+        settings.jacobian = self.jacobian;
+        settings.inflation = self.inflation;
+        settings.randomized_search = self.randomized_search;
+        settings.order = self.order;
+        if self.dynamics == Some(Dynamics::Transport) && !self.adaptive && self.step.is_none() {
+            settings.transport_steps = Some(limits.max_iterations);
+        }
+        settings.localization = self.localization(loader, problem, coordinates)?;
+        settings.initial_ensemble = self
+            .initial_ensemble
+            .as_ref()
+            .map(|source| initial_ensemble(loader, problem, source))
+            .transpose()?;
+        Ok(settings)
+    }
+
+    fn localization(
+        &self,
+        loader: &Loader,
+        problem: &Problem,
+        coordinates: &Coordinates,
+    ) -> Result<Option<Localization>> {
+        let key = Key::new("method").join("radius");
+        match (self.localization, self.radius) {
+            (None, None) => Ok(None),
+            (Some(LocalizationName::Correlation), None) => Ok(Some(Localization::Correlation)),
+            (Some(LocalizationName::Distance), Some(radius)) => {
+                let parameters = problem
+                    .parameters()
+                    .iter()
+                    .map(|parameter| (parameter.name(), parameter.dimension()));
+                let observations = problem
+                    .observations()
+                    .iter()
+                    .map(|observation| (observation.name(), observation.values().len()));
+                Ok(Some(Localization::Distance {
+                    radius,
+                    parameters: stack(
+                        loader,
+                        "parameters",
+                        parameters.collect(),
+                        &coordinates.parameters,
+                    )?,
+                    observations: stack(
+                        loader,
+                        "observations",
+                        observations.collect(),
+                        &coordinates.observations,
+                    )?,
+                }))
+            }
+            _ => Err(loader.error(
+                &key,
+                "localization = \"distance\" and `radius` go together; give both or neither",
+            )),
+        }
+    }
+}
+
+/// The coordinates of named blocks of rows in one matrix, with NaN for a block that has none.
+fn stack(
+    loader: &Loader,
+    table: &str,
+    blocks: Vec<(&str, usize)>,
+    coordinates: &[Option<DMatrix<f64>>],
+) -> Result<DMatrix<f64>> {
+    let Some(axes) = coordinates.iter().flatten().map(DMatrix::ncols).next() else {
+        return Err(loader.error(
+            &Key::new("method").join("localization"),
+            format!(
+                "needs `coordinates` in the [{table}.NAME] tables; without any, use \"correlation\""
+            ),
+        ));
+    };
+    let mut stacked =
+        DMatrix::from_element(blocks.iter().map(|(_, rows)| rows).sum(), axes, f64::NAN);
+    let mut first = 0;
+    for ((name, rows), given) in blocks.into_iter().zip(coordinates) {
+        match given {
+            Some(given) if given.shape() == (rows, axes) => {
+                stacked.rows_mut(first, rows).copy_from(given)
+            }
+            Some(given) => {
+                let message = format!(
+                    "expected {rows} rows of {axes} numbers, found {} of {}",
+                    given.nrows(),
+                    given.ncols()
+                );
+                return Err(loader.error(&Key::new(table).join(name).join("coordinates"), message));
+            }
+            None => {}
+        }
+        first += rows;
+    }
+    Ok(stacked)
+}
+
+fn initial_ensemble(loader: &Loader, problem: &Problem, source: &Source) -> Result<DMatrix<f64>> {
+    let key = Key::new("method").join("initial_ensemble");
+    let members = loader.matrix(&key, source)?;
+    let mut latent = Vec::new();
+    for (index, member) in members.row_iter().enumerate() {
+        let physical: Vec<f64> = member.iter().copied().collect();
+        latent.extend(
+            problem
+                .latent(&physical)
+                .map_err(|error| loader.error(&key, format!("member {}: {error}", index + 1)))?,
+        );
+    }
+    Ok(DMatrix::from_vec(problem.dimension(), members.nrows(), latent))
+}

@@ -1,0 +1,25 @@
+//! From a TOML file to a [`Setup`], with errors that point at the line.
+
+mod definition;
+mod document;
+mod duration;
+pub mod executor;
+mod key;
+mod limits;
+mod loader;
+mod method;
+pub mod model;
+mod observations;
+mod parameters;
+mod root;
+mod setup;
+mod source;
+mod spelling;
+pub mod staging;
+mod stop;
+
+pub use definition::Definition;
+pub use parameters::Layout;
+pub use root::{Keep, schema};
+pub use setup::{Invocation, Setup};
+pub use stop::Limits;

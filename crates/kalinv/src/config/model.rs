@@ -1,0 +1,227 @@
+//! The `[model]` and `[model.low_fidelity]` tables.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use kalinv_core::BiFidelity;
+use kalinv_data::Wanted;
+use kalinv_exec::{Launch, Model, Models, UmBridge};
+use kalinv_protocol::Request;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::duration::Time;
+use super::key::Key;
+use super::loader::Loader;
+use super::staging::{Staging, StagingConfig};
+use crate::error::Result;
+
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModelConfig {
+    /// The program and its arguments, as ["python3", "model.py"]. No shell is involved.
+    command: Option<Vec<String>>,
+    /// In place of `command`: a model on a UM-Bridge server.
+    umbridge: Option<UmBridgeConfig>,
+    /// Keeps one process alive for each slot, with a request and an answer a line each.
+    persistent: Option<bool>,
+    /// Put before the command, as ["mpirun", "-n", "4"].
+    launcher: Option<Vec<String>>,
+    /// The cores that one run takes. Default 1.
+    cpus: Option<usize>,
+    /// The time that one attempt may take. Default: no limit.
+    timeout: Option<Time>,
+    /// Further attempts after a failed one. Default 1.
+    retries: Option<u32>,
+    /// Files and folders copied into each run's folder.
+    copy: Option<Vec<PathBuf>>,
+    /// Files and folders linked into each run's folder.
+    link: Option<Vec<PathBuf>>,
+    /// Files written into each run's folder, as { "written file" = "template" }.
+    templates: Option<IndexMap<PathBuf, PathBuf>>,
+    /// Environment variables for the model.
+    #[serde(default)]
+    env: IndexMap<String, String>,
+    /// A cheap stand-in that takes every run but the mean's. It inherits what it does not set.
+    low_fidelity: Option<Box<ModelConfig>>,
+    /// In [model.low_fidelity]: corrects its outputs by the gap between the models at the mean. Default true.
+    anchor: Option<bool>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct UmBridgeConfig {
+    /// The server, as `http://localhost:4242`.
+    url: String,
+    /// The model's name on it.
+    name: String,
+    /// Sent with every call.
+    #[serde(default)]
+    config: serde_json::Map<String, serde_json::Value>,
+}
+
+/// The model of one fidelity.
+#[derive(Debug)]
+pub struct ModelSetup {
+    /// `None` when the config has no command, which only `ask` and `tell` can do without.
+    pub model: Option<Model>,
+    pub staging: Staging,
+    pub retries: u32,
+}
+
+impl ModelSetup {
+    pub fn is_persistent(&self) -> bool {
+        self.model.as_ref().is_some_and(|model| matches!(model.launch, Launch::Persistent(_)))
+    }
+}
+
+impl ModelConfig {
+    pub fn bi_fidelity(&self) -> Option<BiFidelity> {
+        let low = self.low_fidelity.as_ref()?;
+        Some(if low.anchor.unwrap_or(true) { BiFidelity::Anchored } else { BiFidelity::Published })
+    }
+
+    /// `sample` is a request that the templates must be able to render.
+    pub fn resolve(
+        &self,
+        loader: &Loader,
+        wanted: &[Wanted],
+        sample: &Request,
+    ) -> Result<Models<ModelSetup>> {
+        let key = Key::new("model");
+        if self.anchor.is_some() {
+            return Err(loader.error(&key.join("anchor"), "belongs in [model.low_fidelity]"));
+        }
+        let high = Layers { tables: vec![(key.clone(), self)], loader }.resolve(wanted, sample)?;
+        let Some(config) = &self.low_fidelity else { return Ok(Models { high, low: None }) };
+        let low_key = key.join("low_fidelity");
+        if config.low_fidelity.is_some() {
+            return Err(loader.error(
+                &low_key.join("low_fidelity"),
+                "there are two fidelities at most; remove this table",
+            ));
+        }
+        let low = Layers { tables: vec![(low_key, config), (key, self)], loader }
+            .resolve(wanted, sample)?;
+        Ok(Models { high, low: Some(low) })
+    }
+}
+
+/// A model's own table, then the one that it inherits from.
+struct Layers<'a> {
+    tables: Vec<(Key, &'a ModelConfig)>,
+    loader: &'a Loader<'a>,
+}
+
+impl<'a> Layers<'a> {
+    /// The nearest value of a key, with the place where it was written.
+    fn get<T>(&self, name: &str, field: impl Fn(&'a ModelConfig) -> Option<T>) -> Option<(Key, T)> {
+        self.tables.iter().find_map(|(key, table)| Some((key.join(name), field(table)?)))
+    }
+
+    fn value<T>(&self, field: impl Fn(&'a ModelConfig) -> Option<T>) -> Option<T> {
+        self.tables.iter().find_map(|(_, table)| field(table))
+    }
+
+    fn resolve(&self, wanted: &[Wanted], sample: &Request) -> Result<ModelSetup> {
+        let files = StagingConfig {
+            copy: self.get("copy", |table| table.copy.as_deref()),
+            link: self.get("link", |table| table.link.as_deref()),
+            templates: self.get("templates", |table| table.templates.as_ref()),
+        };
+        let staging = files.resolve(self.loader, wanted, sample)?;
+        let cpus = self.get("cpus", |table| table.cpus);
+        if let Some((key, 0)) = &cpus {
+            return Err(self.loader.error(key, "must be at least 1"));
+        }
+        let launcher = self.get("launcher", |table| table.launcher.as_deref());
+        let launcher = launcher
+            .map(|(key, words)| self.arguments(&key, words, &staging))
+            .transpose()?
+            .unwrap_or_default();
+        let (env, timeout) = (self.env()?, self.value(|table| table.timeout).map(|time| time.0));
+        let model = self.launch(&staging, wanted)?.map(|launch| Model {
+            launch,
+            launcher,
+            env,
+            timeout,
+            cpus: cpus.map(|(_, cpus)| cpus),
+        });
+        Ok(ModelSetup { model, staging, retries: self.value(|table| table.retries).unwrap_or(1) })
+    }
+
+    fn launch(&self, staging: &Staging, wanted: &[Wanted]) -> Result<Option<Launch>> {
+        for (key, table) in &self.tables {
+            match (&table.command, &table.umbridge) {
+                (None, None) => {}
+                (Some(_), Some(_)) => {
+                    return Err(self
+                        .loader
+                        .error(&key.join("umbridge"), "give `command` or `umbridge`, not both"));
+                }
+                (Some(words), None) => {
+                    let key = key.join("command");
+                    if words.first().is_none_or(String::is_empty) {
+                        return Err(self.loader.error(
+                            &key,
+                            "names no program; write it as [\"python3\", \"model.py\"]",
+                        ));
+                    }
+                    let arguments = self.arguments(&key, words, staging)?;
+                    let persistent = self.value(|table| table.persistent).unwrap_or(false);
+                    return Ok(Some(if persistent {
+                        Launch::Persistent(arguments)
+                    } else {
+                        Launch::Command(arguments)
+                    }));
+                }
+                (None, Some(server)) => {
+                    let outputs = wanted
+                        .iter()
+                        .map(|output| (output.name.clone(), output.observed.len()))
+                        .collect();
+                    let (url, name, config) =
+                        (server.url.clone(), server.name.clone(), server.config.clone());
+                    return Ok(Some(Launch::UmBridge(UmBridge { url, name, config, outputs })));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// An argument that names a file beside the config is made absolute, unless the run's folder gets one.
+    fn arguments(&self, key: &Key, words: &[String], staging: &Staging) -> Result<Vec<OsString>> {
+        if words.iter().any(|word| word.contains('\0')) {
+            return Err(self.loader.error(key, "an argument cannot hold a NUL character"));
+        }
+        let resolve = |(index, word): (usize, &String)| {
+            let beside_config = self.loader.base.join(word.strip_prefix("./").unwrap_or(word));
+            match (staging.provides(Path::new(word)), index) {
+                // Without the dot, a staged program would be looked for on PATH.
+                (true, 0) => Path::new(".").join(word).into(),
+                (false, 0) if word.contains('/') => beside_config.into(),
+                (false, _) if beside_config.is_file() => beside_config.into(),
+                _ => word.into(),
+            }
+        };
+        Ok(words.iter().enumerate().map(resolve).collect())
+    }
+
+    /// Variables are inherited one by one.
+    fn env(&self) -> Result<Vec<(String, String)>> {
+        let mut env = IndexMap::new();
+        for (key, table) in self.tables.iter().rev() {
+            for (name, value) in &table.env {
+                if name.is_empty() || name.contains(['=', '\0']) || value.contains('\0') {
+                    return Err(self.loader.error(
+                        &key.join("env").join(name),
+                        "a variable needs a name without `=`, and cannot hold a NUL character",
+                    ));
+                }
+                env.insert(name.clone(), value.clone());
+            }
+        }
+        Ok(env.into_iter().collect())
+    }
+}

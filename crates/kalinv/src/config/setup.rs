@@ -1,0 +1,159 @@
+//! A config with every file read and every value checked.
+
+use std::path::{self, PathBuf};
+
+use kalinv_core::{Inversion, Problem, Settings};
+use kalinv_data::Wanted;
+use kalinv_exec::Models;
+use kalinv_protocol::{PROTOCOL, Request};
+
+use super::definition::Definition;
+use super::document::Document;
+use super::executor::ExecutorChoice;
+use super::key::Key;
+use super::loader::Loader;
+use super::method::Coordinates;
+use super::model::ModelSetup;
+use super::parameters::Layout;
+use super::root::Keep;
+use super::stop::Limits;
+use super::{limits, observations, parameters};
+use crate::error::{Error, IoContext, Result};
+
+/// A config, and what the command line adds to it.
+#[derive(Clone, Debug)]
+pub struct Invocation {
+    pub config: PathBuf,
+    /// Each `--set`.
+    pub overrides: Vec<String>,
+    pub jobs: Option<usize>,
+}
+
+impl Invocation {
+    /// `<config stem>.<extension>` beside the config.
+    pub fn folder_beside(&self, extension: &str) -> PathBuf {
+        self.config.with_extension(extension)
+    }
+}
+
+#[derive(Debug)]
+pub struct Setup {
+    pub invocation: Invocation,
+    pub problem: Problem,
+    pub settings: Settings,
+    pub layout: Layout,
+    pub wanted: Vec<Wanted>,
+    pub models: Models<ModelSetup>,
+    pub limits: Limits,
+    pub keep: Keep,
+    pub executor: ExecutorChoice,
+    /// What a resume must find unchanged.
+    pub definition: Definition,
+    /// What a resume logs the changes of.
+    pub model_definition: Definition,
+}
+
+impl Setup {
+    /// Also gives the inversion at its start, since starting it is what checks the method.
+    pub fn load(invocation: Invocation) -> Result<(Self, Inversion)> {
+        let document = Document::read(&invocation.config, &invocation.overrides)?;
+        let config = document.config()?;
+        let mut base = path::absolute(&invocation.config).to("find", &invocation.config)?;
+        base.pop();
+        let loader = Loader::new(&document, &base);
+
+        let limits = config.stop.resolve(&loader)?;
+        let executor = config.executor.resolve(&loader, invocation.jobs)?;
+        let parameters = parameters::resolve(&config.parameters, &loader)?;
+        let observations = observations::resolve(&config.observations, &loader)?;
+        let problem = Problem::new(parameters.calibrated, observations.data)
+            .map_err(|error| loader.refusal(&Key::default(), error))?;
+        let (layout, wanted) = (parameters.layout, observations.wanted);
+        let models = config.model.resolve(
+            &loader,
+            &wanted,
+            &request_at(&layout, &problem, problem.start()),
+        )?;
+
+        let coordinates = Coordinates {
+            parameters: parameters.coordinates,
+            observations: observations.coordinates,
+        };
+        let mut settings = config.method.resolve(&loader, &problem, &coordinates, &limits)?;
+        settings.seed = config.seed;
+        settings.bi_fidelity = config.model.bi_fidelity();
+        settings.discrepancy = config.stop.discrepancy;
+        limits::check_method(&loader, &problem, &settings)?;
+        let inversion = Inversion::new(&problem, settings.clone())
+            .map_err(|error| method_refusal(&loader, error))?;
+
+        let definition =
+            Definition::of_problem(document.tree(), &loader.into_contents(), &settings);
+        let model_definition = Definition::of_model(document.tree());
+        let keep = config.keep;
+        Ok((
+            Self {
+                invocation,
+                problem,
+                settings,
+                layout,
+                wanted,
+                models,
+                limits,
+                keep,
+                executor,
+                definition,
+                model_definition,
+            },
+            inversion,
+        ))
+    }
+
+    /// A request for a latent point, with the run's own numbers still to be filled in.
+    pub fn request_at(&self, latent: &[f64]) -> Request {
+        request_at(&self.layout, &self.problem, latent)
+    }
+
+    /// The models as an executor takes them.
+    pub fn launches(&self) -> Result<Models> {
+        let launch = |setup: &ModelSetup| {
+            setup.model.clone().ok_or_else(|| {
+                Error::Input(format!(
+                    "{}: [model] has no command. Add one such as command = [\"python3\", \"model.py\"], or launch the runs yourself with `kalinv ask`",
+                    self.invocation.config.display()
+                ))
+            })
+        };
+        Ok(Models {
+            high: launch(&self.models.high)?,
+            low: self.models.low.as_ref().map(launch).transpose()?,
+        })
+    }
+}
+
+fn request_at(layout: &Layout, problem: &Problem, latent: &[f64]) -> Request {
+    let mut request = Request::default();
+    request.protocol = PROTOCOL;
+    request.iteration = 1;
+    request.parameters = layout.values(problem, latent);
+    request
+}
+
+/// A few of the method's settings are written outside `[method]`.
+fn method_refusal(loader: &Loader, error: kalinv_core::Error) -> Error {
+    let elsewhere = match &error {
+        kalinv_core::Error::Invalid { key, .. } => match *key {
+            "discrepancy" => Some(Key::new("stop").join(key)),
+            "max_iterations" | "transport_steps" => Some(Key::new("stop").join("max_iterations")),
+            "bi_fidelity" | "low_fidelity" => Some(Key::new("model").join("low_fidelity")),
+            "anchor" => Some(Key::new("model").join("low_fidelity").join(key)),
+            "prior" | "start" | "start_sd" => Some(Key::new("method").join("name")),
+            _ => None,
+        },
+        _ => None,
+    };
+    match elsewhere {
+        Some(key) => loader.error(&key, error),
+        None => loader.refusal(&Key::new("method"), error),
+    }
+}

@@ -1,0 +1,223 @@
+//! result.json.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use kalinv_core::{ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Summary};
+use kalinv_protocol::Value;
+use nalgebra::DMatrix;
+use serde::Serialize;
+
+use super::npy;
+use crate::config::Setup;
+use crate::error::Result;
+use crate::store::checkpoint::Checkpoint;
+use crate::store::durable::{Survives, replace, replace_json};
+use crate::store::{Folder, Reason, Tally};
+
+/// The version of result.json. Fields are only ever added.
+const RESULT_FORMAT: u32 = 1;
+/// Past this many latent dimensions, a factor in a file replaces the covariance.
+const LARGEST_COVARIANCE: usize = 1000;
+const FACTOR_FILE: &str = "latent_factor.npy";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Running,
+    Converged,
+    MaxIterations,
+    MaxModelRuns,
+    Interrupted,
+    Failed,
+}
+
+/// Holds no time and no path, so that config and seed fix it byte for byte.
+#[derive(Debug, Serialize)]
+pub struct CalibrationResult {
+    format: u32,
+    pub status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub convergence: Option<Convergence>,
+    pub method: MethodName,
+    pub iterations: u64,
+    model_runs: ModelRuns,
+    failed_attempts: BTreeMap<Reason, u64>,
+    pub spread: Spread,
+    pub misfit: Option<f64>,
+    pub observations: IndexMap<String, ObservationResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chains: Option<ChainQuality>,
+    parameters: IndexMap<String, ParameterResult>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    fixed: IndexMap<String, Value>,
+    latent: Latent,
+    #[serde(skip)]
+    summaries: Vec<Summary>,
+    #[serde(skip)]
+    pub tally: Tally,
+}
+
+#[derive(Debug, Serialize)]
+struct ModelRuns {
+    high: u64,
+    low: u64,
+    failed: u64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ObservationResult {
+    pub used: usize,
+    pub missing: usize,
+    pub misfit: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shrinkage: Option<f64>,
+}
+
+#[derive(Debug, Serialize)]
+struct ParameterResult {
+    estimate: Value,
+    mean: Value,
+    sd: Value,
+    quantiles: IndexMap<&'static str, Value>,
+}
+
+#[derive(Debug, Serialize)]
+struct Latent {
+    names: Vec<String>,
+    mean: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    covariance: Option<Vec<Vec<f64>>>,
+    /// Names the file with F, where the covariance is F Fᵀ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    factor: Option<&'static str>,
+    #[serde(skip)]
+    factor_matrix: Option<DMatrix<f64>>,
+}
+
+impl CalibrationResult {
+    pub fn new(
+        setup: &Setup,
+        _folder: &Folder,
+        state: &Checkpoint,
+        status: Status,
+    ) -> Result<Self> {
+        let (problem, Checkpoint { inversion, tally, .. }) = (&setup.problem, state);
+        let estimate = inversion.estimate(problem);
+        let summaries = problem.summarize(&estimate);
+        Ok(Self {
+            format: RESULT_FORMAT,
+            status,
+            convergence: inversion
+                .converged(setup.limits.tolerance)
+                .filter(|_| status == Status::Converged),
+            method: inversion.settings().name,
+            iterations: inversion.iterations(),
+            model_runs: ModelRuns { high: tally.high, low: tally.low, failed: tally.failed },
+            failed_attempts: tally
+                .failed_attempts
+                .iter()
+                .map(|(reason, attempts)| (*reason, attempts.count))
+                .collect(),
+            spread: estimate.spread,
+            misfit: inversion.fit().map(|fit| fit.misfit()),
+            observations: observation_results(
+                problem,
+                inversion.fit().map(|fit| fit.residual.as_slice()),
+            ),
+            chains: estimate.chains,
+            parameters: parameter_results(problem, &summaries),
+            fixed: setup.layout.fixed(),
+            latent: Latent::new(problem, estimate),
+            summaries,
+            tally: tally.clone(),
+        })
+    }
+
+    /// In the order of the calibrated parameters.
+    pub fn summaries(&self) -> &[Summary] {
+        &self.summaries
+    }
+
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        // While it runs, a resume writes it again; the last one has to last.
+        let survives = if self.status == Status::Running {
+            Survives::ProcessDeath
+        } else {
+            Survives::PowerLoss
+        };
+        if let Some(factor) = &self.latent.factor_matrix {
+            let rows = (0..factor.nrows())
+                .flat_map(|row| (0..factor.ncols()).map(move |column| factor[(row, column)]));
+            replace(&folder.root().join(FACTOR_FILE), survives, |file| {
+                npy::write(file, [factor.nrows(), factor.ncols()], rows)
+            })?;
+        }
+        replace_json(&folder.result(), survives, self)
+    }
+}
+
+impl Latent {
+    fn new(problem: &Problem, estimate: Estimate) -> Self {
+        let is_large = problem.dimension() > LARGEST_COVARIANCE;
+        let covariance = (!is_large).then(|| {
+            estimate.covariance().row_iter().map(|row| row.iter().copied().collect()).collect()
+        });
+        Self {
+            names: problem.latent_names(),
+            mean: estimate.mean.as_slice().to_vec(),
+            covariance,
+            factor: is_large.then_some(FACTOR_FILE),
+            factor_matrix: is_large.then_some(estimate.factor),
+        }
+    }
+}
+
+fn parameter_results(
+    problem: &Problem,
+    summaries: &[Summary],
+) -> IndexMap<String, ParameterResult> {
+    let results = problem.parameters().iter().zip(summaries).map(|(parameter, summary)| {
+        let value = |values: &Vec<f64>| {
+            if parameter.is_scalar() {
+                Value::Number(values[0])
+            } else {
+                Value::Vector(values.clone())
+            }
+        };
+        let quantiles = ["0.025", "0.5", "0.975"]
+            .into_iter()
+            .zip(summary.quantiles.iter().map(value))
+            .collect();
+        let result = ParameterResult {
+            estimate: value(&summary.estimate),
+            mean: value(&summary.mean),
+            sd: value(&summary.sd),
+            quantiles,
+        };
+        (parameter.name().to_owned(), result)
+    });
+    results.collect()
+}
+
+fn observation_results(
+    problem: &Problem,
+    residual: Option<&[f64]>,
+) -> IndexMap<String, ObservationResult> {
+    let mut first = 0;
+    let results = problem.observations().iter().map(|observation| {
+        let used = observation.observed();
+        let own = residual.filter(|_| used > 0).map(|residual| &residual[first..first + used]);
+        first += used;
+        let misfit = own
+            .map(|residual| residual.iter().map(|value| value * value).sum::<f64>() / used as f64);
+        let result = ObservationResult {
+            used,
+            missing: observation.values().len() - used,
+            misfit,
+            shrinkage: observation.shrinkage(),
+        };
+        (observation.name().to_owned(), result)
+    });
+    results.collect()
+}

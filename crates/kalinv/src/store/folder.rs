@@ -1,0 +1,125 @@
+//! Where each file of a calibration lies, and which folders kalinv may write to.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{self, Path, PathBuf};
+
+use super::durable::PARTIAL_PREFIX;
+use super::lock::LOCK_FILE;
+use super::manifest::{Manifest, StoredProblem};
+use crate::error::{Error, IoContext, Result};
+
+#[derive(Clone, Debug)]
+pub struct Folder {
+    /// As the user wrote it, for messages.
+    name: PathBuf,
+    /// Absolute, since models run elsewhere.
+    root: PathBuf,
+}
+
+impl Folder {
+    /// Touches nothing.
+    pub fn at(path: &Path) -> Result<Self> {
+        let root = fs::canonicalize(path).or_else(|_| path::absolute(path));
+        let root = root.map_err(|error| {
+            Error::Input(format!("{path:?} cannot be a folder's name: {error}"))
+        })?;
+        Ok(Self { name: path.to_owned(), root })
+    }
+
+    /// A folder that already holds a calibration.
+    pub fn existing(path: &Path) -> Result<Self> {
+        let folder = Self::at(path)?;
+        if folder.holds_calibration()? {
+            return Ok(folder);
+        }
+        let remedy = match path.with_extension("run") {
+            beside if path.is_file() && beside.is_dir() => {
+                format!("Name its folder, {}", beside.display())
+            }
+            _ => "Name the folder that `kalinv run` made, by default <config>.run".to_owned(),
+        };
+        Err(Error::Input(format!("{} holds no calibration. {remedy}", path.display())))
+    }
+
+    /// A folder that holds a calibration, or nothing. Any other is refused untouched.
+    pub fn claim(path: &Path) -> Result<Self> {
+        let folder = Self::at(path)?;
+        let refuse = |what: String| {
+            Error::Input(format!("{} {what}. Give --out a new or empty folder", path.display()))
+        };
+        match fs::read_dir(&folder.root) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                fs::create_dir_all(&folder.root)
+                    .map_err(|error| refuse(format!("cannot be made: {error}")))?;
+            }
+            Err(error) => return Err(refuse(format!("cannot be used as a folder: {error}"))),
+            Ok(entries) => {
+                let mut names =
+                    entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned());
+                let other =
+                    names.find(|name| name != LOCK_FILE && !name.starts_with(PARTIAL_PREFIX));
+                if let (Some(name), false) = (other, folder.holds_calibration()?) {
+                    return Err(refuse(format!(
+                        "is not a calibration's folder, and holds other files such as {name}"
+                    )));
+                }
+            }
+        }
+        Self::at(path)
+    }
+
+    /// Either file will do, so that one may be damaged.
+    fn holds_calibration(&self) -> Result<bool> {
+        Ok(self.root.is_dir()
+            && (Manifest::read(self)?.is_some() || StoredProblem::read(self)?.is_some()))
+    }
+
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// A folder inside this one with a journal and runs of its own.
+    pub fn inner(&self, name: &str) -> Result<Self> {
+        let inner = Self { name: self.name.join(name), root: self.root.join(name) };
+        fs::create_dir_all(&inner.root).to("create", &inner.root)?;
+        Ok(inner)
+    }
+
+    pub fn manifest(&self) -> PathBuf {
+        self.root.join("kalinv.json")
+    }
+
+    pub fn problem(&self) -> PathBuf {
+        self.root.join("problem.bin")
+    }
+
+    pub fn checkpoints(&self) -> PathBuf {
+        self.root.join("checkpoints")
+    }
+
+    pub fn journal(&self) -> PathBuf {
+        self.root.join("journal.bin")
+    }
+
+    pub fn result(&self) -> PathBuf {
+        self.root.join("result.json")
+    }
+
+    pub fn activity(&self) -> PathBuf {
+        self.root.join("activity.json")
+    }
+
+    pub fn verification(&self) -> PathBuf {
+        self.root.join("verification.bin")
+    }
+
+    /// The executor's own files.
+    pub fn executor_state(&self) -> PathBuf {
+        self.root.join("executor")
+    }
+}

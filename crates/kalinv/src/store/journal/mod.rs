@@ -1,0 +1,9 @@
+//! The append-only record of finished attempts and iterations.
+
+mod frame;
+mod reader;
+mod writer;
+
+pub use frame::Payload;
+pub use reader::{Entry, Reader};
+pub use writer::Journal;

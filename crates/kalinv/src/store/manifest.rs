@@ -1,0 +1,131 @@
+//! What a folder is a calibration of. Each of the two files can be rebuilt from the other and the config.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use kalinv_core::Problem;
+use serde::{Deserialize, Serialize};
+
+use super::durable::{Survives, replace_json};
+use super::{FORMAT, Folder, read_sealed, write_sealed};
+use crate::config::{Definition, Invocation, Layout, Setup};
+use crate::error::{Error, Result};
+
+/// `kalinv.json`: how to find the config again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    format: u32,
+    /// Tells this calibration's jobs from any other's.
+    pub id: u64,
+    /// From the folder, for when the project is moved.
+    config: String,
+    /// For when the folder is moved alone.
+    absolute_config: String,
+    overrides: Vec<String>,
+    jobs: Option<usize>,
+    pub definition: Definition,
+    pub model: Definition,
+}
+
+impl Manifest {
+    pub fn new(folder: &Folder, setup: &Setup, id: u64) -> Self {
+        let Invocation { config, overrides, jobs } = &setup.invocation;
+        // The config itself may be a link, and its paths start where the link is.
+        let mut absolute = std::path::absolute(config).unwrap_or_else(|_| config.clone());
+        if let (Some(Ok(parent)), Some(name)) =
+            (absolute.parent().map(fs::canonicalize), absolute.file_name())
+        {
+            absolute = parent.join(name);
+        }
+        Self {
+            format: FORMAT,
+            id,
+            config: relative_to(folder.root(), &absolute).to_string_lossy().into_owned(),
+            absolute_config: absolute.to_string_lossy().into_owned(),
+            overrides: overrides.clone(),
+            jobs: *jobs,
+            definition: setup.definition.clone(),
+            model: setup.model_definition.clone(),
+        }
+    }
+
+    /// `None` if it is absent or damaged.
+    pub fn read(folder: &Folder) -> Result<Option<Self>> {
+        let bytes = fs::read(folder.manifest()).unwrap_or_default();
+        let Ok(json) = serde_json::from_slice::<serde_json::Value>(&bytes) else { return Ok(None) };
+        match json["format"].as_u64() {
+            Some(format) if format > FORMAT.into() => Err(newer_format(folder.name(), format)),
+            _ => Ok(serde_json::from_value(json).ok()),
+        }
+    }
+
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        replace_json(&folder.manifest(), Survives::PowerLoss, self)
+    }
+
+    /// The config and command line that the folder was last run with.
+    pub fn invocation(folder: &Folder) -> Result<Invocation> {
+        let name = folder.name().display();
+        let lost = |what: String| {
+            Error::Input(format!(
+                "{what}. Carry on with `kalinv run CONFIG --out {name}`; nothing is lost"
+            ))
+        };
+        let manifest = Self::read(folder)?
+            .ok_or_else(|| lost(format!("{} is damaged", folder.manifest().display())))?;
+        let mut beside = folder.root().to_owned();
+        for part in Path::new(&manifest.config) {
+            if part == ".." {
+                beside.pop();
+            } else {
+                beside.push(part);
+            }
+        }
+        let config = [beside, PathBuf::from(&manifest.absolute_config)]
+            .into_iter()
+            .find(|path| path.is_file());
+        let config = config.ok_or_else(|| {
+            lost(format!("the config of {name} is no longer at {}", manifest.absolute_config))
+        })?;
+        Ok(Invocation { config, overrides: manifest.overrides, jobs: manifest.jobs })
+    }
+}
+
+fn relative_to(base: &Path, target: &Path) -> PathBuf {
+    let shared = base.iter().zip(target).take_while(|(left, right)| left == right).count();
+    base.iter().skip(shared).map(|_| "..".as_ref()).chain(target.iter().skip(shared)).collect()
+}
+
+pub(super) fn newer_format(path: &Path, format: u64) -> Error {
+    Error::Input(format!(
+        "{} has format {format}, and this kalinv reads up to format {FORMAT}. Upgrade kalinv to open it",
+        path.display()
+    ))
+}
+
+/// `problem.bin`: the priors and data as the method sees them.
+///
+/// A resume uses these, not the config's, since a field's modes could come out otherwise on
+/// another processor. They also let a folder be read far from its project.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredProblem<P = Problem> {
+    pub id: u64,
+    pub definition: Definition,
+    pub layout: Layout,
+    pub problem: P,
+}
+
+impl StoredProblem {
+    /// `None` if it is absent or damaged.
+    pub fn read(folder: &Folder) -> Result<Option<Self>> {
+        read_sealed(&folder.problem())
+    }
+
+    pub fn write(folder: &Folder, setup: &Setup, id: u64) -> Result<()> {
+        let (definition, layout) = (setup.definition.clone(), setup.layout.clone());
+        write_sealed(
+            &folder.problem(),
+            &StoredProblem { id, definition, layout, problem: &setup.problem },
+        )
+    }
+}

@@ -1,0 +1,142 @@
+//! What the journal holds.
+
+use std::fmt;
+
+use kalinv_core::Summary;
+use kalinv_data::{AnswerError, Fault};
+use kalinv_exec::Ending;
+use kalinv_protocol::Fidelity;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Record {
+    /// Its numbers are the run's outputs, then its Jacobian row by row if one was asked for.
+    Attempt(AttemptRecord),
+    /// A replay after a crash may write one again; the last counts.
+    Iteration(IterationRecord),
+    /// The calibration failed in this iteration, so the runs that failed in it are to be tried again.
+    Retry { iteration: u64 },
+}
+
+/// Names a run within a calibration.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct RunId {
+    pub iteration: u64,
+    /// Counts on through the batches of an iteration.
+    pub member: u64,
+    pub fidelity: Fidelity,
+}
+
+impl fmt::Display for RunId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let fidelity = if self.fidelity == Fidelity::Low { " (low fidelity)" } else { "" };
+        write!(f, "iteration {}, member {}{fidelity}", self.iteration, self.member)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AttemptRecord {
+    pub run: RunId,
+    pub attempt: u32,
+    /// In latent space. A record is used again only for the very same point.
+    pub point: Vec<f64>,
+    /// Seconds since 1970.
+    pub started: f64,
+    pub seconds: f64,
+    pub failure: Option<Failure>,
+    /// Whether it was the run's last attempt.
+    pub settled: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IterationRecord {
+    pub iteration: u64,
+    pub misfit: f64,
+    pub change: f64,
+    /// Of both fidelities, so far.
+    pub model_runs: u64,
+    /// In the order of the calibrated parameters.
+    pub parameters: Vec<Summary>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Failure {
+    pub reason: Reason,
+    pub message: String,
+}
+
+/// Why an attempt failed. The names are keys of result.json.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reason {
+    ExitStatus,
+    Signal,
+    Timeout,
+    OutOfMemory,
+    Cancelled,
+    NotStarted,
+    Lost,
+    NoAnswer,
+    UnreadableAnswer,
+    ModelError,
+    WrongShape,
+    NotFinite,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+impl Failure {
+    /// Messages quote the model, and go into every checkpoint and the log.
+    const LONGEST_MESSAGE: usize = 2000;
+
+    pub fn new(reason: Reason, message: impl fmt::Display) -> Self {
+        Self { reason, message: message.to_string().chars().take(Self::LONGEST_MESSAGE).collect() }
+    }
+
+    /// `None` if the process ended well.
+    pub fn of_ending(ending: Ending) -> Option<Self> {
+        Some(match ending {
+            Ending::Finished => return None,
+            Ending::ExitStatus(status) => {
+                Self::new(Reason::ExitStatus, format!("the model ended with exit status {status}"))
+            }
+            Ending::Signal(number) => Self::new(
+                Reason::Signal,
+                format!("the model was killed by signal {number}{}", signal_note(number)),
+            ),
+            Ending::TimedOut(message) => Self::new(Reason::Timeout, message),
+            Ending::OutOfMemory(message) => Self::new(Reason::OutOfMemory, message),
+            Ending::Cancelled(message) => Self::new(Reason::Cancelled, message),
+            Ending::NotStarted(message) => Self::new(Reason::NotStarted, message),
+            Ending::Lost(message) => Self::new(Reason::Lost, message),
+        })
+    }
+}
+
+fn signal_note(number: i32) -> &'static str {
+    match number {
+        libc::SIGKILL => " (SIGKILL, which often means that memory ran out)",
+        libc::SIGSEGV => " (SIGSEGV, a segmentation fault)",
+        libc::SIGABRT => " (SIGABRT, an abort)",
+        libc::SIGFPE => " (SIGFPE, an arithmetic fault)",
+        _ => "",
+    }
+}
+
+impl From<AnswerError> for Failure {
+    fn from(error: AnswerError) -> Self {
+        let reason = match error.fault {
+            Fault::NoAnswer => Reason::NoAnswer,
+            Fault::Unreadable => Reason::UnreadableAnswer,
+            Fault::Reported => Reason::ModelError,
+            Fault::WrongShape => Reason::WrongShape,
+            Fault::NotFinite => Reason::NotFinite,
+        };
+        Self::new(reason, error.message)
+    }
+}
