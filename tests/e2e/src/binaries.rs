@@ -1,0 +1,52 @@
+//! The programs under test.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .ancestors()
+        .nth(2)
+        .expect("the crate lies two folders deep")
+}
+
+/// A binary of the workspace, brought up to date first: Cargo does that only within one package.
+pub fn binary(name: &str) -> PathBuf {
+    static BUILT: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
+    let test = std::env::current_exe().expect("a test has a path");
+    let profile = test.ancestors().nth(2).expect("a test lies in target/PROFILE/deps");
+    let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+    if !built.contains(name) {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["build", "--quiet", "--workspace", "--bin", name]).current_dir(repository());
+        cargo.args(profile.ends_with("release").then_some("--release"));
+        let output =
+            cargo.arg("--target-dir").arg(profile.join("..")).output().expect("cargo runs");
+        assert!(
+            output.status.success(),
+            "{name} does not build:\n{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        built.insert(name.to_owned());
+    }
+    profile.join(name)
+}
+
+/// The `kalinv` command, with no input and nothing that the tester's shell might change it by.
+pub fn kalinv() -> Command {
+    let mut command = Command::new(binary("kalinv"));
+    command.stdin(Stdio::null()).env_remove("OMP_NUM_THREADS").env_remove("OPENBLAS_NUM_THREADS");
+    command
+}
+
+/// The interpreter behind `python3`, which may itself be a slow wrapper script.
+pub fn python() -> &'static str {
+    static PYTHON: LazyLock<String> = LazyLock::new(|| {
+        let output =
+            Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output();
+        String::from_utf8_lossy(&output.expect("the tests need python3").stdout).trim().to_owned()
+    });
+    &PYTHON
+}
