@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::method::Points;
-use crate::{Error, Problem};
+use crate::method::{Anchor, Points};
+use crate::{BiFidelity, Error, Problem, fidelity};
 
 /// Which model a run is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +61,19 @@ impl Batch {
     /// Whether a run must also give [`Outcomes::record_jacobian`] the model's derivatives.
     pub fn wants_jacobian(&self, run: usize) -> bool {
         self.points.jacobian && run == 0
+    }
+
+    /// One run of each fidelity that this batch uses, at the problem's start: for trying a model.
+    pub fn trial(&self, problem: &Problem) -> Self {
+        let latent = DMatrix::from_column_slice(problem.dimension(), 1, problem.start());
+        let points = Points {
+            latent,
+            accurate: 1,
+            anchor: Anchor::FirstPoint,
+            jacobian: self.points.jacobian,
+        };
+        let has_low = self.runs.iter().any(|run| run.fidelity == Fidelity::Low);
+        fidelity::plan(points, has_low.then_some(BiFidelity::Anchored))
     }
 
     /// An empty record of this batch. A run counts as failed until its outputs are recorded.
