@@ -42,13 +42,23 @@ impl Slurm {
         &mut self,
         attempts: Vec<Attempt>,
         host: Arc<dyn Host>,
-        stop: watch::Receiver<Stop>,
+        mut stop: watch::Receiver<Stop>,
     ) -> Result<(), Error> {
         // Nearly every step blocks on a shared file system or on the host, so it gets a thread.
         let cluster = Arc::clone(&self.cluster);
-        tokio::task::spawn_blocking(move || Batch::new(&cluster, &*host, stop).run(attempts))
-            .await
-            .map_err(|error| Error::System(format!("the Slurm executor failed: {error}")))?
+        let (orders, order) = watch::channel(*stop.borrow());
+        let mut batch =
+            tokio::task::spawn_blocking(move || Batch::new(&cluster, &*host, order).run(attempts));
+        // Only the first order is passed on, so that a second Ctrl-C leaves no job uncancelled.
+        let first_order = async { stop.wait_for(|&stop| stop != Stop::No).await.map(|stop| *stop) };
+        let outcome = tokio::select! {
+            outcome = &mut batch => outcome,
+            Ok(first) = first_order => {
+                orders.send_replace(first);
+                batch.await
+            }
+        };
+        outcome.map_err(|error| Error::System(format!("the Slurm executor failed: {error}")))?
     }
 }
 

@@ -63,6 +63,7 @@ kalinv_for_each_run() {
 # Since Slurm 22.05, srun does not inherit this from the job.
 if [[ -n ${SLURM_CPUS_PER_TASK-} ]]; then export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK; fi
 
+for kalinv_path in "${kalinv_paths[@]}"; do export "${kalinv_path?}"; done
 for kalinv_line in "${kalinv_setup[@]}"; do
     eval "$kalinv_line" || {
         echo "kalinv: status $? from the set-up line: $kalinv_line" >&2

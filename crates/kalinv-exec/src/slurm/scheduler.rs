@@ -1,6 +1,6 @@
 //! The one place that calls Slurm: submit, list, recall and cancel.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ffi::OsString;
 use std::fs::File;
 use std::path::Path;
@@ -82,16 +82,9 @@ impl Scheduler {
         sbatch.arg(format!("--job-name={}", order.name)).arg(working_folder);
         sbatch.arg(format!("--output={}", log_pattern(order.log_stem))).stdin(order.script);
 
-        let stopped_at = Cell::new(None);
-        let give_up = || match *self.stop.borrow() {
-            Stop::No => false,
-            Stop::Now => true,
-            _ => {
-                let since = stopped_at.get().unwrap_or_else(Instant::now);
-                stopped_at.set(Some(since));
-                since.elapsed() > LAST_CHANCE
-            }
-        };
+        let stopped_at = OnceCell::new();
+        let give_up =
+            || self.is_stopped() && stopped_at.get_or_init(Instant::now).elapsed() > LAST_CHANCE;
         let reply = process::run(&mut sbatch, self.timeout, &give_up)
             .map_err(|error| (Refusal::Invalid, cannot_start("sbatch", &error)))?;
         let id = reply.stdout.lines().rev().find_map(|line| {
@@ -109,7 +102,7 @@ impl Scheduler {
         let mut squeue = command("squeue");
         squeue.args(["--noheader", "--array", "--all", "--states=all", &our_user()]);
         squeue.arg(format!("--name={}", names.join(","))).arg(format!("--format={SQUEUE_FORMAT}"));
-        listing::parse_squeue(&self.output(squeue, Stop::Leave)?, names)
+        listing::parse_squeue(&self.output(squeue, &|| self.is_stopped())?, names)
     }
 
     /// Lists the jobs of these arrays from the accounting database, or none if it does not answer.
@@ -122,7 +115,7 @@ impl Scheduler {
         let mut sacct = command("sacct");
         sacct.args(["--noheader", "--parsable2", "--allocations"]);
         sacct.arg(format!("--jobs={}", ids.join(","))).arg(format!("--format={SACCT_FORMAT}"));
-        self.output(sacct, Stop::Leave)
+        self.output(sacct, &|| self.is_stopped())
             .and_then(|text| listing::parse_sacct(&text, &names))
             .unwrap_or_else(|complaint| {
                 tracing::debug!("doing without sacct: {complaint}");
@@ -136,12 +129,15 @@ impl Scheduler {
         let mut scancel = command("scancel");
         scancel.arg(our_user()).arg(format!("--name={name}"));
         scancel.args(only_pending.then_some("--state=PENDING"));
-        self.output(scancel, Stop::Now).map(drop)
+        self.output(scancel, &|| false).map(drop)
     }
 
-    fn output(&self, mut command: Command, give_up_at: Stop) -> Result<String, String> {
-        let give_up = || *self.stop.borrow() >= give_up_at;
-        let reply = process::run(&mut command, self.timeout, &give_up)
+    pub fn is_stopped(&self) -> bool {
+        *self.stop.borrow() != Stop::No
+    }
+
+    fn output(&self, mut command: Command, give_up: &dyn Fn() -> bool) -> Result<String, String> {
+        let reply = process::run(&mut command, self.timeout, give_up)
             .map_err(|error| cannot_start(&command.get_program().to_string_lossy(), &error))?;
         if reply.status == Some(0) { Ok(reply.stdout) } else { Err(reply.complaint()) }
     }

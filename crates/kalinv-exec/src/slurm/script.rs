@@ -56,7 +56,11 @@ pub(super) fn job_script<'a>(
         script.0.extend(format!("kalinv_{name}={value}\n").bytes());
     }
     script.list("setup", &resources.setup)?;
-    script.list("variables", model.env.iter().map(|(name, value)| format!("{name}={value}")))?;
+    // Search paths are set before the set-up lines, so that `module load` can add to them.
+    for (list, is_path) in [("paths", true), ("variables", false)] {
+        let chosen = model.env.iter().filter(|(name, _)| name.ends_with("PATH") == is_path);
+        script.list(list, chosen.map(|(name, value)| format!("{name}={value}")))?;
+    }
     script.list("command", command_line(model)?)?;
     let runs = attempts.flat_map(|run| [key_text(run).into(), run.folder.as_os_str().to_owned()]);
     script.list("runs", runs)?;

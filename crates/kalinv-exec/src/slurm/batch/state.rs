@@ -77,7 +77,7 @@ impl<'a> Batch<'a> {
     }
 
     pub(super) fn is_stopped(&self) -> bool {
-        *self.stop.borrow() != Stop::No
+        self.scheduler.is_stopped()
     }
 
     /// Gives each attempt back to the job whose ticket is in its folder, if there is one.
