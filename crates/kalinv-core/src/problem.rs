@@ -50,7 +50,8 @@ impl Problem {
                 "there are no data to fit; give at least one observed value that is not missing",
             ));
         }
-        let dimensions: Vec<_> = parameters.iter().flat_map(Parameter::dimensions).collect();
+        let mut dimensions = Vec::new();
+for parameter in &parameters { dimensions.extend(parameter.dimensions()?); }
         let each = || dimensions.iter();
         let size = dimensions.len();
         let prior = LatentPrior {

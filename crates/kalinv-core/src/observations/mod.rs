@@ -8,3 +8,6 @@ mod whitening;
 pub use noise::Noise;
 pub(crate) use noise::check_covariance;
 pub use observation::Observation;
+
+#[cfg(test)]
+mod tests;

@@ -1,5 +1,6 @@
 //! A noise covariance from replicates: their correlation, shrunk toward the identity.
 
+use kalinv_linalg::{gram, product, symmetric_eigen, transposed};
 use nalgebra::DMatrix;
 
 use super::whitening::{Coupling, Whitening};
@@ -34,9 +35,9 @@ pub(super) fn whitening(
     // Z Zᵀ and Zᵀ Z share their eigenvalues, so the smaller serves.
     let few_values = present.len() < count;
     let gram = if few_values {
-        &anomalies * anomalies.transpose()
+        gram(transposed(&anomalies))
     } else {
-        anomalies.transpose() * &anomalies
+        gram(&anomalies)
     };
     let shrinkage = shrinkage.unwrap_or_else(|| estimate_shrinkage(&anomalies, &gram));
     let coupling = if few_values {
@@ -46,11 +47,11 @@ pub(super) fn whitening(
             Error::invalid("shrinkage", "the replicates' covariance is singular; raise `shrinkage`")
         })?
     } else {
-        let eigen = gram.symmetric_eigen();
+        let eigen = symmetric_eigen(&gram)?;
         let ratio = (1.0 - shrinkage) / shrinkage;
-        let roots = eigen.eigenvalues.map(|value| (1.0 + ratio * value.max(0.0)).sqrt());
+        let roots = eigen.values.map(|value| (1.0 + ratio * value.max(0.0)).sqrt());
         Coupling::LowRank {
-            basis: anomalies * eigen.eigenvectors,
+            basis: product(&anomalies, &eigen.vectors),
             scale: shrinkage.sqrt(),
             forward: roots.map(|root| ratio / (1.0 + root)),
             inverse: roots.map(|root| -ratio / (root * (1.0 + root))),

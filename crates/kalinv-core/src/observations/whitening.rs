@@ -1,6 +1,7 @@
 //! A square root of a noise covariance: diag(sd) times a root of the correlation.
 
-use nalgebra::{DMatrix, DVector, DVectorViewMut};
+use kalinv_linalg::{apply, cholesky, solve_lower, transposed};
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 /// A value whose variance is explained by the others to within this share has no noise of its own.
@@ -34,7 +35,7 @@ pub(super) enum Coupling {
 impl Coupling {
     /// `None` unless the correlation is positive definite.
     pub fn dense(correlation: DMatrix<f64>) -> Option<Self> {
-        let lower = correlation.cholesky()?.unpack();
+        let lower = cholesky(&correlation).ok()?;
         lower.diagonal().iter().all(|pivot| pivot * pivot > SINGULAR).then_some(Self::Dense(lower))
     }
 
@@ -43,7 +44,9 @@ impl Coupling {
         match self {
             Self::None => {}
             Self::Dense(lower) => {
-                lower.solve_lower_triangular_unchecked_mut(&mut DVectorViewMut::from(values));
+                let mut column = DMatrix::from_column_slice(values.len(), 1, values);
+solve_lower(lower, &mut column);
+values.copy_from_slice(column.as_slice());
             }
             Self::LowRank { basis, scale, inverse, .. } => {
                 apply_low_rank(basis, inverse, 1.0 / scale, values);
@@ -56,9 +59,8 @@ impl Coupling {
         match self {
             Self::None => {}
             Self::Dense(lower) => {
-                let mut values = DVectorViewMut::from(values);
-                let product = lower * &values;
-                values.copy_from(&product);
+                let product = apply(lower, values);
+values.copy_from_slice(product.as_slice());
             }
             Self::LowRank { basis, scale, forward, .. } => {
                 apply_low_rank(basis, forward, *scale, values);
@@ -69,7 +71,7 @@ impl Coupling {
 
 /// values ← scale (I + B diag(gains) Bᵀ) values.
 fn apply_low_rank(basis: &DMatrix<f64>, gains: &DVector<f64>, scale: f64, values: &mut [f64]) {
-    let mut values = DVectorViewMut::from(values);
-    let coefficients = basis.tr_mul(&values).component_mul(gains);
-    values.gemv(scale, basis, &coefficients, scale);
+let coefficients = apply(transposed(basis), values).component_mul(gains);
+let change = apply(basis, coefficients.as_slice());
+for (value, change) in values.iter_mut().zip(change.as_slice()) { *value = scale * (*value + change); }
 }

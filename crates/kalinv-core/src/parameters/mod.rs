@@ -3,6 +3,7 @@
 mod correlation;
 mod field;
 mod matching;
+mod modes;
 mod moments;
 mod parameter;
 mod prior;
@@ -16,3 +17,8 @@ pub use parameter::Parameter;
 pub use prior::Prior;
 pub(crate) use prior::Short;
 pub use summary::Summary;
+
+#[cfg(test)]
+mod field_tests;
+#[cfg(test)]
+pub(crate) mod tests;

@@ -84,17 +84,17 @@ impl Parameter {
         }
     }
 
-    pub(crate) fn dimensions(&self) -> Vec<Dimension> {
+    pub(crate) fn dimensions(&self) -> Result<Vec<Dimension>, Error> {
         let priors = self.priors.iter();
         let Some(field) = &self.field else {
-            return priors
+            return Ok(priors
                 .map(|prior| Dimension {
                     prior: prior.latent,
                     start: prior.start,
                     flat: prior.is_flat(),
                 })
-                .collect();
-        };
+.collect());
+};
         let size = self.priors.len();
         let sd = priors.clone().map(|p| p.start.sd / p.latent.sd).sum::<f64>() / size as f64;
         let offsets = DVector::from_iterator(size, priors.map(|p| p.start.mean - p.latent.mean));
@@ -103,7 +103,7 @@ impl Parameter {
             start: Gaussian { mean, sd },
             flat: false,
         };
-        field.project(&offsets).iter().map(dimension).collect()
+        Ok(field.project(&offsets)?.iter().map(dimension).collect())
     }
 
     /// The latent value that each value's transform is applied to.
@@ -133,7 +133,7 @@ impl Parameter {
             physical.iter().zip(&self.priors).enumerate().map(invert).collect::<Result<_, _>>()?;
         let Some(field) = &self.field else { return Ok(values) };
         let means = DVector::from_iterator(values.len(), self.priors.iter().map(|p| p.latent.mean));
-        Ok(field.project(&(DVectorView::from(values.as_slice()) - means)).data.into())
+        Ok(field.project(&(DVectorView::from(values.as_slice()) - means))?.data.into())
     }
 
     /// The chain rule: derivatives by its values, one a column, become those by its dimensions.
@@ -143,7 +143,7 @@ impl Parameter {
             column *= prior.transform.slope(value);
         }
         match &self.field {
-            Some(field) => jacobian * &field.modes,
+            Some(field) => kalinv_linalg::product(&jacobian, &field.modes),
             None => jacobian,
         }
     }

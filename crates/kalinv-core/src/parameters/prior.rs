@@ -161,7 +161,7 @@ impl Prior {
     }
 }
 
-fn positive(key: &'static str, value: f64) -> Result<(), Error> {
+pub(super) fn positive(key: &'static str, value: f64) -> Result<(), Error> {
     if value > 0.0 && value.is_finite() {
         return Ok(());
     }

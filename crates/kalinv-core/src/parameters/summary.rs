@@ -1,5 +1,6 @@
 //! A latent Gaussian, or latent samples, told in the model's units.
 
+use kalinv_linalg::{product, transposed};
 use nalgebra::{DMatrix, DMatrixView};
 
 use super::transform::normal_quantile;
@@ -83,7 +84,7 @@ impl Parameter {
         for (number, priors) in self.priors().chunks(block).enumerate() {
             let first = number * block;
             let rows: DMatrix<f64> = match &self.field {
-                Some(field) => (field.modes.rows(first, priors.len()) * latent).transpose(),
+                Some(field) => product(transposed(latent), transposed(field.modes.rows(first, priors.len()))),
                 None => latent.rows(first, priors.len()).transpose(),
             };
             for (index, prior) in priors.iter().enumerate() {
