@@ -51,7 +51,9 @@ impl Problem {
             ));
         }
         let mut dimensions = Vec::new();
-for parameter in &parameters { dimensions.extend(parameter.dimensions()?); }
+        for parameter in &parameters {
+            dimensions.extend(parameter.dimensions()?);
+        }
         let each = || dimensions.iter();
         let size = dimensions.len();
         let prior = LatentPrior {

@@ -34,11 +34,7 @@ pub(super) fn whitening(
     let (sd, anomalies) = standardize(replicates, present)?;
     // Z Zᵀ and Zᵀ Z share their eigenvalues, so the smaller serves.
     let few_values = present.len() < count;
-    let gram = if few_values {
-        gram(transposed(&anomalies))
-    } else {
-        gram(&anomalies)
-    };
+    let gram = if few_values { gram(transposed(&anomalies)) } else { gram(&anomalies) };
     let shrinkage = shrinkage.unwrap_or_else(|| estimate_shrinkage(&anomalies, &gram));
     let coupling = if few_values {
         let mut correlation = gram * (1.0 - shrinkage);
@@ -47,7 +43,7 @@ pub(super) fn whitening(
             Error::invalid("shrinkage", "the replicates' covariance is singular; raise `shrinkage`")
         })?
     } else {
-        let eigen = symmetric_eigen(&gram)?;
+        let eigen = symmetric_eigen(&gram).map_err(|e| Error::Numerical(e.to_string()))?;
         let ratio = (1.0 - shrinkage) / shrinkage;
         let roots = eigen.values.map(|value| (1.0 + ratio * value.max(0.0)).sqrt());
         Coupling::LowRank {

@@ -1,6 +1,6 @@
-use nalgebra::{DMatrix, DVector, dmatrix};
+use nalgebra::{DMatrix, DVector};
 
-use crate::parameters::tests::refusal;
+use crate::parameters::tests::{matrix, refusal};
 use crate::random::{standard_normal, stream};
 use crate::{Fit, Noise, Observation, Parameter, Prior, Problem};
 
@@ -31,7 +31,8 @@ fn assert_noise_is(values: Vec<f64>, noise: Noise, covariance: &DMatrix<f64>) {
     assert!((residuals.transpose() * &residuals - &expected).amax() < 1e-10 * expected.amax());
 
     let centre = residuals.column(0).into_owned();
-    let spread = problem.output_sd(&residuals, &[false, false, true, false], centre.as_slice(), 0.5);
+    let spread =
+        problem.output_sd(&residuals, &[false, false, true, false], centre.as_slice(), 0.5);
     for (found, row) in spread.iter().zip(errors.row_iter()) {
         let expected = (row[1] - row[0]).hypot(row[3] - row[0]) * 0.5_f64.sqrt();
         assert!((found - expected).abs() < 1e-10);
@@ -41,15 +42,15 @@ fn assert_noise_is(values: Vec<f64>, noise: Noise, covariance: &DMatrix<f64>) {
 #[test]
 fn independent_noise_skips_missing_values() {
     let values = || vec![-4.0, f64::NAN, 10.0];
-    let covariance = dmatrix![0.16, 0.0; 0.0, 1.0];
+    let covariance = matrix![0.16, 0.0; 0.0, 1.0];
     assert_noise_is(values(), Noise::Sd(vec![0.4, f64::NAN, 1.0]), &covariance);
     assert_noise_is(values(), Noise::RelativeSd(vec![0.1]), &covariance);
 }
 
 #[test]
 fn a_covariance_loses_the_rows_and_columns_of_missing_values() {
-    let full = dmatrix![4.0, 0.3, -1.5; 0.3, 1.0, 0.2; -1.5, 0.2, 2.0];
-    let kept = dmatrix![4.0, -1.5; -1.5, 2.0];
+    let full = matrix![4.0, 0.3, -1.5; 0.3, 1.0, 0.2; -1.5, 0.2, 2.0];
+    let kept = matrix![4.0, -1.5; -1.5, 2.0];
     assert_noise_is(vec![1.0, f64::NAN, 2.0], Noise::Covariance(full), &kept);
 }
 
@@ -103,16 +104,16 @@ fn impossible_noise_is_refused_by_its_key() {
     }
     assert!(refused(Noise::RelativeSd(vec![0.1])).1.contains("at index 1 without noise"));
     for (covariance, reason) in [
-        (dmatrix![1.0, 2.0; 2.0, 1.0], "not positive definite"),
-        (dmatrix![1.0, 1.0; 1.0, 1.0], "not positive definite"),
-        (dmatrix![1.0, 0.0; 0.5, 1.0], "not symmetric"),
-        (dmatrix![1.0, 0.0; 0.0, -1.0], "must be above 0"),
-        (dmatrix![1.0], "2 × 2"),
+        (matrix![1.0, 2.0; 2.0, 1.0], "not positive definite"),
+        (matrix![1.0, 1.0; 1.0, 1.0], "not positive definite"),
+        (matrix![1.0, 0.0; 0.5, 1.0], "not symmetric"),
+        (matrix![1.0, 0.0; 0.0, -1.0], "must be above 0"),
+        (matrix![1.0], "2 × 2"),
     ] {
         assert!(refused(Noise::Covariance(covariance)).1.contains(reason), "{reason}");
     }
     let samples = |replicates, shrinkage| refused(Noise::Samples { replicates, shrinkage }).0;
-    assert_eq!(samples(dmatrix![1.0, 2.0], None), "samples");
-    assert_eq!(samples(dmatrix![1.0, 0.1; 2.0, 0.1; 3.0, 0.1], None), "samples");
-    assert_eq!(samples(dmatrix![1.0, 2.0; 2.0, 1.0], Some(0.0)), "shrinkage");
+    assert_eq!(samples(matrix![1.0, 2.0], None), "samples");
+    assert_eq!(samples(matrix![1.0, 0.1; 2.0, 0.1; 3.0, 0.1], None), "samples");
+    assert_eq!(samples(matrix![1.0, 2.0; 2.0, 1.0], Some(0.0)), "shrinkage");
 }

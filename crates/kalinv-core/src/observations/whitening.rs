@@ -45,8 +45,8 @@ impl Coupling {
             Self::None => {}
             Self::Dense(lower) => {
                 let mut column = DMatrix::from_column_slice(values.len(), 1, values);
-solve_lower(lower, &mut column);
-values.copy_from_slice(column.as_slice());
+                solve_lower(lower, &mut column);
+                values.copy_from_slice(column.as_slice());
             }
             Self::LowRank { basis, scale, inverse, .. } => {
                 apply_low_rank(basis, inverse, 1.0 / scale, values);
@@ -60,7 +60,7 @@ values.copy_from_slice(column.as_slice());
             Self::None => {}
             Self::Dense(lower) => {
                 let product = apply(lower, values);
-values.copy_from_slice(product.as_slice());
+                values.copy_from_slice(product.as_slice());
             }
             Self::LowRank { basis, scale, forward, .. } => {
                 apply_low_rank(basis, forward, *scale, values);
@@ -71,7 +71,9 @@ values.copy_from_slice(product.as_slice());
 
 /// values ← scale (I + B diag(gains) Bᵀ) values.
 fn apply_low_rank(basis: &DMatrix<f64>, gains: &DVector<f64>, scale: f64, values: &mut [f64]) {
-let coefficients = apply(transposed(basis), values).component_mul(gains);
-let change = apply(basis, coefficients.as_slice());
-for (value, change) in values.iter_mut().zip(change.as_slice()) { *value = scale * (*value + change); }
+    let coefficients = apply(transposed(basis), values).component_mul(gains);
+    let change = apply(basis, coefficients.as_slice());
+    for (value, change) in values.iter_mut().zip(change.as_slice()) {
+        *value = scale * (*value + change);
+    }
 }

@@ -118,9 +118,11 @@ impl Field {
             self.modes.column_iter().map(|mode| mode.norm().max(1e-150)),
         );
         let cosines = gram(&self.modes).component_div(&(&lengths * lengths.transpose()));
-        let Eigen { values, vectors } = symmetric_eigen(&cosines)?;
+        let Eigen { values, vectors } =
+            symmetric_eigen(&cosines).map_err(|e| Error::Numerical(e.to_string()))?;
         let floor = 1e-13 * values.max();
-        let along = vectors.tr_mul(&apply(transposed(&self.modes), offsets.as_slice()).component_div(&lengths));
+        let along = vectors
+            .tr_mul(&apply(transposed(&self.modes), offsets.as_slice()).component_div(&lengths));
         let solved = along.zip_map(&values, |x, value| if value > floor { x / value } else { 0.0 });
         Ok((vectors * solved).component_div(&lengths))
     }
@@ -144,7 +146,8 @@ fn check_truncation(truncation: Option<Truncation>, size: usize) -> Result<(), E
 fn check_rows(key: &'static str, matrix: &DMatrix<f64>, size: usize) -> Result<(), Error> {
     let (rows, columns) = matrix.shape();
     if rows != size || columns == 0 {
-        let message = format!("`{key}` is {rows} × {columns}; give one row for each of the {size} values");
+        let message =
+            format!("`{key}` is {rows} × {columns}; give one row for each of the {size} values");
         return Err(Error::invalid(key, message));
     }
     match matrix.as_slice().iter().position(|value| !value.is_finite()) {

@@ -1,6 +1,6 @@
-use nalgebra::{DMatrix, DVector, dmatrix};
+use nalgebra::{DMatrix, DVector};
 
-use super::tests::{problem_of, refusal};
+use super::tests::{matrix, problem_of, refusal};
 use crate::{Correlation, Error, Estimate, Kernel, Parameter, Prior, Spread, Truncation};
 
 fn standard(size: usize) -> Vec<Prior> {
@@ -98,7 +98,7 @@ fn rounding_does_not_turn_the_equal_modes_of_a_square_grid() {
 
 #[test]
 fn a_field_is_its_transform_of_mean_plus_modes() {
-    let shapes = dmatrix![0.6, 0.8; 1.0, 0.0; 0.0, -1.0];
+    let shapes = matrix![0.6, 0.8; 1.0, 0.0; 0.0, -1.0];
     let priors = vec![Prior::lognormal(2.0, 1.0).unwrap(); 3];
     let field = Parameter::field("f", priors, Correlation::Modes(shapes), None).unwrap();
     let problem = problem_of(field);
@@ -118,15 +118,15 @@ fn a_field_is_its_transform_of_mean_plus_modes() {
     assert!(summary.sd.iter().all(|sd| (sd - 1.0).abs() < 1e-12));
 
     // The output is the first value, so its derivatives are that value times its row of modes.
-    let jacobian = problem.latent_jacobian(&[1.0, 2.0], dmatrix![1.0, 0.0, 0.0]).unwrap();
-    assert!((jacobian - dmatrix![0.6, 0.8] * sd * physical[0]).amax() < 1e-12);
+    let jacobian = problem.latent_jacobian(&[1.0, 2.0], matrix![1.0, 0.0, 0.0]).unwrap();
+    assert!((jacobian - matrix![0.6, 0.8] * sd * physical[0]).amax() < 1e-12);
 }
 
 #[test]
 fn a_start_is_projected_onto_the_modes() {
     let start = |value| Prior::normal(0.0, 1.0).unwrap().starting_at(Some(value), Some(0.1));
     let priors = vec![start(1.0).unwrap(), start(3.0).unwrap()];
-    let field = Parameter::field("f", priors, Correlation::Modes(dmatrix![4.0; 4.0]), None);
+    let field = Parameter::field("f", priors, Correlation::Modes(matrix![4.0; 4.0]), None);
     let problem = problem_of(field.unwrap());
     assert!((problem.start()[0] - 0.5).abs() < 1e-14);
     assert_eq!(problem.prior().start_sd[0], 0.1);
@@ -137,11 +137,11 @@ fn senseless_fields_are_refused() {
     let key = |correlation, truncation| {
         refusal(Parameter::field("f", standard(2), correlation, truncation)).0
     };
-    let one_mode = || Correlation::Modes(dmatrix![1.0; 1.0]);
-    assert_eq!(key(Correlation::Covariance(dmatrix![1.0, 2.0; 2.0, 1.0]), None), "covariance");
+    let one_mode = || Correlation::Modes(matrix![1.0; 1.0]);
+    assert_eq!(key(Correlation::Covariance(matrix![1.0, 2.0; 2.0, 1.0]), None), "covariance");
     assert_eq!(key(Correlation::Covariance(DMatrix::zeros(2, 2)), None), "covariance");
-    assert_eq!(key(Correlation::Modes(dmatrix![1.0, 1.0]), None), "modes");
-    assert_eq!(key(Correlation::Modes(dmatrix![1.0; f64::NAN]), None), "modes");
+    assert_eq!(key(Correlation::Modes(matrix![1.0, 1.0]), None), "modes");
+    assert_eq!(key(Correlation::Modes(matrix![1.0; f64::NAN]), None), "modes");
     assert_eq!(key(one_mode(), Some(Truncation::Rank(2))), "rank");
     assert_eq!(key(one_mode(), Some(Truncation::Variance(95.0))), "variance");
     assert_eq!(refusal(exponential_field(grid(2), 0.0, None)).0, "length");

@@ -93,8 +93,8 @@ impl Parameter {
                     start: prior.start,
                     flat: prior.is_flat(),
                 })
-.collect());
-};
+                .collect());
+        };
         let size = self.priors.len();
         let sd = priors.clone().map(|p| p.start.sd / p.latent.sd).sum::<f64>() / size as f64;
         let offsets = DVector::from_iterator(size, priors.map(|p| p.start.mean - p.latent.mean));

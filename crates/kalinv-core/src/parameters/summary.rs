@@ -84,7 +84,9 @@ impl Parameter {
         for (number, priors) in self.priors().chunks(block).enumerate() {
             let first = number * block;
             let rows: DMatrix<f64> = match &self.field {
-                Some(field) => product(transposed(latent), transposed(field.modes.rows(first, priors.len()))),
+                Some(field) => {
+                    product(transposed(latent), transposed(field.modes.rows(first, priors.len())))
+                }
                 None => latent.rows(first, priors.len()).transpose(),
             };
             for (index, prior) in priors.iter().enumerate() {

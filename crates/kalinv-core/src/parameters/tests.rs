@@ -1,4 +1,4 @@
-use nalgebra::{DMatrix, dmatrix, dvector};
+use nalgebra::DMatrix;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -6,6 +6,15 @@ use super::transform::Transform;
 use crate::{Error, Estimate, Noise, Observation, Parameter, Prior, Problem, Spread, Summary};
 
 const INF: f64 = f64::INFINITY;
+
+/// Rows end with a semicolon.
+macro_rules! matrix {
+    ($($($entry:expr),+);+) => {{
+        let rows = [$([$($entry),+]),+];
+        nalgebra::DMatrix::<f64>::from_row_slice(rows.len(), rows[0].len(), rows.as_flattened())
+    }};
+}
+pub(crate) use matrix;
 
 pub(super) fn problem_of(parameter: Parameter) -> Problem {
     let data = Observation::new("y", vec![0.0], Noise::Sd(vec![1.0])).unwrap();
@@ -20,8 +29,11 @@ pub(crate) fn refusal<T>(result: Result<T, Error>) -> (&'static str, String) {
 }
 
 fn prior_summary(prior: Prior) -> Summary {
-    let estimate =
-        Estimate::gaussian(dvector![prior.latent.mean], dmatrix![prior.latent.sd], Spread::Posterior);
+    let estimate = Estimate::gaussian(
+        vec![prior.latent.mean].into(),
+        matrix![prior.latent.sd],
+        Spread::Posterior,
+    );
     problem_of(Parameter::scalar("x", prior)).summarize(&estimate).remove(0)
 }
 
@@ -82,7 +94,8 @@ fn summaries_agree_with_closed_forms() {
 
 #[test]
 fn weighted_samples_are_summarized_in_the_models_units() {
-    let problem = problem_of(Parameter::scalar("x", Prior::latent_normal(0.0, 1.0, 0.0, INF).unwrap()));
+    let problem =
+        problem_of(Parameter::scalar("x", Prior::latent_normal(0.0, 1.0, 0.0, INF).unwrap()));
     let samples = DMatrix::from_row_slice(1, 4, &[4.0, 1.0, 1e9, 2.0].map(f64::ln));
     let summary = &problem.summarize_weighted(&samples, &[0.25, 0.25, 0.0, 0.5])[0];
     assert!((summary.mean[0] - 2.25).abs() < 1e-12);
@@ -138,7 +151,7 @@ fn a_stored_vector_of_equal_priors_is_small() {
 }
 
 fn transforms() -> impl Strategy<Value = Transform> {
-    (0..6, -12.0..9.0, 0.1..3.0).prop_map(|(kind, exponent, decades): (u8, f64, f64)| {
+    (0..6_u8, -12.0..9.0, 0.1..3.0).prop_map(|(kind, exponent, decades): (u8, f64, f64)| {
         let (lower, upper) = (10_f64.powf(exponent), 10_f64.powf(exponent + decades));
         match kind {
             0 => Transform::Identity,
