@@ -1,0 +1,208 @@
+//! The JSON answer: `outputs`, `jacobian` and `error`.
+
+use std::path::{Component, Path};
+
+use super::members::read_members;
+use super::sink::Sink;
+use super::{Answer, AnswerError, Fault, Wanted, sourced};
+use crate::error::{Problem, excerpt, quote};
+use crate::json::{Kind, Scanner};
+use crate::names::{Names, fold, suggestion};
+use crate::number;
+use crate::source::FileSource;
+
+/// Whether well-formed JSON held what was wanted. It waits until the syntax has been checked to
+/// the end, since the text may yet prove to be a log and not the answer.
+pub type Verdict = Result<(), AnswerError>;
+
+/// Reads JSON into an [`Answer`].
+pub struct Document<'a> {
+    folder: &'a Path,
+    wanted: &'a [Wanted],
+    names: Names<'a>,
+    /// The first row of each output.
+    starts: Vec<usize>,
+    parameters: Option<&'a [(String, usize)]>,
+    answer: &'a mut Answer,
+}
+
+impl<'a> Document<'a> {
+    pub fn new(
+        folder: &'a Path,
+        wanted: &'a [Wanted],
+        parameters: Option<&'a [(String, usize)]>,
+        answer: &'a mut Answer,
+    ) -> Self {
+        let names = Names::new(wanted.iter().map(|output| output.name.as_str()));
+        let starts = starts(wanted.iter().map(|output| output.observed.len()));
+        Self { folder, wanted, names, starts, parameters, answer }
+    }
+
+    /// `place` names the text in messages.
+    pub fn read(&mut self, mut scanner: Scanner, place: &str) -> Result<Verdict, Problem> {
+        if scanner.kind()? != Kind::Object {
+            return Err("the answer must be a JSON object, as {\"outputs\": {...}}".into());
+        }
+        let (mut outputs, mut jacobian, mut error) = (None, None, None);
+        let mut others = Vec::new();
+        scanner.object(|scanner, name| {
+            match (fold(&name).as_str(), self.parameters) {
+                ("outputs", _) if outputs.is_some() => {
+                    return Err(Problem::at(scanner.line, "`outputs` appears twice"));
+                }
+                ("outputs", _) => outputs = Some(self.outputs(scanner, place)?),
+                ("jacobian", Some(by)) => jacobian = Some(self.jacobian(scanner, place, by)?),
+                ("error", _) => {
+                    let mut words = String::new();
+                    error = Some((scanner.kind()?, gather_words(scanner, &mut words)?, words));
+                }
+                _ => {
+                    others.truncate(20);
+                    others.push(name);
+                    scanner.skip()?;
+                }
+            }
+            Ok(())
+        })?;
+        scanner.finish()?;
+
+        let needs_outputs = self.wanted.iter().any(|output| output.source.is_none());
+        if let Some((kind, is_set, words)) = error {
+            // Beside outputs, a bare number is more likely an error estimate than a failure.
+            let is_estimate = kind == Kind::Word && number::is_number(&words);
+            if (needs_outputs && outputs.is_none()) || (is_set && !is_estimate) {
+                let words = excerpt(&words, 2000);
+                return Ok(Err(Fault::Reported.because(format!("the model reported: {words}"))));
+            }
+        }
+        let require = |verdict: Option<Verdict>, needed: bool, name: &str| match verdict {
+            _ if !needed => Ok(()),
+            Some(verdict) => verdict,
+            None => Err(Fault::WrongShape.in_file(
+                place,
+                format!(
+                    "the answer must have the form {{\"{name}\": {{...}}}}, and has no `{name}`{}",
+                    suggestion(name, &others)
+                ),
+            )),
+        };
+        Ok(require(outputs, needs_outputs, "outputs")
+            .and_then(|()| require(jacobian, self.parameters.is_some(), "jacobian")))
+    }
+
+    fn outputs(&mut self, scanner: &mut Scanner, place: &str) -> Result<Verdict, Problem> {
+        let needed = |index: usize| self.wanted[index].source.is_none();
+        read_members(scanner, place, "output", &self.names, needed, |scanner, index| {
+            let target = &mut self.answer.outputs[self.starts[index]..];
+            fill(scanner, self.folder, place, Sink::output(&self.wanted[index], target))
+        })
+    }
+
+    fn jacobian(
+        &mut self,
+        scanner: &mut Scanner,
+        place: &str,
+        parameters: &[(String, usize)],
+    ) -> Result<Verdict, Problem> {
+        let matrix = self.answer.jacobian.as_deref_mut().unwrap_or_default();
+        let names = Names::new(parameters.iter().map(|parameter| parameter.0.as_str()));
+        let columns = starts(parameters.iter().map(|parameter| parameter.1));
+        let stride: usize = parameters.iter().map(|parameter| parameter.1).sum();
+        let all = |_| true;
+        read_members(scanner, place, "Jacobian of output", &self.names, all, |scanner, index| {
+            let (output, rows) = (&self.wanted[index], &mut matrix[self.starts[index] * stride..]);
+            if scanner.kind()? != Kind::Object {
+                let sink = Sink::output(output, rows).derivatives("all parameters", stride, stride);
+                return fill(scanner, self.folder, place, sink);
+            }
+            let what = format!("derivative of {} by", quote(&output.name));
+            read_members(scanner, place, &what, &names, all, |scanner, parameter| {
+                let (name, size) = &parameters[parameter];
+                let (by, block) = (quote(name), rows.get_mut(columns[parameter]..));
+                let sink = Sink::output(output, block.unwrap_or_default());
+                fill(scanner, self.folder, place, sink.derivatives(&by, *size, stride))
+            })
+        })
+    }
+}
+
+/// Where each of consecutive pieces starts.
+fn starts(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+    lengths.scan(0, |next, length| Some(std::mem::replace(next, *next + length))).collect()
+}
+
+/// Reads a number, nested arrays of them, or the .npy file that a string names.
+fn fill(
+    scanner: &mut Scanner,
+    folder: &Path,
+    place: &str,
+    mut sink: Sink,
+) -> Result<Verdict, Problem> {
+    if scanner.kind()? != Kind::String {
+        flatten(scanner, &mut sink)?;
+        return Ok(sink.finish(place));
+    }
+    let text = scanner.text()?;
+    if !text.to_ascii_lowercase().ends_with(".npy") {
+        push_text(&text, &mut sink);
+        return Ok(sink.finish(place));
+    }
+    // A file outside the run's folder could be another run's, or be overwritten by one.
+    let file = Path::new(&text);
+    let is_inside = match file.is_absolute() {
+        true => is_same_folder_or_below(file, folder),
+        false => file.components().all(|part| part != Component::ParentDir),
+    };
+    if !is_inside {
+        let cause = format!("{} names {}, outside the run's folder", sink.subject(), quote(&text));
+        return Ok(Err(Fault::Unreadable.in_file(place, cause)));
+    }
+    let source = FileSource { file: file.into(), ..FileSource::default() };
+    Ok(sourced::read(folder, &source, None, sink))
+}
+
+fn is_same_folder_or_below(file: &Path, folder: &Path) -> bool {
+    let parent = file.parent().and_then(|parent| parent.canonicalize().ok());
+    parent.zip(folder.canonicalize().ok()).is_some_and(|(parent, run)| parent.starts_with(run))
+}
+
+fn flatten(scanner: &mut Scanner, sink: &mut Sink) -> Result<(), Problem> {
+    match scanner.kind()? {
+        Kind::Array => return scanner.array(|scanner| flatten(scanner, sink)),
+        Kind::Object => {
+            scanner.skip()?;
+            sink.push(f64::NAN, || "an object, not a number".into());
+        }
+        Kind::String | Kind::Word => {
+            let bytes = scanner.scalar()?;
+            match fast_float2::parse::<f64, _>(bytes) {
+                Ok(value) if value.is_finite() => sink.push(value, String::new),
+                _ => push_text(&String::from_utf8_lossy(bytes), sink),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn push_text(text: &str, sink: &mut Sink) {
+    sink.push(number::parse_ungrouped(text).unwrap_or(f64::NAN), || number::describe(text));
+}
+
+/// Appends the words of a value of any kind. Returns whether any of them says something.
+fn gather_words(scanner: &mut Scanner, words: &mut String) -> Result<bool, Problem> {
+    let mut is_set = false;
+    let mut gather = |scanner: &mut Scanner| gather_words(scanner, words).map(|set| is_set |= set);
+    match scanner.kind()? {
+        Kind::Object => scanner.object(|scanner, _| gather(scanner))?,
+        Kind::Array => scanner.array(gather)?,
+        Kind::String | Kind::Word => {
+            let text = scanner.text()?;
+            is_set = !matches!(text.trim(), "" | "null" | "false");
+            if words.len() < 2000 {
+                *words += if words.is_empty() { "" } else { "; " };
+                *words += text.trim();
+            }
+        }
+    }
+    Ok(is_set)
+}

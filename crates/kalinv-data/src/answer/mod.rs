@@ -1,0 +1,12 @@
+//! What a run left in its folder, read into one vector.
+
+mod document;
+mod locate;
+mod members;
+mod read;
+mod sink;
+mod sourced;
+mod types;
+
+pub use read::read_answer;
+pub use types::{Answer, AnswerError, Fault, Wanted};

@@ -1,0 +1,61 @@
+//! What is asked of a run, and what comes back.
+
+use std::path::Path;
+
+use crate::error::Problem;
+use crate::source::{FileSource, Keys};
+
+/// One output that every run must give.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    pub name: String,
+    /// For each value, whether it is observed. Where it is not, the output may be anything.
+    pub observed: Vec<bool>,
+    /// Where the model writes it, if not in its JSON answer.
+    pub source: Option<FileSource>,
+    /// The observation's row keys, when output rows are matched by them.
+    pub keys: Option<Keys>,
+}
+
+/// What a run gave.
+#[derive(Debug)]
+pub struct Answer {
+    /// Every wanted output in turn. A value that is not observed is 0.
+    pub outputs: Vec<f64>,
+    /// Row by row: one row an output, one column a calibrated value.
+    pub jacobian: Option<Vec<f64>>,
+}
+
+/// Why a run's folder holds no usable answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Nothing was written.
+    NoAnswer,
+    /// What was written cannot be parsed, or is too large.
+    Unreadable,
+    /// The model answered `{"error": ...}`.
+    Reported,
+    /// An output is absent or has the wrong length.
+    WrongShape,
+    /// An observed output is not a finite number.
+    NotFinite,
+}
+
+/// A fault, in words that are enough to fix it.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct AnswerError {
+    pub fault: Fault,
+    pub message: String,
+}
+
+impl Fault {
+    pub(super) fn because(self, message: impl ToString) -> AnswerError {
+        AnswerError { fault: self, message: message.to_string() }
+    }
+
+    /// `file` is relative to the run's folder, which the caller names.
+    pub(super) fn in_file(self, file: impl AsRef<Path>, cause: impl Into<Problem>) -> AnswerError {
+        self.because(cause.into().in_file(file.as_ref()))
+    }
+}

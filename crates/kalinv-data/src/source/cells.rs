@@ -1,0 +1,112 @@
+//! Texts that should be numbers, and the decimal mark that they share.
+
+use csv::StringRecord;
+
+use super::Decimal;
+use super::numbers::Reading;
+use crate::error::{Problem, quote};
+use crate::{limits, number};
+
+/// Texts with their lines, held until all have been seen: the last may be what tells 1,234 from
+/// 1.234.
+#[derive(Default)]
+pub struct Cells {
+    texts: StringRecord,
+    lines: Vec<usize>,
+}
+
+impl Cells {
+    pub fn push(&mut self, text: &str, line: usize) -> Result<(), Problem> {
+        limits::count_values(&[self.lines.len() + 1])?;
+        self.texts.push_field(text);
+        self.lines.push(line);
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.lines.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.texts.iter().zip(self.lines.iter().copied())
+    }
+
+    /// `usual` is the mark that the rest of the file suggests.
+    pub fn parse(
+        &self,
+        given: Option<Decimal>,
+        usual: Option<Decimal>,
+    ) -> Result<Reading, Problem> {
+        let decimal = given.map_or_else(|| self.decimal(usual), Ok)?;
+        let mut reading = Reading::of(Vec::with_capacity(self.len()), vec![self.len()]);
+        for (text, line) in self.iter() {
+            reading.push(number::parse(text, decimal), text, line);
+        }
+        Ok(reading)
+    }
+
+    fn decimal(&self, usual: Option<Decimal>) -> Result<Decimal, Problem> {
+        if !self.texts.as_slice().contains(',') {
+            return Ok(Decimal::Point);
+        }
+        let showing = |mark| self.iter().find(|(text, _)| mark_shown(text) == Some(mark));
+        let remedy = "set `decimal = \",\"` or `decimal = \".\"`";
+        match (showing(Decimal::Point), showing(Decimal::Comma)) {
+            (Some((point, point_line)), Some((comma, line))) => Err(Problem::at(
+                line,
+                format!(
+                    "{} has a decimal comma, but {} on line {point_line} has a decimal point; use one mark",
+                    quote(comma),
+                    quote(point)
+                ),
+            )),
+            (Some(_), None) => Ok(Decimal::Point),
+            (None, Some(_)) => Ok(Decimal::Comma),
+            (None, None) => {
+                let open =
+                    self.iter().find(|(text, _)| text.contains(',') && number::is_number(text));
+                match (open, usual) {
+                    (None, _) => Ok(Decimal::Point),
+                    (_, Some(mark)) => Ok(mark),
+                    (Some((text, line)), None) => Err(Problem::at(
+                        line,
+                        format!(
+                            "{} is ambiguous: its comma may be a decimal mark or separate thousands; {remedy}",
+                            quote(text)
+                        ),
+                    )),
+                }
+            }
+        }
+    }
+
+    /// Refuses 1.234 where the rest of the file has decimal commas and no cell here settles it.
+    pub fn check_points_among_commas(&self) -> Result<(), Problem> {
+        if self.iter().any(|(text, _)| mark_shown(text).is_some()) {
+            return Ok(());
+        }
+        match self.iter().find(|(text, _)| text.contains('.') && number::is_number(text)) {
+            None => Ok(()),
+            Some((text, line)) => Err(Problem::at(
+                line,
+                format!(
+                    "{} is ambiguous, since other columns have decimal commas; set `decimal = \",\"` \
+                     if its point separates thousands, or else `decimal = \".\"`",
+                    quote(text)
+                ),
+            )),
+        }
+    }
+}
+
+/// The decimal mark, if `text` is a number under only one of them.
+pub fn mark_shown(text: &str) -> Option<Decimal> {
+    if !text.contains(['.', ',']) {
+        return None;
+    }
+    match [Decimal::Point, Decimal::Comma].map(|mark| number::parse(text, mark).is_some()) {
+        [true, false] => Some(Decimal::Point),
+        [false, true] => Some(Decimal::Comma),
+        _ => None,
+    }
+}

@@ -1,0 +1,212 @@
+//! The ordinary spellings of dates, brought to ISO 8601.
+
+use std::sync::LazyLock;
+
+use jiff::SignedDuration;
+use jiff::civil::DateTime;
+use regex::Regex;
+
+use super::DateOrder;
+use super::cells::Cells;
+use crate::error::{Problem, quote};
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+static CLOCK: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(
+        r"(?x) [t\ _] ([0-9]{1,2}) : ([0-9]{2}) (?: : ([0-9]{2}) (?: [.,] ([0-9]+) )? )?
+          \ ? (?: ([ap]) \.? m \.? )? \ ? (?: z | utc | gmt )?
+          (?: ([+-]) ([0-9]{2}) :? ([0-9]{2})? )?",
+    )
+    .expect("the pattern is valid")
+});
+
+/// A date as it was written, with its order perhaps still open.
+pub struct Spelled {
+    day: Day,
+    clock: Clock,
+}
+
+enum Day {
+    /// Year, month, day.
+    Known([u32; 3]),
+    /// Three numbers that do not start with a full year.
+    Open { parts: [u32; 3], is_dotted: bool },
+}
+
+#[derive(Default)]
+struct Clock {
+    /// Since midnight, in UTC if the text gave an offset.
+    seconds: i64,
+    /// The digits after the seconds' point.
+    fraction: String,
+}
+
+impl Spelled {
+    pub fn parse(text: &str) -> Option<Self> {
+        let may_be_date =
+            (5..=60).contains(&text.len()) && text.contains(|c: char| c.is_ascii_digit());
+        if !may_be_date {
+            return None;
+        }
+        let text = text.to_lowercase().replace(char::is_whitespace, " ");
+        if let Some(date) = compact(&text) {
+            return Some(date);
+        }
+        if crate::number::is_number(&text) {
+            return None;
+        }
+        let Some(found) = text.contains(':').then(|| CLOCK.captures(&text)).flatten() else {
+            return Some(Self { day: day(&text)?, clock: Clock::default() });
+        };
+        let word = |group| found.get(group).map_or("", |found| found.as_str());
+        let field = |group| word(group).parse::<i64>().unwrap_or(0);
+        let hour = match word(5) {
+            "a" => field(1) % 12,
+            "p" => field(1) % 12 + 12,
+            _ => field(1),
+        };
+        let offset = (field(7) * 60 + field(8)) * if word(6) == "-" { -1 } else { 1 };
+        let seconds = (hour * 60 + field(2) - offset) * 60 + field(3);
+        let clock = Clock { seconds, fraction: word(4).trim_end_matches('0').to_owned() };
+        Some(Self { day: day(&CLOCK.replace(&text, " "))?, clock })
+    }
+
+    /// As `2024-01-31`, or `2024-01-31T06:00:00` unless it is midnight.
+    pub fn canonical(&self, order: DateOrder) -> Option<String> {
+        let [mut year, mut month, mut day] = self.day.under(order)?;
+        let Clock { mut seconds, ref fraction } = self.clock;
+        // Only a change of day needs a calendar, so a model's 30 February can be a key.
+        if !(0..86_400).contains(&seconds) {
+            let midnight = DateTime::new(year as i16, month as i8, day as i8, 0, 0, 0, 0).ok()?;
+            let moved = midnight.checked_add(SignedDuration::from_secs(seconds)).ok()?;
+            (year, month, day) = (moved.year() as u32, moved.month() as u32, moved.day() as u32);
+            seconds = seconds.rem_euclid(86_400);
+        }
+        let mut text = format!("{year:04}-{month:02}-{day:02}");
+        if seconds != 0 || !fraction.is_empty() {
+            text += &format!("T{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        }
+        Some(if fraction.is_empty() { text } else { format!("{text}.{fraction}") })
+    }
+}
+
+impl Day {
+    fn under(&self, order: DateOrder) -> Option<[u32; 3]> {
+        let [year, month, day] = match (self, order) {
+            (Self::Known(date), _) => *date,
+            (&Self::Open { parts: [d, m, y], .. }, DateOrder::Dmy)
+            | (&Self::Open { parts: [m, d, y], .. }, DateOrder::Mdy)
+            | (&Self::Open { parts: [y, m, d], .. }, DateOrder::Ymd) => [full_year(y), m, d],
+        };
+        (year <= 9999 && (1..=12).contains(&month) && (1..=31).contains(&day))
+            .then_some([year, month, day])
+    }
+}
+
+/// POSIX's reading of a year of two digits.
+fn full_year(year: u32) -> u32 {
+    match year {
+        0..69 => year + 2000,
+        69..100 => year + 1900,
+        _ => year,
+    }
+}
+
+/// 20240131, perhaps followed by hours, minutes and seconds.
+fn compact(text: &str) -> Option<Spelled> {
+    let digits = text.trim_end_matches('z').replacen('t', "", 1);
+    if ![8, 10, 12, 14].contains(&digits.len()) || !digits.bytes().all(|b| b.is_ascii_digit()) {
+        return None;
+    }
+    let field =
+        |from, to| digits.get(from..to).and_then(|part: &str| part.parse().ok()).unwrap_or(0);
+    let day = Day::Known([field(0, 4), field(4, 6), field(6, 8)]);
+    let (hour, minute, second) = (field(8, 10), field(10, 12), field(12, 14));
+    // The range of years keeps most identifiers and Unix times out.
+    let is_date = (1850..2300).contains(&field(0, 4)) && day.under(DateOrder::Ymd).is_some();
+    let seconds = i64::from((hour * 60 + minute) * 60 + second);
+    (is_date && hour <= 24 && minute < 60 && second < 60)
+        .then(|| Spelled { day, clock: Clock { seconds, fraction: String::new() } })
+}
+
+fn day(text: &str) -> Option<Day> {
+    let (mut numbers, mut month) = (Vec::<(u32, usize)>::new(), None);
+    let mut rest = text;
+    loop {
+        rest = rest.trim_start_matches([' ', '-', '/', '.', ',', '年', '月', '日']);
+        let Some(first) = rest.chars().next() else { break };
+        let is_alike = |c: char| {
+            if first.is_ascii_digit() { c.is_ascii_digit() } else { c.is_ascii_alphabetic() }
+        };
+        let (word, after) = rest.split_at(rest.find(|c| !is_alike(c)).unwrap_or(rest.len()));
+        let abbreviates = |name: &&str| word.len() >= 3 && name.starts_with(word);
+        if first.is_ascii_digit() {
+            numbers.push((word.parse().ok()?, word.len()));
+        } else if let Some(position) = MONTHS.iter().position(abbreviates) {
+            month = Some(position as u32 + 1);
+        } else if !WEEKDAYS.iter().any(abbreviates)
+            && !["st", "nd", "rd", "th", "of"].contains(&word)
+        {
+            return None;
+        }
+        rest = after;
+    }
+    let day = match (month, &numbers[..]) {
+        (Some(m), &[(y, 4), (d, 1..=2)] | &[(d, 1..=2), (y, 4)])
+        | (None, &[(y, 4), (m, 1..=2), (d, 1..=2)]) => Day::Known([y, m, d]),
+        (Some(m), &[(d, 1..=2), (y, 2)]) => Day::Known([full_year(y), m, d]),
+        (Some(m), &[(y, 4)]) | (None, &[(y, 4), (m, 1..=2)] | &[(m, 1..=2), (y, 4)]) => {
+            Day::Known([y, m, 1])
+        }
+        (None, &[(a, 1..=2), (b, 1..=2), (c, 2 | 4)]) => {
+            Day::Open { parts: [a, b, c], is_dotted: text.contains('.') }
+        }
+        _ => return None,
+    };
+    let orders = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
+    orders.iter().any(|&order| day.under(order).is_some()).then_some(day)
+}
+
+/// The one order that fits a column's dates.
+pub fn order(dates: &[Option<Spelled>], cells: &Cells) -> Result<DateOrder, Problem> {
+    let days = || {
+        dates.iter().zip(cells.iter()).filter_map(|(date, cell)| Some((&date.as_ref()?.day, cell)))
+    };
+    let fits = |order| days().all(|(day, _)| day.under(order).is_some());
+    // Nobody puts the month first with dots.
+    let is_dotted = days().any(|(day, _)| matches!(day, Day::Open { is_dotted: true, .. }));
+    match (fits(DateOrder::Dmy), fits(DateOrder::Mdy)) {
+        (true, true) if !is_dotted => {
+            match days().find(|(day, _)| day.under(DateOrder::Dmy) != day.under(DateOrder::Mdy)) {
+                None => Ok(DateOrder::Dmy),
+                Some((_, (text, line))) => Err(Problem::at(
+                    line,
+                    format!(
+                        "the date {} is ambiguous, and no other row shows whether day or month comes \
+                         first; set `date_order = \"dmy\"` or `date_order = \"mdy\"`",
+                        quote(text)
+                    ),
+                )),
+            }
+        }
+        (false, true) => Ok(DateOrder::Mdy),
+        (false, false) if fits(DateOrder::Ymd) => Ok(DateOrder::Ymd),
+        _ => Ok(DateOrder::Dmy),
+    }
+}

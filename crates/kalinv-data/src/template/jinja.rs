@@ -1,0 +1,192 @@
+//! Templates in Jinja's language.
+
+use std::os::unix::ffi::OsStrExt;
+
+use kalinv_protocol::{self as protocol, Request};
+use minijinja::formatting::{FormatStyle, format};
+use minijinja::syntax::SyntaxConfig;
+use minijinja::value::{Rest, ValueKind};
+use minijinja::{AutoEscape, Environment, ErrorKind, UndefinedBehavior, Value};
+
+use super::file::Charset;
+use super::width::{WIDEST, fit_float, fit_integer};
+use crate::error::{Problem, quote};
+use crate::names::{Match, Names};
+use crate::text::line_of;
+
+const NAME: &str = "template";
+/// What a template knows besides the parameters, whose names take precedence.
+const REQUEST_NAMES: [&str; 7] =
+    ["seed", "iteration", "member", "attempt", "fidelity", "previous_attempt", "parameters"];
+
+#[derive(Debug)]
+pub struct Jinja {
+    environment: Environment<'static>,
+    /// Each name as the template spells it, and as the request does.
+    bindings: Vec<(String, String)>,
+}
+
+impl Jinja {
+    pub fn parse(text: String, sample: &Request) -> Result<Self, Problem> {
+        let mut environment = environment().map_err(|error| explain(&error, &text))?;
+        environment
+            .add_template_owned(NAME, text.clone())
+            .map_err(|error| explain(&error, &text))?;
+        let template = environment.get_template(NAME).map_err(|error| explain(&error, &text))?;
+
+        // Found without rendering, so that a slip in a branch for later runs shows now.
+        let mut used: Vec<_> = template.undeclared_variables(false).into_iter().collect();
+        used.sort();
+        let parameters = || sample.parameters.keys().map(String::as_str);
+        let others =
+            REQUEST_NAMES.into_iter().filter(|name| !sample.parameters.contains_key(*name));
+        let known = Names::new(parameters().chain(others));
+        let mut bindings = Vec::new();
+        for name in used {
+            let is_builtin = environment.globals().any(|(global, _)| global == name);
+            if is_builtin && !matches!(known.search(&name), Match::Exact(_)) {
+                continue;
+            }
+            let position = known.find("parameter", &name).map_err(|mut cause| {
+                let is_split = |whole: &&str| whole.split(['-', '.', ' ']).any(|part| part == name);
+                if let Some(whole) = parameters().find(is_split) {
+                    cause += &format!(" (write it as parameters[{whole:?}])");
+                }
+                Problem::at(first_use(&text, &name), cause)
+            })?;
+            bindings.push((name, known.list()[position].to_owned()));
+        }
+        Ok(Self { environment, bindings })
+    }
+
+    pub fn render(&self, request: &Request, charset: Charset) -> Result<String, Problem> {
+        let pairs = self
+            .bindings
+            .iter()
+            .map(|(used, name)| (used.as_str(), lookup(request, name, charset)));
+        let template = self.environment.get_template(NAME).map_err(|error| explain(&error, ""))?;
+        template
+            .render(Value::from_pairs(pairs))
+            .map_err(|error| explain(&error, template.source()))
+    }
+}
+
+fn environment() -> Result<Environment<'static>, minijinja::Error> {
+    let mut environment = Environment::new();
+    environment.set_syntax(SyntaxConfig::builder().keep_trailing_newline(true).build()?);
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    environment.set_auto_escape_callback(|_| AutoEscape::None);
+    environment.set_debug(true);
+    environment.set_formatter(|output, state, value| match float(value) {
+        Some(number) if !number.is_finite() => Err(invalid(format!("the result is {number}"))),
+        // The shortest text that reads back as the same number, with an exponent where it helps.
+        Some(number) => Ok(write!(output, "{number:?}")?),
+        None => minijinja::escape_formatter(output, state, value),
+    });
+    environment.add_filter("format", format_filter);
+    environment.add_filter("width", width_filter);
+    Ok(environment)
+}
+
+fn lookup(request: &Request, name: &str, charset: Charset) -> Value {
+    let convert = |value: &protocol::Value| match value {
+        protocol::Value::Integer(whole) => Value::from(*whole),
+        protocol::Value::Number(number) => Value::from(*number),
+        protocol::Value::Vector(numbers) => numbers.iter().copied().collect(),
+        _ => Value::UNDEFINED,
+    };
+    if let Some(value) = request.parameters.get(name) {
+        return convert(value);
+    }
+    match name {
+        "seed" => request.seed.into(),
+        "iteration" => request.iteration.into(),
+        "member" => request.member.into(),
+        "attempt" => request.attempt.into(),
+        "fidelity" => request.fidelity.to_string().into(),
+        "previous_attempt" => {
+            let folder = request.previous_attempt.as_ref();
+            charset.decode(folder.map_or(&[], |folder| folder.as_os_str().as_bytes())).into()
+        }
+        "parameters" => Value::from_pairs(
+            request.parameters.iter().map(|(name, value)| (name.as_str(), convert(value))),
+        ),
+        _ => Value::UNDEFINED,
+    }
+}
+
+fn float(value: &Value) -> Option<f64> {
+    (value.is_number() && !value.is_integer()).then(|| f64::try_from(value.clone()).ok())?
+}
+
+fn invalid(cause: String) -> minijinja::Error {
+    minijinja::Error::new(ErrorKind::InvalidOperation, cause)
+}
+
+/// Jinja's `"%.3f" | format(x)`, and also `x | format("%.3f")` and `x | format(".3f")`.
+fn format_filter(value: Value, arguments: Rest<Value>) -> Result<String, minijinja::Error> {
+    if value.is_undefined() || arguments.iter().any(Value::is_undefined) {
+        return Err(ErrorKind::UndefinedError.into());
+    }
+    match (value.as_str(), arguments.first().and_then(Value::as_str)) {
+        (Some(pattern), _) => format(FormatStyle::Printf, pattern, &arguments),
+        (None, Some(pattern)) if pattern.contains('%') => {
+            format(FormatStyle::Printf, pattern, &[value])
+        }
+        (None, Some(pattern)) if pattern.contains('{') => {
+            format(FormatStyle::StrFormat, pattern, &[value])
+        }
+        (None, Some(pattern)) => {
+            format(FormatStyle::StrFormat, &format!("{{:{pattern}}}"), &[value])
+        }
+        (None, None) => Err(invalid("`format` needs a pattern, as in x | format(\"%.6e\")".into())),
+    }
+}
+
+/// `x | width(10)` is exactly ten characters. A vector gives one such field for each element.
+fn width_filter(value: Value, width: usize) -> Result<String, minijinja::Error> {
+    if width > WIDEST {
+        return Err(invalid(format!("the limit for `width` is {WIDEST}")));
+    }
+    let text = match (value.kind(), float(&value), value.as_i64()) {
+        (ValueKind::Undefined, ..) => return Err(ErrorKind::UndefinedError.into()),
+        (ValueKind::Seq | ValueKind::Iterable, ..) => {
+            return value.try_iter()?.map(|element| width_filter(element, width)).collect();
+        }
+        (_, Some(number), _) => fit_float(number, width),
+        (ValueKind::Number, _, Some(whole)) => fit_integer(whole, width),
+        (kind, ..) => Err(format!("`width` needs a number, and was given a {kind}")),
+    };
+    Ok(format!("{:>width$}", text.map_err(invalid)?))
+}
+
+fn explain(error: &minijinja::Error, text: &str) -> Problem {
+    let mut cause = match (error.kind(), error.detail()) {
+        (ErrorKind::InvalidOperation, Some(detail)) => detail.to_owned(),
+        (kind, Some(detail)) => format!("{kind}: {detail}"),
+        (kind, None) => kind.to_string(),
+    };
+    let Some(line) = error.line() else {
+        return cause.into();
+    };
+    if let Some(source) = text.lines().nth(line.saturating_sub(1)) {
+        cause += &format!(", in {}", quote(source.trim()));
+    }
+    if error.kind() == ErrorKind::SyntaxError {
+        cause += "; put text that is not meant for the template between {% raw %} and {% endraw %}";
+    }
+    Problem::at(line, cause)
+}
+
+/// The line where `name` first stands as a word within a tag.
+fn first_use(text: &str, name: &str) -> usize {
+    let is_letter = |c: char| c.is_alphanumeric() || c == '_';
+    let is_use = |&(at, _): &(usize, &str)| {
+        let (before, after) = (&text[..at], &text[at + name.len()..]);
+        !before.ends_with(is_letter)
+            && !after.starts_with(is_letter)
+            && before.rfind("{{").max(before.rfind("{%"))
+                > before.rfind("}}").max(before.rfind("%}"))
+    };
+    text.match_indices(name).find(is_use).map_or(1, |(at, _)| line_of(text, at))
+}

@@ -1,0 +1,8 @@
+//! A model's input files, filled in with a run's parameters.
+
+mod file;
+mod jinja;
+mod pest;
+mod width;
+
+pub use file::Template;
