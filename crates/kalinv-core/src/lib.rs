@@ -43,6 +43,7 @@ mod estimate;
 mod fidelity;
 mod filters;
 mod inversion;
+mod kernel;
 mod method;
 mod observations;
 mod parameters;

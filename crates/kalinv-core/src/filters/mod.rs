@@ -1,37 +1,22 @@
-use serde::{Deserialize, Serialize};
+//! The Kalman filters, each of which runs under each dynamical system.
 
-use crate::method::{Context, Method, Points, Residuals, Step};
-use crate::{Error, Estimate, Settings};
+mod dynamics;
+mod filter;
+mod gaussian;
+mod options;
+mod prior_rows;
+mod progress;
+mod quadrature;
+mod repair;
+mod retreat;
+mod stencil;
+mod survey;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Filter {}
-
-impl Filter {
-    pub fn new(_context: &Context) -> Result<Self, Error> {
-        todo!()
-    }
-
-    /// The most points in one batch. Saturates; never allocates.
-    pub fn largest_batch(_settings: &Settings, _dimension: usize) -> usize {
-        todo!()
-    }
-}
-
-impl Method for Filter {
-    fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        todo!()
-    }
-
-    fn tell(
-        &mut self,
-        _context: &Context,
-        _points: &Points,
-        _residuals: Residuals,
-    ) -> Result<Option<Step>, Error> {
-        todo!()
-    }
-
-    fn estimate(&self, _context: &Context) -> Estimate {
-        todo!()
-    }
-}
+pub(crate) use filter::Filter;
+pub(crate) use gaussian::Gaussian;
+pub(crate) use options::check_options;
+pub(crate) use prior_rows::prior_evidence;
+pub(crate) use repair::Repair;
+pub(crate) use retreat::Retreat;
+pub(crate) use stencil::Stencil;
+pub(crate) use survey::Survey;

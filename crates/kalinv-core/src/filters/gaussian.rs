@@ -1,0 +1,55 @@
+//! A Gaussian kept as its mean and lower Cholesky factor.
+
+use kalinv_linalg::{self as linalg, transposed};
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use crate::kernel::Analysis;
+
+/// N(mean, factor factorᵀ).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Gaussian {
+    pub mean: DVector<f64>,
+    /// n × n, lower triangular.
+    pub factor: DMatrix<f64>,
+}
+
+impl Gaussian {
+    pub fn independent(mean: &DVector<f64>, sd: &DVector<f64>) -> Self {
+        Self { mean: mean.clone(), factor: DMatrix::from_diagonal(sd) }
+    }
+
+    /// From any factor with at least n columns.
+    pub fn from_wide_factor(mean: DVector<f64>, factor: &DMatrix<f64>) -> Self {
+        Self { mean, factor: linalg::qr_r(transposed(factor)).transpose() }
+    }
+
+    /// BKI (40), for an analysis whose first n coordinates are along this factor's columns.
+    pub fn updated(&self, analysis: &Analysis) -> Self {
+        Self {
+            mean: &self.mean + analysis.mean_shift(&self.factor),
+            factor: analysis.updated_factor(&self.factor),
+        }
+    }
+
+    /// The c with point = mean + factor c.
+    pub fn coordinates(&self, point: &DVector<f64>) -> DVector<f64> {
+        let mut offset =
+            DMatrix::from_column_slice(point.len(), 1, (point - &self.mean).as_slice());
+        linalg::solve_lower(&self.factor, &mut offset);
+        offset.column(0).into_owned()
+    }
+
+    /// How far `other` is, in this Gaussian's sds: the Mahalanobis distance of its mean, or the
+    /// largest relative difference in its spread. `None` if this Gaussian is degenerate.
+    pub fn distance(&self, other: &Self) -> Option<f64> {
+        let mut relative = other.factor.clone();
+        linalg::solve_lower(&self.factor, &mut relative);
+        let n = self.mean.len();
+        let excess = linalg::gram(transposed(&relative)) - DMatrix::identity(n, n);
+        let mean = self.coordinates(&other.mean).norm();
+        // An sd that differs by a small share makes its variance differ by twice that.
+        let spread = (1.0 + excess.amax()).sqrt() - 1.0;
+        (mean + excess.sum()).is_finite().then(|| mean.max(spread))
+    }
+}

@@ -1,0 +1,156 @@
+//! Refusing options that are out of range, or that the chosen filter and dynamics cannot use.
+
+use crate::{BiFidelity, Dynamics, Error, MethodName, Problem, Settings};
+
+pub(super) fn is_ensemble(name: MethodName) -> bool {
+    matches!(name, MethodName::Eki | MethodName::Eaki | MethodName::Etki)
+}
+
+/// Checks the settings of any filter, safeguarded or not.
+pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<(), Error> {
+    check_filter(settings)?;
+    check_dynamics(settings)?;
+    check_ranges(settings)?;
+    check_fidelity(settings)?;
+    if settings.dynamics == Some(Dynamics::Transport) {
+        check_transport(problem, settings)?;
+    }
+    Ok(())
+}
+
+fn check_filter(settings: &Settings) -> Result<(), Error> {
+    let name = settings.name;
+    let ensembles = (is_ensemble(name), "eki, eaki and etki");
+    let options = [
+        ("sigma_points", settings.sigma_points.is_some(), (name == MethodName::Uki, "uki")),
+        ("jacobian", settings.jacobian, (name == MethodName::Exki, "exki")),
+        ("order", settings.order.is_some(), (false, "pce")),
+        ("members", settings.members.is_some(), ensembles),
+        ("initial_ensemble", settings.initial_ensemble.is_some(), ensembles),
+        ("inflation", settings.inflation.is_some(), ensembles),
+        ("localization", settings.localization.is_some(), ensembles),
+        ("randomized_search", settings.randomized_search.is_some(), ensembles),
+    ];
+    match options.into_iter().find(|&(_, given, (usable, _))| given && !usable) {
+        Some((key, _, (_, users))) => Err(Error::invalid(
+            key,
+            format!(
+                "{name} has no use for `{key}`, which is for {users}; remove it, or change `name`"
+            ),
+        )),
+        None => Ok(()),
+    }
+}
+
+fn check_dynamics(settings: &Settings) -> Result<(), Error> {
+    use Dynamics::{Classic, Optimize, Posterior, Transport};
+    let keeps_spread = "the other dynamics set the spread themselves";
+    let one_unit = "only transport divides one unit of time";
+    let options: [(_, _, &[Dynamics], _); 8] = [
+        ("alpha", settings.alpha.is_some(), &[Optimize], "no other pulls toward the prior mean"),
+        (
+            "step",
+            settings.step.is_some(),
+            &[Posterior, Transport, Classic],
+            "optimize always gives the data half their weight",
+        ),
+        ("transport_steps", settings.transport_steps.is_some(), &[Transport], one_unit),
+        ("adaptive", settings.adaptive, &[Transport], one_unit),
+        ("inflation", settings.inflation.is_some(), &[Classic], keeps_spread),
+        ("randomized_search", settings.randomized_search.is_some(), &[Classic], keeps_spread),
+        (
+            "localization",
+            settings.localization.is_some(),
+            &[Transport, Classic, Optimize],
+            "posterior widens the ensemble at every iteration, and a damped update would not narrow it again",
+        ),
+        (
+            "discrepancy",
+            settings.discrepancy.is_some(),
+            &[Classic, Optimize],
+            "stopping early would not give the posterior",
+        ),
+    ];
+    let dynamics = settings.dynamics.unwrap_or_default();
+    match options.into_iter().find(|(_, given, users, _)| *given && !users.contains(&dynamics)) {
+        Some((key, _, users, reason)) => {
+            let users: Vec<_> =
+                users.iter().map(|user| format!("\"{user:?}\"").to_lowercase()).collect();
+            let users = users.join(" or ");
+            Err(Error::invalid(key, format!("`{key}` needs dynamics = {users}: {reason}")))
+        }
+        None => Ok(()),
+    }
+}
+
+fn check_ranges(settings: &Settings) -> Result<(), Error> {
+    type Range = (fn(f64) -> bool, &'static str);
+    let positive: Range = (|value| value > 0.0 && value <= 1e100, "a positive number");
+    let share: Range = (|value| value > 0.0 && value <= 1.0, "above 0 and at most 1");
+    let step: Range = match settings.dynamics.unwrap_or_default() {
+        Dynamics::Posterior => (|value| value > 0.0 && value < 1.0, "above 0 and below 1"),
+        Dynamics::Transport => share,
+        _ => positive,
+    };
+    let alpha: Range = (|value| (0.0..=1.0).contains(&value), "from 0 to 1");
+    let options = [
+        ("step", settings.step, step),
+        ("alpha", settings.alpha, alpha),
+        ("inflation", settings.inflation, share),
+        ("randomized_search", settings.randomized_search, share),
+        ("discrepancy", settings.discrepancy, positive),
+        ("transport_steps", settings.transport_steps.map(|steps| steps as f64), positive),
+    ];
+    for (key, value, (allowed, range)) in options {
+        if let Some(value) = value.filter(|&value| !allowed(value)) {
+            return Err(Error::invalid(key, format!("`{key}` must be {range}, found {value}")));
+        }
+    }
+    Ok(())
+}
+
+fn check_fidelity(settings: &Settings) -> Result<(), Error> {
+    match settings.bi_fidelity {
+        Some(_) if settings.jacobian => Err(Error::invalid(
+            "jacobian",
+            "with the model's Jacobian only the mean is run, so the low-fidelity model would never be; remove one of them",
+        )),
+        Some(BiFidelity::Published) if settings.name != MethodName::Uki => {
+            let fault = match settings.name {
+                MethodName::Exki => "would take the gap between the two models for a slope",
+                _ => "has no member at the mean, and would fit the low-fidelity model alone",
+            };
+            let message =
+                format!("without the anchor {} {fault}; set anchor = true", settings.name);
+            Err(Error::invalid("anchor", message))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn check_transport(problem: &Problem, settings: &Settings) -> Result<(), Error> {
+    if settings.step.is_some() && (settings.adaptive || settings.transport_steps.is_some()) {
+        let other = if settings.adaptive { "adaptive" } else { "transport_steps" };
+        let message = format!("`step` and `{other}` both set the steps of transport; remove one");
+        return Err(Error::invalid("step", message));
+    }
+    let prior = problem.prior();
+    let departs = |&index: &usize| {
+        prior.flat[index]
+            || prior.start[index] != prior.mean[index]
+            || prior.start_sd[index] != prior.sd[index]
+    };
+    let Some(index) = (0..problem.dimension()).find(departs) else { return Ok(()) };
+    let name = &problem.latent_names()[index];
+    let fault = if prior.flat[index] {
+        "is flat; give it a proper prior"
+    } else {
+        "has a `start` or `start_sd` of its own; remove that"
+    };
+    Err(Error::invalid(
+        "dynamics",
+        format!(
+            "transport starts from the prior, but `{name}` {fault}, or use dynamics = \"posterior\""
+        ),
+    ))
+}

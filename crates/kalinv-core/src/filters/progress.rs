@@ -1,0 +1,99 @@
+//! How far an iteration moved the estimate, and whether only noise still moves it.
+
+use std::collections::VecDeque;
+
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use super::gaussian::Gaussian;
+use crate::{Fit, Settings};
+
+/// The iterations over which drift is told from noise.
+const WINDOW: usize = 6;
+
+/// Noise about a fixed point gets √2 steps from where it was a window ago, and drift gets six.
+const NET_STEPS: f64 = 1.6;
+
+/// Changes that fall by more than this over half a window are still converging.
+const STALLED: f64 = 0.8;
+
+/// Steps longer than this many sds are an unstable iteration, not noise about an answer.
+const LARGEST_NOISE: f64 = 1.5;
+
+/// What a filter reports of a finished iteration.
+pub(super) struct Iteration {
+    pub marginals: Marginals,
+    /// [`Gaussian::distance`] from the estimate before, where the covariance has full rank.
+    pub change: Option<f64>,
+    pub fit: Fit,
+}
+
+/// The mean and sd of each latent dimension.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Marginals {
+    pub mean: DVector<f64>,
+    pub sd: DVector<f64>,
+}
+
+impl From<&Gaussian> for Marginals {
+    fn from(Gaussian { mean, factor }: &Gaussian) -> Self {
+        let sd = DVector::from_iterator(mean.len(), factor.row_iter().map(|row| row.norm()));
+        Self { mean: mean.clone(), sd }
+    }
+}
+
+impl Marginals {
+    /// The largest difference of a mean or an sd, in sds.
+    fn distance(&self, other: &Self) -> f64 {
+        let of = |index: usize| {
+            let (sd, other_sd) = (self.sd[index], other.sd[index]);
+            let difference =
+                (self.mean[index] - other.mean[index]).abs().max((sd - other_sd).abs());
+            if sd > 0.0 { difference / sd } else { f64::from(difference > 0.0) }
+        };
+        (0..self.mean.len()).map(of).fold(0.0, f64::max)
+    }
+}
+
+/// The latest estimates, oldest first, each with the change that led to it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Progress {
+    recent: VecDeque<(Marginals, f64)>,
+}
+
+impl Progress {
+    pub fn new(start: Marginals) -> Self {
+        Self { recent: VecDeque::from([(start, 0.0)]) }
+    }
+
+    /// Notes an iteration, and returns its change in sds.
+    pub fn record(&mut self, marginals: Marginals, change: Option<f64>) -> f64 {
+        let before = self.recent.back().map(|(before, _)| before);
+        let change = change.or_else(|| Some(marginals.distance(before?))).unwrap_or(f64::MAX);
+        if self.recent.len() > WINDOW {
+            self.recent.pop_front();
+        }
+        self.recent.push_back((marginals, change));
+        change
+    }
+
+    /// Whether the steps have stopped shrinking, and lead nowhere.
+    pub fn at_noise_floor(&self) -> bool {
+        if self.recent.len() <= WINDOW {
+            return false;
+        }
+        let distance = |from: usize, to: usize| self.recent[to].0.distance(&self.recent[from].0);
+        let step = (0..WINDOW).map(|from| distance(from, from + 1)).sum::<f64>() / WINDOW as f64;
+        let changes = |first: usize| -> f64 {
+            self.recent.iter().skip(first).take(WINDOW / 2).map(|(_, change)| change).sum()
+        };
+        step <= LARGEST_NOISE
+            && distance(0, WINDOW) <= NET_STEPS * step
+            && changes(1 + WINDOW / 2) >= STALLED * changes(1)
+    }
+}
+
+/// The discrepancy principle: whitened noise has a mean square of one.
+pub(super) fn meets_discrepancy(settings: &Settings, fit: &Fit) -> bool {
+    settings.discrepancy.is_some_and(|factor| fit.misfit().sqrt() <= factor)
+}

@@ -1,0 +1,116 @@
+//! What a batch says about the coordinates c, in as few rows as can hold it.
+
+use kalinv_linalg::{self as linalg, Tall, transposed};
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+/// Rounding leaves a singular Gram matrix slightly indefinite. Its diagonal is raised by this
+/// share of itself, which is the size of that rounding.
+const GRAM_ROUNDING: f64 = 1e-14;
+
+/// The most that the analysis may magnify [`GRAM_ROUNDING`].
+const GRAM_MAGNIFICATION: f64 = 1e6;
+
+/// Below this many multiplications a QR takes no time worth saving.
+const GRAM_WORK: usize = 1 << 22;
+
+/// The misfit |residual + sensitivity c|².
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Evidence {
+    /// p × k.
+    pub sensitivity: DMatrix<f64>,
+    /// p.
+    pub residual: DVector<f64>,
+}
+
+impl Evidence {
+    /// The misfit of the rows [Y r], rotated into at most k + 1 rows. Every inner product of two
+    /// columns is kept. `weight` is the most that the misfit will be weighted by.
+    pub fn compress(rows: &Tall, weight: f64) -> Self {
+        if rows.rows <= rows.columns {
+            let mut all = DMatrix::zeros(rows.rows, rows.columns);
+            if rows.rows > 0 {
+                (rows.fill)(0..rows.rows, all.as_mut_slice());
+            }
+            return Self::split(all);
+        }
+        let large = rows.rows > 4 * rows.columns
+            && rows.rows.saturating_mul(rows.columns.pow(2)) > GRAM_WORK;
+        let quick = large.then(|| Self::by_gram(rows, weight)).flatten();
+        quick.unwrap_or_else(|| Self::by_qr(rows))
+    }
+
+    pub(super) fn by_qr(rows: &Tall) -> Self {
+        Self::split(rows.qr_r())
+    }
+
+    /// Several times faster than QR, but it squares the condition number: `None` if that matters.
+    pub(super) fn by_gram(rows: &Tall, weight: f64) -> Option<Self> {
+        let mut gram = rows.gram();
+        let k = rows.columns - 1;
+        let precision = DMatrix::identity(k, k) + gram.view((0, 0), (k, k)) * weight;
+        if magnification(precision)? > GRAM_MAGNIFICATION {
+            return None;
+        }
+        let lengths = equilibrate(&mut gram);
+        gram.fill_diagonal(1.0 + GRAM_ROUNDING);
+        let mut root = linalg::cholesky(&gram).ok()?.transpose();
+        for (mut column, length) in root.column_iter_mut().zip(&lengths) {
+            column *= *length;
+        }
+        Some(Self::split(root))
+    }
+
+    fn split(rows: DMatrix<f64>) -> Self {
+        let last = rows.ncols() - 1;
+        Self { residual: rows.column(last).into_owned(), sensitivity: rows.remove_column(last) }
+    }
+
+    /// The misfit times `weight`, as if the noise covariance were divided by it.
+    pub fn weighted(self, weight: f64) -> Self {
+        let scale = weight.sqrt();
+        Self { sensitivity: self.sensitivity * scale, residual: self.residual * scale }
+    }
+
+    /// The sum of two misfits. `other` may leave out trailing coordinates that it does not see.
+    pub fn and(self, other: &Self) -> Self {
+        let (first, (added, columns)) = (self.residual.len(), other.sensitivity.shape());
+        let mut sensitivity = self.sensitivity.resize_vertically(first + added, 0.0);
+        sensitivity.view_mut((first, 0), (added, columns)).copy_from(&other.sensitivity);
+        let mut residual = self.residual.resize_vertically(first + added, 0.0);
+        residual.rows_mut(first, added).copy_from(&other.residual);
+        Self { sensitivity, residual }
+    }
+
+    /// The mean and sd of half the misfit, Φ, when c ~ N(0, I).
+    pub fn potential_moments(&self) -> (f64, f64) {
+        // The variance is of fourth order in the rows, and could overflow.
+        let scale = self.sensitivity.amax().max(self.residual.amax()).max(1.0);
+        let (y, r) = (&self.sensitivity / scale, &self.residual / scale);
+        let gram =
+            if y.nrows() < y.ncols() { linalg::gram(transposed(&y)) } else { linalg::gram(&y) };
+        let slope = linalg::apply(transposed(&y), r.as_slice());
+        let mean = (r.norm_squared() + gram.trace()) / 2.0;
+        let variance = slope.norm_squared() + gram.norm_squared() / 2.0;
+        (mean * scale * scale, variance.sqrt() * scale * scale)
+    }
+}
+
+/// Scales a Gram matrix to that of unit columns, and returns their lengths.
+fn equilibrate(gram: &mut DMatrix<f64>) -> DVector<f64> {
+    let lengths = gram.diagonal().map(f64::sqrt);
+    let inverse = lengths.map(|length| if length > 0.0 { length.recip() } else { 0.0 });
+    for (mut column, scale) in gram.column_iter_mut().zip(&inverse) {
+        column.component_mul_assign(&inverse);
+        column *= *scale;
+    }
+    lengths
+}
+
+/// A bound on how much inverting `precision` magnifies relative errors in its entries.
+fn magnification(mut precision: DMatrix<f64>) -> Option<f64> {
+    equilibrate(&mut precision);
+    let mut inverse_root = DMatrix::identity(precision.nrows(), precision.nrows());
+    linalg::solve_lower(&linalg::cholesky(&precision).ok()?, &mut inverse_root);
+    Some(linalg::gram(&inverse_root).norm()).filter(|bound| bound.is_finite())
+}
