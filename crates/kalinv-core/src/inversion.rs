@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::fidelity::{self, Gap};
 use crate::method::{Context, Residuals, State, Step};
-use crate::{Batch, BiFidelity, Convergence, Error, Estimate, Fit, Outcomes, Problem, Settings};
+use crate::{
+    Batch, BiFidelity, Convergence, Dynamics, Error, Estimate, Fit, Outcomes, Problem, Settings,
+};
 
 /// An inversion in progress. Serialize it after any `tell` to carry on later, with the same problem.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -130,6 +132,7 @@ impl Inversion {
         let step = self.last_step.as_ref()?;
         match step.convergence {
             Some(reason @ (Convergence::Complete | Convergence::Discrepancy)) => Some(reason),
+            _ if self.settings.dynamics == Some(Dynamics::Transport) => None,
             _ if step.change < tolerance => Some(Convergence::Tolerance),
             reason => reason.filter(|_| tolerance > 0.0),
         }

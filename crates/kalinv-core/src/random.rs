@@ -19,5 +19,5 @@ pub(crate) fn stream(seed: u64, batch: u64, purpose: &str, index: u64) -> ChaCha
 
 /// A matrix of independent standard normal draws, filled column by column.
 pub(crate) fn standard_normal(rng: &mut ChaCha8Rng, rows: usize, columns: usize) -> DMatrix<f64> {
-    DMatrix::from_iterator(rows, columns, StandardNormal.sample_iter(rng))
+    DMatrix::from_iterator(rows, columns, StandardNormal.sample_iter(rng).take(rows * columns))
 }
