@@ -38,6 +38,7 @@
 #![warn(missing_docs)]
 
 mod batch;
+mod diagnostics;
 mod error;
 mod estimate;
 mod fidelity;
@@ -52,8 +53,10 @@ mod random;
 mod safeguard;
 mod samplers;
 mod settings;
+mod verify;
 
 pub use batch::{Batch, Fidelity, Outcomes};
+pub use diagnostics::{Warning, WarningKind};
 pub use error::Error;
 pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Spread};
 pub use inversion::Inversion;
@@ -62,3 +65,4 @@ pub use observations::{Noise, Observation};
 pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation};
 pub use problem::Problem;
 pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Settings, SigmaPoints};
+pub use verify::{Verdict, Verification, Verifier};

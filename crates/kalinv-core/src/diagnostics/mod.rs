@@ -1,0 +1,7 @@
+//! Reasons to distrust an estimate that the runs already made can show.
+
+mod fit;
+mod parameters;
+mod warning;
+
+pub use warning::{Warning, WarningKind};

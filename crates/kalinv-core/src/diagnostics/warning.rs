@@ -1,0 +1,118 @@
+//! A warning, and the list of all that an inversion has earned.
+
+use serde::{Deserialize, Serialize};
+
+use super::{fit, parameters};
+use crate::{Estimate, Inversion, Problem};
+
+/// What a warning is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// The calibration stopped without converging.
+    NotConverged,
+    /// The model misses the data by more than the noise explains.
+    MisfitHigh,
+    /// The model fits much better than the noise allows.
+    MisfitLow,
+    /// The data pull a parameter far from its prior.
+    PriorConflict,
+    /// The data push a parameter against its bound.
+    AtBound,
+    /// The data say next to nothing about a parameter.
+    Uninformed,
+    /// Parameters are known only in combination.
+    Combination,
+    /// The model is far from linear across the posterior.
+    Nonlinear,
+    /// The low-fidelity model is a poor guide.
+    LowFidelity,
+}
+
+/// A reason to distrust an estimate.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// What it is about.
+    pub kind: WarningKind,
+    /// The parameters or observations concerned, the worst first, and at most 20.
+    pub subjects: Vec<String>,
+    /// The finding and the remedy, in words.
+    pub message: String,
+}
+
+const MOST_SUBJECTS: usize = 20;
+const NAMED_IN_MESSAGE: usize = 5;
+
+/// A parameter or observation that a warning is about.
+pub(super) struct Finding {
+    pub name: String,
+    /// Its figures, for the message.
+    pub detail: String,
+    /// Larger is worse.
+    pub severity: f64,
+}
+
+impl Warning {
+    pub(super) fn new(kind: WarningKind, message: String) -> Self {
+        Self { kind, subjects: Vec::new(), message }
+    }
+
+    /// `None` if there are no findings. `message` gets the worst of them as a list in words.
+    pub(super) fn about(
+        kind: WarningKind,
+        mut findings: Vec<Finding>,
+        message: impl FnOnce(String) -> String,
+    ) -> Option<Self> {
+        findings.sort_by(|left, right| right.severity.total_cmp(&left.severity));
+        let named = findings
+            .iter()
+            .take(NAMED_IN_MESSAGE)
+            .map(|finding| format!("{} ({})", finding.name, finding.detail));
+        let rest = findings
+            .len()
+            .checked_sub(NAMED_IN_MESSAGE)
+            .filter(|&rest| rest > 0)
+            .map(|rest| format!("and {rest} more"));
+        let list = named.chain(rest).collect::<Vec<_>>().join(", ");
+        let subjects: Vec<String> =
+            findings.into_iter().take(MOST_SUBJECTS).map(|finding| finding.name).collect();
+        (!subjects.is_empty()).then(|| Self { kind, subjects, message: message(list) })
+    }
+}
+
+impl Inversion {
+    /// The reasons to distrust this inversion's `estimate` if it stops now, found with no further run.
+    pub fn warnings(&self, problem: &Problem, estimate: &Estimate, tolerance: f64) -> Vec<Warning> {
+        let Some(fit) = self.fit() else {
+            return self.not_converged(tolerance).into_iter().collect();
+        };
+        let posterior = parameters::Posterior::new(problem, estimate);
+        let found = [
+            self.not_converged(tolerance),
+            fit::misfit(problem, fit, posterior.fitted_dimensions()),
+            posterior.prior_conflict(),
+            posterior.at_bound(),
+            posterior.uninformed(),
+            posterior.combination(),
+            fit::nonlinearity(self, fit, estimate),
+            fit::low_fidelity(self),
+        ];
+        found.into_iter().flatten().collect()
+    }
+
+    fn not_converged(&self, tolerance: f64) -> Option<Warning> {
+        // With stopping by tolerance off, the usual tolerance still tells whether it has settled.
+        if self.converged(if tolerance > 0.0 { tolerance } else { 0.01 }).is_some() {
+            return None;
+        }
+        let state = self.change().map_or("no iteration was finished".into(), |change| {
+            format!("the estimate was still changing by {} sd an iteration", fit::figure(change))
+        });
+        let message = format!(
+            "It stopped without converging: {state}. Raise the limit under [stop] and run the same command again."
+        );
+        Some(Warning::new(WarningKind::NotConverged, message))
+    }
+}

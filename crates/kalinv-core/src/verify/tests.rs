@@ -1,0 +1,139 @@
+use nalgebra::{DMatrix, DVector};
+
+use crate::{
+    Estimate, Noise, Observation, Parameter, Prior, Problem, Spread, Verdict, Verification,
+    Verifier,
+};
+
+fn problem(priors: &[(f64, f64)], data: &[f64], noise_sd: f64) -> Problem {
+    let priors = priors.iter().map(|&(mean, sd)| Prior::normal(mean, sd).unwrap()).collect();
+    let observation = Observation::new("y", data.to_vec(), Noise::Sd(vec![noise_sd])).unwrap();
+    Problem::new(vec![Parameter::vector("theta", priors)], vec![observation]).unwrap()
+}
+
+fn gaussian(mean: &[f64], covariance: &[f64]) -> Estimate {
+    let covariance = DMatrix::from_row_slice(mean.len(), mean.len(), covariance);
+    Estimate::gaussian(
+        DVector::from_column_slice(mean),
+        covariance.cholesky().unwrap().l(),
+        Spread::Posterior,
+    )
+}
+
+fn verify(
+    problem: &Problem,
+    estimate: &Estimate,
+    runs: usize,
+    seed: u64,
+    model: impl Fn(&[f64]) -> Vec<f64>,
+) -> Verification {
+    let mut verifier = Verifier::new(problem, estimate, runs, seed).unwrap();
+    while let Some(batch) = verifier.ask() {
+        let mut outcomes = batch.outcomes(problem);
+        for run in 0..batch.len() {
+            // An output that overflows is a failed run.
+            let _ = outcomes.record(problem, run, &model(batch.point(run)));
+        }
+        verifier.tell(problem, &outcomes).unwrap();
+    }
+    verifier.verification(problem).unwrap()
+}
+
+/// BKI 4.3 with noise 1, where UKI is confidently wrong.
+fn verify_elliptic(runs: usize, seed: u64) -> Verification {
+    let problem = problem(&[(0.0, 1.0), (100.0, 1.0)], &[27.5, 79.7], 1.0);
+    let estimate = gaussian(&[-3.2139, 101.0589], &[0.1127, 0.1574, 0.1574, 0.861]);
+    let model =
+        |t: &[f64]| [0.25, 0.75].map(|x| t[1] * x + (-t[0]).exp() * (x - x * x) / 2.0).to_vec();
+    verify(&problem, &estimate, runs, seed, model)
+}
+
+#[test]
+fn a_wrong_gaussian_is_never_confirmed_by_200_runs() {
+    let verdicts: Vec<Verdict> = (0..40).map(|seed| verify_elliptic(200, seed).verdict).collect();
+    let corrected = verdicts.iter().filter(|verdict| **verdict == Verdict::Corrected).count();
+    assert!(!verdicts.contains(&Verdict::Confirmed));
+    assert!(corrected > verdicts.len() * 2 / 3, "{corrected} corrected");
+}
+
+#[test]
+fn two_thousand_runs_give_the_true_moments() {
+    // By quadrature.
+    let (mean, sd) =
+        ([-1.989_825_9, 101.750_216_0], [1.964_721_44_f64.sqrt(), 1.084_799_24_f64.sqrt()]);
+    let mut worst = 0.0_f64;
+    for seed in 0..12 {
+        let verification = verify_elliptic(2000, seed);
+        assert_eq!(
+            verification.verdict,
+            Verdict::Corrected,
+            "seed {seed}: k {:?}",
+            verification.pareto_k
+        );
+        let found = &verification.parameters[0];
+        for axis in 0..2 {
+            worst = worst
+                .max((found.mean[axis] - mean[axis]).abs() / sd[axis])
+                .max((found.sd[axis] - sd[axis]).abs() / sd[axis]);
+        }
+    }
+    assert!(worst < 0.05, "{worst} sd");
+}
+
+/// Each parameter is observed directly, as 1, under a standard normal prior.
+fn verify_identity(dimension: usize, noise_sd: f64, runs: usize, seed: u64) -> Verification {
+    let problem = problem(&vec![(0.0, 1.0); dimension], &vec![1.0; dimension], noise_sd);
+    let variance = 1.0 / (1.0 + noise_sd.powi(-2));
+    let covariance = DMatrix::from_diagonal_element(dimension, dimension, variance);
+    let estimate = gaussian(&vec![variance / noise_sd.powi(2); dimension], covariance.as_slice());
+    verify(&problem, &estimate, runs, seed, <[f64]>::to_vec)
+}
+
+#[test]
+fn an_exact_answer_is_confirmed() {
+    for (dimension, noise_sd, runs) in
+        [(1, 0.01, 200), (2, 0.1, 200), (2, 2.0, 200), (2, 0.1, 1000), (10, 0.1, 500)]
+    {
+        for seed in 0..15 {
+            let found = verify_identity(dimension, noise_sd, runs, seed);
+            assert_eq!(
+                found.verdict,
+                Verdict::Confirmed,
+                "{dimension} dimensions, {runs} runs, seed {seed}: {} effective, k {:?}",
+                found.effective_samples,
+                found.pareto_k
+            );
+        }
+    }
+}
+
+#[test]
+fn too_few_effective_samples_are_inconclusive_even_for_an_exact_answer() {
+    assert_eq!(verify_identity(60, 0.1, 400, 0).verdict, Verdict::Inconclusive);
+    for runs in [1, 2, 30] {
+        assert_eq!(verify_identity(2, 0.1, runs, 0).verdict, Verdict::Inconclusive);
+    }
+}
+
+#[test]
+fn a_narrow_second_mode_is_found() {
+    // theta² = 4 ± 0.1 has modes at ±2, each 400 times narrower than the prior.
+    let problem = problem(&[(1.0, 10.0)], &[4.0], 0.1);
+    for seed in 0..8 {
+        let found = verify(&problem, &gaussian(&[2.0], &[0.025 * 0.025]), 1000, seed, |t| {
+            vec![t[0] * t[0]]
+        });
+        assert_ne!(found.verdict, Verdict::Confirmed, "seed {seed}");
+        assert!(
+            (found.parameters[0].sd[0] - 2.0).abs() < 0.1,
+            "seed {seed}: {:?}",
+            found.parameters[0]
+        );
+    }
+}
+
+#[test]
+fn more_runs_begin_with_the_samples_of_fewer() {
+    let (short, long) = (verify_elliptic(130, 3), verify_elliptic(500, 3));
+    assert_eq!(short.samples, long.samples.columns(0, 130));
+}
