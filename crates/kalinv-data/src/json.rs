@@ -168,16 +168,31 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    /// The next byte that is not blank, left unconsumed.
+    /// The next byte that is not blank or in a comment, left unconsumed.
     #[inline]
     fn significant(&mut self) -> Result<Option<u8>, Problem> {
         loop {
             match self.peek()? {
-                Some(byte) if byte <= b' ' => self.line += usize::from(byte == b'\n'),
+                Some(byte @ ..=b' ') => {
+                    self.line += usize::from(byte == b'\n');
+                    self.position += 1;
+                }
+                Some(b'/') => self.comment()?,
                 other => return Ok(other),
             }
+        }
+    }
+
+    #[cold]
+    fn comment(&mut self) -> Result<(), Problem> {
+        self.position += 1;
+        if self.peek()? != Some(b'/') {
+            return Err(self.expected("`//` before a comment"));
+        }
+        while self.peek()?.is_some_and(|byte| byte != b'\n') {
             self.position += 1;
         }
+        Ok(())
     }
 
     #[inline]

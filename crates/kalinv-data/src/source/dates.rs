@@ -2,12 +2,10 @@
 
 use std::sync::LazyLock;
 
-use jiff::SignedDuration;
-use jiff::civil::DateTime;
 use regex::Regex;
 
-use super::DateOrder;
 use super::cells::Cells;
+use super::{DateOrder, calendar};
 use crate::error::{Problem, quote};
 
 const MONTHS: [&str; 12] = [
@@ -29,7 +27,7 @@ const WEEKDAYS: [&str; 7] =
 
 static CLOCK: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(
-        r"(?x) [t\ _] ([0-9]{1,2}) : ([0-9]{2}) (?: : ([0-9]{2}) (?: [.,] ([0-9]+) )? )?
+        r"(?x) [t\ _] ([0-9]{1,2}) : ([0-9]{1,2}) (?: : ([0-9]{1,2}) (?: [.,] ([0-9]+) )? )?
           \ ? (?: ([ap]) \.? m \.? )? \ ? (?: z | utc | gmt )?
           (?: ([+-]) ([0-9]{2}) :? ([0-9]{2})? )?",
     )
@@ -87,22 +85,33 @@ impl Spelled {
         Some(Self { day: day(&CLOCK.replace(&text, " "))?, clock })
     }
 
+    /// Year, month and day, and the seconds from that midnight.
+    pub fn moment(&self, order: DateOrder) -> Option<([u32; 3], i64)> {
+        Some((self.day.under(order)?, self.clock.seconds))
+    }
+
     /// As `2024-01-31`, or `2024-01-31T06:00:00` unless it is midnight.
     pub fn canonical(&self, order: DateOrder) -> Option<String> {
-        let [mut year, mut month, mut day] = self.day.under(order)?;
-        let Clock { mut seconds, ref fraction } = self.clock;
+        let (day, seconds) = self.moment(order)?;
         // Only a change of day needs a calendar, so a model's 30 February can be a key.
-        if !(0..86_400).contains(&seconds) {
-            let midnight = DateTime::new(year as i16, month as i8, day as i8, 0, 0, 0, 0).ok()?;
-            let moved = midnight.checked_add(SignedDuration::from_secs(seconds)).ok()?;
-            (year, month, day) = (moved.year() as u32, moved.month() as u32, moved.day() as u32);
-            seconds = seconds.rem_euclid(86_400);
-        }
-        let mut text = format!("{year:04}-{month:02}-{day:02}");
-        if seconds != 0 || !fraction.is_empty() {
-            text += &format!("T{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-        }
-        Some(if fraction.is_empty() { text } else { format!("{text}.{fraction}") })
+        let day = match seconds.div_euclid(86_400) {
+            0 => day,
+            days => calendar::add_days(day, days)?,
+        };
+        let text = iso_8601(day, seconds.rem_euclid(86_400));
+        Some(match &self.clock.fraction[..] {
+            "" => text,
+            fraction if text.contains('T') => format!("{text}.{fraction}"),
+            fraction => format!("{text}T00:00:00.{fraction}"),
+        })
+    }
+}
+
+pub fn iso_8601([year, month, day]: [u32; 3], seconds: i64) -> String {
+    let date = format!("{year:04}-{month:02}-{day:02}");
+    match seconds {
+        0 => date,
+        _ => format!("{date}T{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
     }
 }
 
@@ -130,7 +139,7 @@ fn full_year(year: u32) -> u32 {
 
 /// 20240131, perhaps followed by hours, minutes and seconds.
 fn compact(text: &str) -> Option<Spelled> {
-    let digits = text.trim_end_matches('z').replacen('t', "", 1);
+    let digits = text.strip_suffix(".0").unwrap_or(text).trim_end_matches('z').replacen('t', "", 1);
     if ![8, 10, 12, 14].contains(&digits.len()) || !digits.bytes().all(|b| b.is_ascii_digit()) {
         return None;
     }

@@ -24,6 +24,10 @@ impl Keys {
         &self.column
     }
 
+    pub(super) fn of(column: &str, canonical: Vec<String>) -> Self {
+        Self { column: column.to_owned(), canonical }
+    }
+
     /// `usual` is the decimal mark that the rest of the table suggests.
     pub(super) fn new(
         column: &str,
@@ -48,12 +52,11 @@ impl Keys {
             None => Ok(canonical_number(text, decimal).unwrap_or_else(|| text.to_owned())),
         };
         let canonical = cells.iter().zip(&dates).map(spell).collect::<Result<_, _>>()?;
-        Ok(Self { column: column.to_owned(), canonical })
+        Ok(Self::of(column, canonical))
     }
 
     pub(super) fn subset(&self, rows: impl Iterator<Item = usize>) -> Self {
-        let canonical = rows.map(|row| self.canonical[row].clone()).collect();
-        Self { column: self.column.clone(), canonical }
+        Self::of(&self.column, rows.map(|row| self.canonical[row].clone()).collect())
     }
 
     /// Which of these rows goes with each observation. One that is not observed needs none.
@@ -71,15 +74,30 @@ impl Keys {
             Match::Ambiguous(first, second) => {
                 Err(format!("the {column} {}", ambiguity(key, &rows[first], &rows[second])))
             }
-            Match::Absent => {
-                let ends = rows.first().zip(rows.last());
-                let range =
-                    ends.map(|(a, b)| format!("; the rows go from {} to {}", quote(a), quote(b)));
-                let range = range.unwrap_or_default();
-                Err(format!("no row has the {column} {}, which is observed{range}", quote(key)))
-            }
+            Match::Absent => Err(format!(
+                "no row has the {column} {}, which is observed{}",
+                quote(key),
+                self.hint(key)
+            )),
         };
         observations.canonical.iter().zip(observed).map(row_for).collect()
+    }
+
+    /// What the rows have instead of `key`.
+    fn hint(&self, key: &str) -> String {
+        let Some((first, last)) = self.canonical.first().zip(self.canonical.last()) else {
+            return String::new();
+        };
+        // Day counts start from several dates, so none is assumed.
+        let is_count_and_date =
+            |count: &str, date| count.parse::<f64>().is_ok() && Spelled::parse(date).is_some();
+        let remedy = match is_count_and_date(key, first) || is_count_and_date(first, key) {
+            true => {
+                "; write both as dates, since a spreadsheet's day numbers are not taken for them"
+            }
+            false => "",
+        };
+        format!("; the rows go from {} to {}{remedy}", quote(first), quote(last))
     }
 }
 
@@ -88,8 +106,12 @@ fn canonical_number(text: &str, decimal: Decimal) -> Option<String> {
     if let Ok(whole) = text.parse::<i128>() {
         return Some(whole.to_string());
     }
-    let value = number::parse(text, decimal).filter(|value| value.is_finite())?;
+    canonical_float(number::parse(text, decimal)?)
+}
+
+pub(super) fn canonical_float(value: f64) -> Option<String> {
     // Rounded, so that a time summed in steps of 0.1 meets 0.3. Adding zero turns -0 to 0.
-    let rounded: f64 = format!("{value:.12e}").parse().ok()?;
-    Some((if value.fract() == 0.0 { value } else { rounded } + 0.0).to_string())
+    let rounded =
+        if value.fract() == 0.0 { value } else { format!("{value:.12e}").parse().ok()? };
+    value.is_finite().then(|| (rounded + 0.0).to_string())
 }

@@ -1,5 +1,6 @@
 //! Sources: a file, and what selects numbers from it. One module reads each format.
 
+mod calendar;
 mod cells;
 mod dates;
 mod index;

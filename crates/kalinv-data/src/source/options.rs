@@ -24,7 +24,7 @@ pub struct FileSource {
     pub pointer: Option<String>,
     /// A regular expression: the first group of every match is a number.
     pub regex: Option<String>,
-    /// The column that matches output rows to observation rows.
+    /// The column, or NetCDF coordinate, that matches output rows to observation rows.
     pub key: Option<String>,
     /// The part to keep, as in NumPy: `"-1"` is the last row, `"0, 2:8, ::2"` cuts three dimensions.
     pub index: Option<String>,
@@ -101,7 +101,6 @@ impl FileSource {
             return Err(format!("`{first}` and `{second}` cannot both select; keep one").into());
         }
         let table_options = [
-            ("key", self.key.is_some()),
             ("delimiter", self.delimiter.is_some()),
             ("blank_rows", self.blank_rows.is_some()),
             ("skip", self.skip.is_some()),
@@ -115,8 +114,8 @@ impl FileSource {
                 format!("`{option}` is for tables, and has no use with `{selector}`").into()
             );
         }
-        if self.key.is_some() && self.column.is_none() {
-            return Err("`key` needs a `column` to read the values from".into());
+        if self.key.is_some() && self.column.is_none() && self.variable.is_none() {
+            return Err("`key` needs a `column` or a `variable` to read the values from".into());
         }
         if let Some(pointer) =
             self.pointer.as_ref().filter(|p| !p.is_empty() && !p.starts_with('/'))

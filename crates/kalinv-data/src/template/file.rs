@@ -77,6 +77,9 @@ impl Template {
         } else {
             (Charset::Unicode, units.decode(bytes, None).into_owned())
         };
+        if text.is_empty() {
+            return Err("the template is empty".into());
+        }
         let language = match Pest::parse(&text, sample)? {
             Some(pest) => Language::Pest(pest),
             None => Language::Jinja(Box::new(Jinja::parse(text, sample)?)),

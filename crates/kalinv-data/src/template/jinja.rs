@@ -77,12 +77,8 @@ fn environment() -> Result<Environment<'static>, minijinja::Error> {
     environment.set_undefined_behavior(UndefinedBehavior::Strict);
     environment.set_auto_escape_callback(|_| AutoEscape::None);
     environment.set_debug(true);
-    environment.set_formatter(|output, state, value| match float(value) {
-        Some(number) if !number.is_finite() => Err(invalid(format!("the result is {number}"))),
-        // The shortest text that reads back as the same number, with an exponent where it helps.
-        Some(number) => Ok(write!(output, "{number:?}")?),
-        None => minijinja::escape_formatter(output, state, value),
-    });
+    environment.set_formatter(|output, _, value| Ok(output.write_str(&spell(value)?)?));
+    environment.add_filter("join", join_filter);
     environment.add_filter("format", format_filter);
     environment.add_filter("width", width_filter);
     Ok(environment)
@@ -121,6 +117,37 @@ fn float(value: &Value) -> Option<f64> {
 
 fn invalid(cause: String) -> minijinja::Error {
     minijinja::Error::new(ErrorKind::InvalidOperation, cause)
+}
+
+/// A float is the shortest text that reads back the same. minijinja would never give it an
+/// exponent, and so would write 1e-30 with thirty zeros.
+fn spell(value: &Value) -> Result<String, minijinja::Error> {
+    match (float(value), value.kind()) {
+        (Some(number), _) if number.is_finite() => Ok(with_point(number)),
+        (Some(number), _) => Err(invalid(format!("the result is {number}"))),
+        (_, ValueKind::Seq) => Ok(format!("[{}]", join_filter(value.clone(), Some(", "))?)),
+        _ => Ok(value.to_string()),
+    }
+}
+
+/// YAML 1.1 takes 1e-7 and 1.0e16 for strings, and Fortran's E format would rescale the first.
+fn with_point(number: f64) -> String {
+    let text = format!("{number:?}");
+    let Some((mantissa, exponent)) = text.split_once('e') else {
+        return text;
+    };
+    let point = if mantissa.contains('.') { "" } else { ".0" };
+    let sign = if exponent.starts_with('-') { "" } else { "+" };
+    format!("{mantissa}{point}e{sign}{exponent}")
+}
+
+fn join_filter(items: Value, joiner: Option<&str>) -> Result<String, minijinja::Error> {
+    let is_undefined = items.is_undefined() || items.try_iter()?.any(|item| item.is_undefined());
+    if is_undefined {
+        return Err(ErrorKind::UndefinedError.into());
+    }
+    let texts = items.try_iter()?.map(|item| spell(&item)).collect::<Result<Vec<_>, _>>()?;
+    Ok(texts.join(joiner.unwrap_or_default()))
 }
 
 /// Jinja's `"%.3f" | format(x)`, and also `x | format("%.3f")` and `x | format(".3f")`.

@@ -28,11 +28,8 @@ impl Header<'_> {
 }
 
 fn without_unit(cell: &str) -> &str {
-    let unit = cell.rfind([' ', '\n']).filter(|_| cell.ends_with([')', ']']));
-    let start = cell
-        .find(" (")
-        .or_else(|| cell.find('['))
-        .or(unit.filter(|&at| cell[at + 1..].starts_with('(')));
+    // With no space, brackets are part of the name, as in v(out).
+    let start = cell.find(" (").or_else(|| cell.find("\n(")).or_else(|| cell.find('['));
     start.filter(|_| cell.ends_with([')', ']'])).map_or(cell, |at| cell[..at].trim_end())
 }
 
@@ -50,15 +47,15 @@ struct Fit {
 /// is tried under every delimiter.
 pub fn find<'a>(text: &'a str, name: &str, source: &FileSource) -> Result<Header<'a>, Problem> {
     let folded = fold(name);
-    let column_in = |row: &Row| {
-        row.cells.iter().position(|cell| fold(cell) == folded || fold(without_unit(cell)) == folded)
+    // Folding every cell of the rows of data would take most of the time.
+    let is_numeric = |text: &str| text.starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    let is_name = |cell: &str| {
+        is_numeric(cell) == is_numeric(&folded)
+            && (fold(cell) == folded || fold(without_unit(cell)) == folded)
     };
+    let column_in = |row: &Row| row.cells.iter().position(is_name);
     let mut best: Option<(Fit, Header)> = None;
-    for delimiter in Delimiter::candidates(source)? {
-        if matches!(delimiter, Delimiter::Byte(byte @ (b';' | b',' | b'|')) if source.delimiter.is_none() && !text.contains(char::from(byte)))
-        {
-            continue;
-        }
+    for delimiter in Delimiter::candidates(text, source)? {
         let (mut rows, mut row) = (Rows::new(text, delimiter, source), Row::default());
         let mut tried = 0;
         while tried < SAMPLE
@@ -67,7 +64,9 @@ pub fn find<'a>(text: &'a str, name: &str, source: &FileSource) -> Result<Header
         {
             let Some(column) = column_in(&row) else { continue };
             tried += 1;
-            let fit = fit(&row, column, &rows, |other| column_in(other).is_some());
+            let is_header =
+                |other: &Row| column_in(other).is_some() && !number::is_number(other.cell(column));
+            let fit = fit(&row, column, &rows, is_header);
             let is_settled = fit.has_numbers && fit.is_rectangular;
             let is_perfect = is_settled && fit.has_several_columns;
             if best.as_ref().is_none_or(|(best, _)| fit > *best) {
@@ -122,7 +121,7 @@ fn absent(text: &str, name: &str, source: &FileSource) -> Problem {
             rows.into_iter().take(data).filter(|row| row.width() > 0 && row.cells.len() == width);
         above.min_by_key(|row| row.is_decoration())
     };
-    let headers = Delimiter::candidates(source).into_iter().flatten().filter_map(likeliest);
+    let headers = Delimiter::candidates(text, source).into_iter().flatten().filter_map(likeliest);
     match headers.min_by_key(|row| row.cells.len() == 1) {
         Some(row) => {
             let cells: Vec<_> = row.cells.iter().collect();

@@ -5,6 +5,7 @@ mod header;
 mod named;
 mod plain;
 mod rows;
+mod survey;
 
 pub use named::read_named;
 pub use plain::read_plain;

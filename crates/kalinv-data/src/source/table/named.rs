@@ -2,8 +2,8 @@
 
 use encoding_rs::Encoding;
 
-use super::body::Body;
-use super::header;
+use super::survey::Survey;
+use super::{body, header};
 use crate::error::Problem;
 use crate::source::cells::Cells;
 use crate::source::numbers::Reading;
@@ -21,19 +21,19 @@ pub fn read_named(bytes: &[u8], source: &FileSource, names: &[String]) -> Result
     let key_column = source.key.as_ref().map(|name| header.position(name)).transpose()?;
     let header_line = header.row.line;
 
-    let body = Body::new(header);
+    let survey = Survey::new(header)?;
     let (mut cells, mut keys) = (Cells::default(), Cells::default());
-    body.for_each(source, |row| {
+    body::for_each_row(&survey, source, |row| {
         key_column.map(|column| keys.push(row.cell(column), row.line)).transpose()?;
         columns.iter().try_for_each(|&column| cells.push(row.cell(column), row.line))
     })?;
     if cells.len() == 0 {
         return Err(Problem::at(header_line, "no rows follow the header"));
     }
-    if source.decimal.is_none() && body.mark_shown() == Some(Decimal::Comma) {
+    if source.decimal.is_none() && survey.mark_shown == Some(Decimal::Comma) {
         cells.check_points_among_commas()?;
     }
-    let usual = body.usual_mark();
+    let usual = survey.usual_mark();
     let mut reading = cells.parse(source.decimal, usual)?;
     reading.numbers.shape = vec![cells.len() / names.len(), names.len()];
     reading.numbers.keys =

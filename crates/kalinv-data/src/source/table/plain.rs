@@ -59,6 +59,15 @@ pub fn read_plain(text: &str, source: &FileSource) -> Result<Reading, Problem> {
             None => "holds no numbers".into(),
         });
     };
+    if let Some(row) =
+        title.filter(|row| row.cells.len() == width && row.cells.iter().any(number::is_number))
+    {
+        let cause = format!("{} may be a title or a faulty row", quote(row.text));
+        return Err(Problem::at(
+            row.line,
+            format!("{cause}; correct it, or set `skip = {}`", row.line),
+        ));
+    }
     let usual = (delimiter == Delimiter::Byte(b';')).then_some(Decimal::Comma);
     let mut reading = cells.parse(source.decimal, usual)?;
     // Fortran wraps a long list, which leaves the last row short.

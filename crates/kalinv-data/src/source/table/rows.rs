@@ -32,13 +32,16 @@ impl Delimiter {
         }
     }
 
-    /// The one given, or else all, the least likely to be an accident first.
-    pub fn candidates(source: &FileSource) -> Result<Vec<Self>, Problem> {
+    /// The one given, or else those that `text` may have, the least likely to be an accident
+    /// first. The tab is always among them: where there is none, it reads a table of one column.
+    pub fn candidates(text: &str, source: &FileSource) -> Result<Vec<Self>, Problem> {
+        const ALIGNED: [Delimiter; 2] = [Delimiter::Blanks, Delimiter::Gaps];
+        let is_present = |byte: &u8| *byte == b'\t' || text.as_bytes().contains(byte);
         Ok(match source.delimiter.as_deref().map(Self::named).transpose()? {
-            Some(Self::Blanks) => vec![Self::Blanks, Self::Gaps],
+            Some(Self::Blanks) => ALIGNED.into(),
             Some(given) => vec![given],
             None => {
-                b"\t;,|".map(Self::Byte).into_iter().chain([Self::Blanks, Self::Gaps]).collect()
+                b"\t;,|".iter().copied().filter(is_present).map(Self::Byte).chain(ALIGNED).collect()
             }
         })
     }
@@ -67,9 +70,10 @@ impl Row<'_> {
         (0..self.cells.len()).rfind(|&i| !self.cells[i].is_empty()).map_or(0, |last| last + 1)
     }
 
-    /// A comment, or a rule such as `-----` or `|---|---|`.
+    /// A comment, a Markdown fence, or a rule such as `-----` or `|---|---|`.
     pub fn is_decoration(&self) -> bool {
         self.is_comment
+            || self.text.starts_with("```")
             || (self.text.chars().all(|c| "-=_+|: \t".contains(c))
                 && ["----", "===", "|---", "| ---", "--- ---"]
                     .iter()
@@ -194,7 +198,7 @@ fn split_aligned(text: &str, indent: usize, gap: usize, row: &mut Row) {
         }
     };
     for (place, (at, c)) in (indent..).zip(text.char_indices()) {
-        if c.is_ascii_whitespace() && !in_quotes {
+        if c.is_whitespace() && !in_quotes && (c.is_ascii() || !separates_thousands(text, at)) {
             blanks += if c == '\t' { gap } else { 1 };
             continue;
         }
@@ -207,4 +211,10 @@ fn split_aligned(text: &str, indent: usize, gap: usize, row: &mut Row) {
         (bytes.end, extent.end) = (at + c.len_utf8(), place + 1);
     }
     close(open);
+}
+
+/// Whether the no-break space at `at` stands between a digit and a group of three.
+fn separates_thousands(text: &str, at: usize) -> bool {
+    let digits_after = text[at..].chars().skip(1).take_while(char::is_ascii_digit).count();
+    digits_after == 3 && text[..at].ends_with(|c: char| c.is_ascii_digit())
 }

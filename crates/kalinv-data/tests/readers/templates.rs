@@ -1,0 +1,84 @@
+//! Jinja and PEST templates.
+
+use crate::support::*;
+
+fn text(template: &str) -> String {
+    String::from_utf8(render(template, &request()).unwrap()).unwrap()
+}
+
+#[test]
+fn jinja_writes_full_precision_and_leaves_the_rest() {
+    for (template, expected) in [
+        ("k = {{ kx }} {{ tiny }} {{ steps }}\n", "k = 0.30000000000000004 -1.23456789e-12 40\n"),
+        ("a\r\n{{ '<&>' }}\r\n\r\n", "a\r\n<&>\r\n\r\n"),
+        ("{% for m in modes %}{{ loop.index }}:{{ m }} {% endfor %}", "1:1.0 2:-2.5 "),
+        ("{% for i in range(2) %}{{ modes[i] * 2 }};{% endfor %}", "2.0;-5.0;"),
+        ("{{ 1e-7 }} {{ 2.5e20 }}", "1.0e-7 2.5e+20"),
+        ("{{ modes | join(', ') }}", "1.0, -2.5"),
+        ("{{ [tiny] | join }} {{ [tiny, 1] }}", "-1.23456789e-12 [-1.23456789e-12, 1]"),
+        ("{% set two = steps // 20 %}{{ two }} {{ parameters['k-y'] }}", "2 123456.789"),
+        (
+            "{{ seed }} {{ iteration }} {{ member }} {{ attempt }} {{ fidelity }}[{{ previous_attempt }}]",
+            "77 3 5 0 high[]",
+        ),
+        (
+            "{{ '%.2e' | format(Kx) }} {{ Kx | format('%6.2f') }} {{ Kx | format('.3f') }}",
+            "3.00e-01   0.30 0.300",
+        ),
+        (
+            "{{ tiny | width(10) }}|{{ steps | width(4) }}|{{ modes | width(5) }}",
+            "-1.235e-12|  40|  1.0 -2.5",
+        ),
+    ] {
+        assert_eq!(text(template), expected);
+    }
+}
+
+#[test]
+fn a_parameter_hides_the_request_field_of_its_name() {
+    let mut request = request();
+    request.parameters.insert("seed".into(), kalinv_protocol::Value::Number(0.5));
+    request.previous_attempt = Some("/runs/a&b".into());
+    assert_eq!(render("{{ seed }} {{ previous_attempt }}", &request).unwrap(), b"0.5 /runs/a&b");
+}
+
+#[test]
+fn a_faulty_template_does_not_load() {
+    for (template, parts) in [
+        ("stpes\n{% if iteration > 9 %}\n{{ stpes }}{% endif %}", &["line 3", "`steps`?"][..]),
+        ("\n{{ modes[2] }}", &["line 2", "undefined"]),
+        ("{{ k-y }}", &["parameters[\"k-y\"]"]),
+        ("{{ Kx ", &["line 1", "raw"]),
+        ("{{ tiny | width(6) }}", &["does not fit", "6 characters"]),
+        ("{{ steps | width(1) }}", &["does not fit"]),
+        ("ptf ~\n\n~ stpes ~", &["line 3", "`steps`?"]),
+        ("ptf ~\n~ Kx \n~", &["line 2", "not closed"]),
+        ("ptf ~\n~tiny~", &["line 2", "`tiny`", "does not fit"]),
+        ("ptf ~\n~ modes ~", &["modes[0] to modes[1]"]),
+        ("", &["empty"]),
+        ("ptf\n", &["marker"]),
+    ] {
+        assert_says(render(template, &request()), &[&["in.html"], parts].concat());
+    }
+}
+
+#[test]
+fn pest_fields_keep_their_width() {
+    assert_eq!(text("ptf #\r\na #k-y   #,#STEPS# {{ b\r\n"), "a 123456.8,     40 {{ b\r\n");
+    assert_eq!(text("PTF $\n$ modes[1] $$tiny      $"), "        -2.5-1.23457e-12");
+    // Every field of a parameter has the value that fits the narrowest.
+    assert_eq!(text("ptf ~\n~k-y  ~ ~k-y        ~\n"), "123457.       123457.\n");
+}
+
+#[test]
+fn legacy_bytes_come_out_intact() {
+    assert_eq!(
+        render(b"\xb0\x81\x85\x90 {{ steps }}\xff", &request()).unwrap(),
+        b"\xb0\x81\x85\x90 40\xff"
+    );
+    assert_eq!(render(b"ptf ~\n\xb0\x81~steps~", &request()).unwrap(), b"\xb0\x81     40");
+    assert_eq!(
+        render(utf16("\u{feff}° {{ steps }}", false), &request()).unwrap(),
+        "° 40".as_bytes()
+    );
+}
