@@ -27,8 +27,8 @@ while kill -0 $coordinator 2>/dev/null; do wait $coordinator; done
 wait $coordinator
 status=$?
 
-# 75 means that time ran out and the same command carries on.
-if ((status == 75)); then
+# 75 means that time ran out. 138 is the same warning, come while kalinv was still starting.
+if ((status == 75 || status == 138)); then
     if ((${SLURM_RESTART_COUNT:-0} < max_requeues)); then
         scontrol requeue "$SLURM_JOB_ID"
     else

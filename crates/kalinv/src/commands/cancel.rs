@@ -1,10 +1,34 @@
 //! `kalinv cancel`.
 
-use crate::error::Result;
+use std::fs;
+use std::path::PathBuf;
 
+use kalinv_exec::slurm;
+
+use crate::config::executor::COMMAND_TIMEOUT;
+use crate::console;
+use crate::error::{IoContext, Result};
+use crate::store::{Folder, Lock};
+
+/// Cancel the Slurm jobs that a stopped calibration has left
 #[derive(clap::Args)]
-pub struct Arguments {}
+#[command(after_help = "\
+Finished runs are kept, and `kalinv resume` makes the cancelled ones again without counting them
+as failed. To cancel the jobs of a kalinv that is running, press Ctrl-C or send it SIGINT.")]
+pub struct Arguments {
+    /// The calibration's folder
+    dir: PathBuf,
+}
 
-pub fn execute(_arguments: Arguments) -> Result<()> {
-    todo!()
+/// Reads no config, so that it works when that is broken or gone.
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let folder = Folder::existing(&arguments.dir)?;
+    let _lock = Lock::take(&folder)?;
+    // A verification keeps its runs, and so its jobs, in a folder of its own.
+    let inner = fs::read_dir(folder.root()).to("read", folder.root())?.flatten();
+    let mut cancelled = slurm::cancel(&folder.executor_state(), COMMAND_TIMEOUT)?;
+    for path in inner.map(|entry| entry.path()).filter(|path| path.is_dir()) {
+        cancelled += slurm::cancel(&Folder::at(&path)?.executor_state(), COMMAND_TIMEOUT)?;
+    }
+    console::print(&format!("Cancelled {cancelled} Slurm jobs.\n"))
 }

@@ -1,0 +1,194 @@
+//! A scheduler or a file system that misbehaves. These need no Slurm.
+
+use std::fs;
+
+use kalinv_e2e::wait_until;
+use rustix::process::Signal;
+
+use crate::site::{BATCH, Site};
+
+#[test]
+fn squeue_may_fail_hang_print_nonsense_and_omit_new_jobs() {
+    let site = Site::stand_in(&["--wait", "HELD"]);
+    site.project.edit("poll = 0.3", "poll = 0.02\ncommand_timeout = 4");
+    site.hook(
+        "squeue",
+        r#"case $call in
+            1) echo "slurm_load_jobs error: Socket timed out on send/recv operation" >&2; exit 1 ;;
+            2) sleep 600 ;;
+            3) printf '<html>\377\n'; exit ;;
+            4) echo "$name|1|0"; exit ;;
+            5 | 6 | 7 | 8 | 9) exit ;;
+            10) rm "$bin/../held" ;;
+        esac"#,
+    );
+    site.run().succeeds().logs(&["Socket timed out", "did not answer in time", "no list of jobs"]);
+    assert_eq!(site.calls("sbatch").len(), 1);
+    assert_eq!(site.calls("sacct").len(), 1, "a site without accounting is asked once");
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+fn a_dead_scheduler_is_asked_ever_less_and_then_given_up_with_nothing_lost() {
+    let site = Site::stand_in(&["--wait", "HELD"]);
+    site.project.edit("poll = 0.3", "poll = 0.05\npatience = 2");
+    site.hook("squeue", "echo 'Unable to contact slurm controller' >&2; exit 1");
+    site.run().exits(1).logs(&["`patience`", "Unable to contact", "resume"]);
+    // Waits of 0.1, 0.2, 0.4, 0.8 and 0.8 s pass the two seconds. With no back-off it takes 40.
+    assert!(site.calls("squeue").len() <= 6);
+
+    // The records are enough, with the scheduler still dead.
+    site.release();
+    site.project.edit("patience = 2", "");
+    site.run().succeeds();
+    assert_eq!(site.calls("sbatch").len(), 1);
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+fn a_hanging_squeue_does_not_hold_up_a_signal() {
+    let site = Site::stand_in(&["--wait", "HELD"]);
+    site.add("executor", "command_timeout = '1h'");
+    site.hook("squeue", "sleep 600");
+    let running = site.start_run();
+    wait_until("squeue hangs", || !site.calls("squeue").is_empty());
+    running.signal(Signal::INT).exits(130);
+    assert_eq!(site.calls("scancel").len(), 1);
+}
+
+#[test]
+fn slurms_reason_is_the_runs_reason_from_squeue_or_else_from_sacct() {
+    let site = Site::stand_in(&[]);
+    site.hook(
+        "job",
+        r#"case $call.$index in
+            1.1) state OUT_OF_MEMORY; exit ;;
+            1.2) rm "$bin/queue/$name.2"; echo "$name|1_2|CANCELLED by 1000" >"$bin/accounts"; exit ;;
+        esac"#,
+    );
+    site.hook("sacct", r#"cat "$bin/accounts"; exit"#);
+    site.run().succeeds().logs(&[
+        "member 1 failed (out_of_memory): Slurm job 1_1 ended as OUT_OF_MEMORY",
+        "member 2 failed (cancelled): Slurm job 1_2 ended as CANCELLED by 1000",
+    ]);
+    site.assert_agrees_with_local();
+}
+
+#[test]
+fn a_job_that_vanishes_uses_no_retry_and_a_stale_record_is_not_believed() {
+    let site = Site::stand_in(&[]);
+    site.add("model", "retries = 0");
+    site.add("executor", "file_wait = 1");
+    site.hook(
+        "job",
+        r#"if [[ $call.$index == 1.3 ]]; then
+            cd "$bin"/../kalinv.run/runs/*/member-0003
+            echo '{"outputs": {"y": [0, 0, 0]}}' >output.json
+            echo "0123456789abcdef $name ended 0 1 2 0" >.slurm-record
+            rm "$bin/queue/$name.3"
+            exit
+        fi"#,
+    );
+    site.run().succeeds().logs(&["member 3 failed (lost)", "left the queue"]);
+    site.assert_agrees_with_local();
+}
+
+#[test]
+fn files_may_show_three_seconds_late_in_either_direction() {
+    let site = Site::stand_in(&[]);
+    site.add("model", "retries = 0");
+    site.hook(
+        "job",
+        r#"folder=$(echo "$bin"/../kalinv.run/runs/*/member-000$index)
+        show_late() { mv "$1" "$1.late"; (sleep 3; mv "$1.late" "$1") & }
+        case $index in
+            0) show_late "$folder/input.json" ;;
+            1) show_late "$folder" ;;
+            2) state COMPLETED; sleep 3 ;;
+        esac"#,
+    );
+    // Member 3's record shows at once, and its answer later.
+    site.project.script(
+        "late.sh",
+        "#!/bin/sh\n\"$@\" || exit\ncase $SLURM_ARRAY_TASK_ID in 3)\n\
+         mv output.json late; setsid sh -c 'touch away; sleep 3; mv late output.json' &\n\
+         until [ -e away ]; do sleep 0.05; done\nesac",
+    );
+    site.add("model", "launcher = ['./late.sh']");
+    site.run().succeeds();
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+fn the_wait_for_files_that_never_show_has_an_end() {
+    let site = Site::stand_in(&[]);
+    site.add("model", "retries = 0\nlauncher = ['true']");
+    site.add("executor", "file_wait = 0.5");
+    site.hook("job", r#"((index != 1)) || rm "$bin"/../kalinv.run/runs/*/member-0001/input.json"#);
+    site.run().exits(1).logs(&[
+        "member 0 failed (no_answer)",
+        "member 1 failed (not_started)",
+        "a file system that the nodes share",
+    ]);
+}
+
+#[test]
+fn a_submit_limit_is_met_in_parts_and_waited_out() {
+    let site = Site::stand_in(&["--sleep", "0.2"]);
+    site.project.edit("poll = 0.3", "poll = 0.05");
+    // For four calls, the user's other jobs fill the whole allowance of two.
+    site.hook(
+        "sbatch",
+        r#"if ((call < 5 || $(cat "$bin"/queue/* | grep -c RUNNING) + last + 1 > 2)); then
+            echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2
+            exit 1
+        fi"#,
+    );
+    site.run().succeeds().logs(&["QOSMaxSubmitJobPerUserLimit"]);
+    let folders = fs::read_dir(site.project.path("kalinv.run/runs/iteration-0001")).unwrap();
+    assert_eq!(folders.count(), BATCH, "a refusal prepares no folder twice");
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+fn an_sbatch_that_times_out_is_repeated_only_if_its_jobs_never_show() {
+    for (submit, calls) in [("answer >/dev/null", 1), ("", 2)] {
+        let site = Site::stand_in(&[]);
+        site.add("executor", "file_wait = 1");
+        let fail = "echo 'sbatch: error: Socket timed out on send/recv operation' >&2; exit 1";
+        site.hook("sbatch", &format!("if ((call == 1)); then\n{submit}\n{fail}\nfi"));
+        site.run().succeeds();
+        assert_eq!(site.calls("sbatch").len(), calls);
+        site.assert_undisturbed(BATCH);
+    }
+}
+
+#[test]
+fn an_sbatch_that_outlives_its_coordinator_is_waited_for() {
+    let site = Site::stand_in(&[]);
+    site.project.edit("poll = 0.3", "poll = 0.05\nfile_wait = 0.5");
+    site.hook("sbatch", "trap '' PIPE; kill -KILL $PPID; sleep 3");
+    site.run().exits(-9);
+    site.run().succeeds();
+    assert_eq!(site.calls("sbatch").len(), 1);
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+fn bad_settings_are_refused_at_their_key_before_anything_is_submitted() {
+    let site = Site::stand_in(&[]);
+    for (setting, complaint) in [
+        ("executor.time=30", "12:00:00"),
+        ("executor.memory=plenty", "executor.memory"),
+        ("executor.runs_per_job=0", "nonzero"),
+        ("executor.options=['--array=0-9']", "kalinv sets this itself"),
+        ("executor.options=['--gres', 'gpu:1']", "--gres=gpu:1"),
+        ("executor.low_fidelity.poll=3", "only be set in [executor]"),
+        ("executor.partiton=main", "partition"),
+    ] {
+        site.start(&["run", "kalinv.toml", "--set", setting]).wait().exits(2).logs(&[complaint]);
+    }
+    site.project.edit("command = ", "umbridge = { url = 'http://127.0.0.1:1', name = 'm' }\n# ");
+    site.run().exits(2).logs(&["UM-Bridge", "name = \"local\""]);
+    assert!(site.calls("sbatch").is_empty());
+}
