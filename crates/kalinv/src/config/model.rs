@@ -28,7 +28,7 @@ pub struct ModelConfig {
     persistent: Option<bool>,
     /// Put before the command, as ["mpirun", "-n", "4"].
     launcher: Option<Vec<String>>,
-    /// The cores that one run takes. Default 1.
+    /// The slots that one run takes, and its threads unless there is a launcher. Default 1.
     cpus: Option<usize>,
     /// The time that one attempt may take. Default: no limit.
     timeout: Option<Time>,
@@ -177,6 +177,7 @@ impl<'a> Layers<'a> {
                     }));
                 }
                 (None, Some(server)) => {
+                    self.refuse_process_keys(key, table, wanted)?;
                     let outputs = wanted
                         .iter()
                         .map(|output| (output.name.clone(), output.observed.len()))
@@ -188,6 +189,24 @@ impl<'a> Layers<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// A server would silently do without them. Those that a table only inherits do not apply.
+    fn refuse_process_keys(&self, key: &Key, table: &ModelConfig, wanted: &[Wanted]) -> Result<()> {
+        let has_launcher = table.launcher.as_ref().is_some_and(|words| !words.is_empty());
+        let reads_file = wanted.iter().find(|output| output.source.is_some());
+        let misplaced = if table.persistent == Some(true) {
+            key.join("persistent")
+        } else if has_launcher {
+            key.join("launcher")
+        } else if let Some(output) = reads_file {
+            Key::new("observations").join(&output.name).join("output")
+        } else {
+            return Ok(());
+        };
+        Err(self
+            .loader
+            .error(&misplaced, "applies to a `command`, not to a UM-Bridge server; remove it"))
     }
 
     /// An argument that names a file beside the config is made absolute, unless the run's folder gets one.
