@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use kalinv_core::{Noise, Observation};
-use kalinv_data::{FileSource, Wanted};
+use kalinv_data::{FileSource, Numbers, Wanted};
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -52,55 +52,82 @@ pub fn resolve(
     }
     let mut observations =
         Observations { data: Vec::new(), wanted: Vec::new(), coordinates: Vec::new() };
-    let mut total = 0;
+    let mut room = OBSERVATION_VALUES;
     for (name, config) in configs {
         let key = Key::new("observations").join(name);
         let noise = config.noise(&key, loader)?;
-        let (values, keys) = match (&config.values, &noise) {
-            (Some(source), _) => loader.numbers(&key.join("values"), source).map(|numbers| (numbers.values, numbers.keys))?,
-            (None, Noise::Samples { replicates, .. }) => (replicates.row_mean().iter().copied().collect(), None),
-            (None, _) => return Err(loader.error(&key, "has no data. Add values = [1.2, 3.4], or values = { file = \"data.csv\", column = \"T\" }")),
-        };
-        total += values.len();
-        if total > OBSERVATION_VALUES {
-            return Err(loader.error(&key.join("values"), format!("all observations together have a limit of {OBSERVATION_VALUES} values; average or thin them")));
-        }
+        let Numbers { values, keys, .. } = config.values(&key, &noise, loader)?;
+        room = room.checked_sub(values.len()).ok_or_else(|| {
+            let message = format!("all observations together have a limit of {OBSERVATION_VALUES} values; average or thin them");
+            loader.error(&key.join("values"), message)
+        })?;
         if let Some(output) = &config.output {
             output.validate().map_err(|error| loader.error(&key.join("output"), error))?;
         }
-        let observed = values.iter().map(|value| !value.is_nan()).collect();
+        observations.coordinates.push(config.coordinates(&key, values.len(), loader)?);
         observations.wanted.push(Wanted {
             name: name.clone(),
-            observed,
+            observed: values.iter().map(|value| !value.is_nan()).collect(),
             source: config.output.clone(),
             keys,
         });
-        observations.data.push(
-            Observation::new(name, values, noise).map_err(|error| loader.refusal(&key, error))?,
-        );
-        observations.coordinates.push(
-            config
-                .coordinates
-                .as_ref()
-                .map(|source| loader.matrix(&key.join("coordinates"), source))
-                .transpose()?,
-        );
+        let observation = Observation::new(name, values, noise);
+        observations.data.push(observation.map_err(|error| loader.refusal(&key, error))?);
     }
     Ok(observations)
 }
 
 impl ObservationConfig {
+    fn values(&self, key: &Key, noise: &Noise, loader: &Loader) -> Result<Numbers> {
+        match (&self.values, noise) {
+            (Some(source), _) => loader.numbers(&key.join("values"), source),
+            (None, Noise::Samples { replicates, .. }) => {
+                Ok(Numbers { values: replicates.row_mean().data.into(), ..Numbers::default() })
+            }
+            (None, _) => {
+                let message = "has no data. Add values = [1.2, 3.4], or values = { file = \"data.csv\", column = \"T\" }";
+                Err(loader.error(key, message))
+            }
+        }
+    }
+
     fn noise(&self, key: &Key, loader: &Loader) -> Result<Noise> {
         if self.shrinkage.is_some() && self.samples.is_none() {
-            return Err(loader
-                .error(&key.join("shrinkage"), "applies only to noise from `samples`; remove it"));
+            let message = "applies only to noise from `samples`; remove it";
+            return Err(loader.error(&key.join("shrinkage"), message));
         }
+        let list = |name, source| loader.numbers(&key.join(name), source).map(|list| list.values);
+        let matrix = |name, source| loader.matrix(&key.join(name), source);
         Ok(match (&self.sd, &self.relative_sd, &self.covariance, &self.samples) {
-            (Some(sd), None, None, None) => Noise::Sd(loader.numbers(&key.join("sd"), sd)?.values),
-            (None, Some(share), None, None) => Noise::RelativeSd(loader.numbers(&key.join("relative_sd"), share)?.values),
-            (None, None, Some(covariance), None) => Noise::Covariance(loader.matrix(&key.join("covariance"), covariance)?),
-            (None, None, None, Some(samples)) => Noise::Samples { replicates: loader.matrix(&key.join("samples"), samples)?, shrinkage: self.shrinkage },
-            _ => return Err(loader.error(key, "describe the noise with exactly one of `sd`, `relative_sd`, `covariance` and `samples`, as sd = 0.1")),
+            (Some(sd), None, None, None) => Noise::Sd(list("sd", sd)?),
+            (None, Some(share), None, None) => Noise::RelativeSd(list("relative_sd", share)?),
+            (None, None, Some(source), None) => Noise::Covariance(matrix("covariance", source)?),
+            (None, None, None, Some(source)) => {
+                Noise::Samples { replicates: matrix("samples", source)?, shrinkage: self.shrinkage }
+            }
+            _ => {
+                let message = "describe the noise with exactly one of `sd`, `relative_sd`, `covariance` and `samples`, as sd = 0.1";
+                return Err(loader.error(key, message));
+            }
         })
+    }
+
+    fn coordinates(
+        &self,
+        key: &Key,
+        count: usize,
+        loader: &Loader,
+    ) -> Result<Option<DMatrix<f64>>> {
+        let Some(source) = &self.coordinates else { return Ok(None) };
+        let key = key.join("coordinates");
+        let coordinates = loader.matrix(&key, source)?;
+        if coordinates.nrows() != count {
+            let message = format!(
+                "has {} rows; give one for each of the {count} values, missing ones included",
+                coordinates.nrows()
+            );
+            return Err(loader.error(&key, message));
+        }
+        Ok(Some(coordinates))
     }
 }

@@ -1,0 +1,11 @@
+//! The `[parameters.NAME]` tables.
+
+mod field;
+mod keys;
+mod layout;
+mod prior;
+mod table;
+
+pub use keys::ParameterConfig;
+pub use layout::Layout;
+pub use table::resolve;

@@ -1,0 +1,151 @@
+//! From each parameter's table to a fixed value, a scalar, a vector or a field.
+
+use std::fmt::Display;
+
+use indexmap::IndexMap;
+use kalinv_core::Parameter;
+use kalinv_protocol::Value;
+use nalgebra::DMatrix;
+
+use super::field::rows;
+use super::prior::Lists;
+use super::{Layout, ParameterConfig};
+use crate::config::key::Key;
+use crate::config::limits::PARAMETER_VALUES;
+use crate::config::loader::Loader;
+use crate::config::source::Source;
+use crate::error::Result;
+
+pub struct Parameters {
+    pub calibrated: Vec<Parameter>,
+    /// For each calibrated parameter that has them, one row a value.
+    pub coordinates: Vec<Option<DMatrix<f64>>>,
+    pub layout: Layout,
+}
+
+pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> Result<Parameters> {
+    let mut parameters = Parameters {
+        calibrated: Vec::new(),
+        coordinates: Vec::new(),
+        layout: Layout(IndexMap::new()),
+    };
+    let mut room = PARAMETER_VALUES;
+    for (name, config) in configs {
+        let table = Table { config, key: Key::new("parameters").join(name), loader };
+        let fixed = config.value.as_ref().map(|source| table.fixed(source)).transpose()?;
+        if fixed.is_none() {
+            let coordinates = config
+                .coordinates
+                .as_ref()
+                .map(|source| loader.matrix(&table.key.join("coordinates"), source))
+                .transpose()?;
+            let parameter = table.parameter(name, coordinates.as_ref(), room)?;
+            room -= parameter.priors().len();
+            parameters.calibrated.push(parameter);
+            parameters.coordinates.push(coordinates);
+        }
+        parameters.layout.0.insert(name.clone(), fixed);
+    }
+    if parameters.calibrated.is_empty() {
+        let message =
+            "nothing to calibrate. Add a table such as [parameters.k] with mean = 1 and sd = 0.5";
+        return Err(loader.error(&Key::new("parameters"), message));
+    }
+    Ok(parameters)
+}
+
+pub(super) struct Table<'a> {
+    pub config: &'a ParameterConfig,
+    pub key: Key,
+    pub loader: &'a Loader<'a>,
+}
+
+impl Table<'_> {
+    pub fn refuse<T>(&self, name: &str, message: impl Display) -> Result<T> {
+        Err(self.loader.error(&self.key.join(name), message))
+    }
+
+    fn fixed(&self, source: &Source) -> Result<Value> {
+        let config = self.config;
+        let mut unused = (config.prior.map(|_| "prior").into_iter())
+            .chain(config.prior_sources().map(|(name, _)| name))
+            .chain(config.field_keys())
+            .chain(config.coordinates.as_ref().map(|_| "coordinates"));
+        if let Some(name) = unused.next() {
+            let message = format!(
+                "a parameter with a `value` is fixed and has no prior; remove `{name}` or `value`"
+            );
+            return self.refuse(name, message);
+        }
+        let numbers = self.loader.numbers(&self.key.join("value"), source)?;
+        if !numbers.values.iter().all(|value| value.is_finite()) {
+            return self.refuse("value", "must be finite numbers");
+        }
+        Ok(match (source, &numbers.values[..], self.config.size) {
+            (Source::Integer(whole), _, None) => Value::Integer(*whole),
+            (_, [number], None) if numbers.shape.is_empty() => Value::Number(*number),
+            (_, [number], Some(size)) if size <= PARAMETER_VALUES => {
+                Value::Vector(vec![*number; size])
+            }
+            (_, values, Some(size)) if size != values.len() => {
+                return self.refuse(
+                    "size",
+                    format!("is {size}, but `value` has {} numbers", values.len()),
+                );
+            }
+            _ => Value::Vector(numbers.values),
+        })
+    }
+
+    fn parameter(
+        &self,
+        name: &str,
+        coordinates: Option<&DMatrix<f64>>,
+        room: usize,
+    ) -> Result<Parameter> {
+        let mut correlation = self.correlation(coordinates)?;
+        let mut size = (self.config.size)
+            .or(correlation.as_ref().and_then(rows))
+            .or(coordinates.map(DMatrix::nrows).filter(|&rows| rows > 1));
+        let mut lists = Lists::new();
+        for (field, source) in self.config.prior_sources() {
+            let numbers = self.loader.numbers(&self.key.join(field), source)?;
+            if !numbers.shape.is_empty() {
+                size.get_or_insert(numbers.values.len());
+            }
+            lists.insert(field, numbers.values);
+        }
+        let count = size.unwrap_or(1);
+        if count == 0 || count > room {
+            let message = format!(
+                "is {count}, but must be at least 1, and all parameters together have a limit of {PARAMETER_VALUES} values"
+            );
+            return self.refuse("size", message);
+        }
+        if let Some((field, list)) =
+            lists.iter().find(|(_, list)| ![1, count].contains(&list.len()))
+        {
+            let message = format!(
+                "has {} numbers; give one, or one for each of the {count} values",
+                list.len()
+            );
+            return self.refuse(field, message);
+        }
+        if let Some(rows) = coordinates.map(DMatrix::nrows).filter(|&rows| rows != count) {
+            let message = format!("has {rows} rows; give one for each of the {count} values");
+            return self.refuse("coordinates", message);
+        }
+        if let Some(correlation) = &mut correlation {
+            self.take_sd_from(correlation, count, &mut lists)?;
+        }
+        let mut priors = self.priors(&lists, count)?;
+        match (correlation, size) {
+            (Some(correlation), _) => {
+                Parameter::field(name, priors, correlation, self.truncation()?)
+                    .map_err(|error| self.loader.refusal(&self.key, error))
+            }
+            (None, Some(_)) => Ok(Parameter::vector(name, priors)),
+            (None, None) => Ok(Parameter::scalar(name, priors.remove(0))),
+        }
+    }
+}
