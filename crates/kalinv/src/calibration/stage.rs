@@ -32,6 +32,8 @@ pub fn stage(folder: &Path, staging: &Staging, request: &Request) -> Result<Vec<
         if let Some(parent) = path.parent().filter(|parent| *parent != folder) {
             fs::create_dir_all(parent).to("create", parent)?;
         }
+        // The file that this replaces in a copied folder may be read-only.
+        let _ = fs::remove_file(&path);
         fs::write(&path, text).to("write", &path)?;
     }
     let path = folder.join(INPUT_FILE);
