@@ -72,7 +72,8 @@ impl Evidence<'_> {
             Fate::Lost => Ending::Lost(ended_as),
             Fate::Vanished => Ending::Lost(format!("{job} left the queue with the run unfinished")),
             Fate::Exited if self.record.is_some() => {
-                Ending::Lost(format!("{ended_as} before the run did; {}", log()))
+                // Something killed the job's script, and may well do so again.
+                Ending::Cancelled(format!("{ended_as} before the run did; {}", log()))
             }
             Fate::Exited => Ending::NotStarted(format!(
                 "{ended_as} and left nothing in the run's folder, which must be on a file system \

@@ -33,7 +33,7 @@ fn a_dead_scheduler_is_asked_ever_less_and_then_given_up_with_nothing_lost() {
     let site = Site::stand_in(&["--wait", "HELD"]);
     site.project.edit("poll = 0.3", "poll = 0.05\npatience = 2");
     site.hook("squeue", "echo 'Unable to contact slurm controller' >&2; exit 1");
-    site.run().exits(1).logs(&["`patience`", "Unable to contact", "resume"]);
+    site.run().exits(1).logs(&["`patience`", "Unable to contact", "5 Slurm jobs carry on"]);
     // Waits of 0.1, 0.2, 0.4, 0.8 and 0.8 s pass the two seconds. With no back-off it takes 40.
     assert!(site.calls("squeue").len() <= 6);
 

@@ -15,15 +15,16 @@ use crate::{Ending, Error, Next};
 
 impl Batch<'_> {
     pub(super) fn settle(&mut self) -> Result<(), Error> {
+        let mut outcome = Ok(());
         for mut array in mem::take(&mut self.arrays) {
-            self.settle_array(&mut array)?;
+            outcome = outcome.and_then(|()| self.settle_array(&mut array));
             if array.jobs.is_empty() {
                 self.cluster.ledger.retire(&array.submission);
             } else {
                 self.arrays.push(array);
             }
         }
-        Ok(())
+        outcome
     }
 
     fn settle_array(&mut self, array: &mut Array) -> Result<(), Error> {

@@ -55,8 +55,13 @@ impl<'a> Batch<'a> {
     }
 
     pub fn run(mut self, attempts: Vec<Attempt>) -> Result<(), Error> {
+        let outcome = self.pick_up(attempts).and_then(|()| self.watch());
+        self.leave();
+        outcome
+    }
+
+    fn watch(&mut self) -> Result<(), Error> {
         let began = Instant::now();
-        self.pick_up(attempts)?;
         if self.arrays.is_empty() {
             // Jobs that are about to be submitted have nothing to tell yet.
             self.polling.succeeded();
@@ -73,7 +78,7 @@ impl<'a> Batch<'a> {
             // Short runs are noticed soon, and long ones cost the file server one look a poll.
             self.rest((began.elapsed() / 10).min(self.cluster.settings.poll));
         }
-        self.leave()
+        Ok(())
     }
 
     pub(super) fn is_stopped(&self) -> bool {
@@ -166,7 +171,7 @@ impl<'a> Batch<'a> {
         }
         Err(Error::System(format!(
             "{program} has failed for {} s, which is past `patience` in [executor]: {complaint}. \
-             Submitted jobs carry on; resume when Slurm is well again",
+             Resume when Slurm is well again",
             stuck_for.as_secs()
         )))
     }
@@ -181,7 +186,8 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn leave(mut self) -> Result<(), Error> {
+    /// Cancels the jobs that are left, or says that they carry on.
+    fn leave(mut self) {
         let jobs: usize = self.arrays.iter().map(Array::queued).sum();
         if *self.stop.borrow() == Stop::Cancel {
             let submissions = self.arrays.iter_mut().map(|array| &mut array.submission);
@@ -196,6 +202,5 @@ impl<'a> Batch<'a> {
                  cancels them"
             );
         }
-        Ok(())
     }
 }
