@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::dynamics::System;
-use super::options::check_options;
+use super::ensemble::{Ensemble, member_count};
+use super::options::{check_options, is_ensemble};
 use super::progress::{Iteration, Progress, meets_discrepancy};
-use super::quadrature::{self, Quadrature};
+use super::quadrature::{Quadrature, stencil};
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::{Convergence, Error, Estimate, Settings};
 
@@ -13,43 +14,59 @@ use crate::{Convergence, Error, Estimate, Settings};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Filter {
     system: System,
-    belief: Quadrature,
+    belief: Belief,
     progress: Progress,
+}
+
+/// How a filter holds its distribution.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Belief {
+    Quadrature(Box<Quadrature>),
+    Ensemble(Box<Ensemble>),
 }
 
 impl Filter {
     pub fn new(context: &Context) -> Result<Self, Error> {
         check_options(context.problem, context.settings)?;
         let system = System::new(context.settings);
-        let belief = Quadrature::new(context, &system);
-        Ok(Self { system, progress: Progress::new((&belief.current).into()), belief })
+        let (start, belief) = if is_ensemble(context.settings.name) {
+            let ensemble = Ensemble::new(context)?;
+            (ensemble.marginals(), Belief::Ensemble(Box::new(ensemble)))
+        } else {
+            let quadrature = Quadrature::new(context, &system);
+            ((&quadrature.current).into(), Belief::Quadrature(Box::new(quadrature)))
+        };
+        Ok(Self { system, belief, progress: Progress::new(start) })
     }
 
     /// The most points in one batch. Saturates; never allocates.
     pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
-        quadrature::stencil(settings).count(dimension)
+        if is_ensemble(settings.name) {
+            member_count(settings, dimension)
+        } else if settings.jacobian {
+            1
+        } else {
+            stencil(settings).count(dimension)
+        }
     }
 
-    fn convergence(&self, settings: &Settings, fits: bool) -> Option<Convergence> {
+    fn at_noise_floor(&self, settings: &Settings) -> bool {
         let has_floor = match self.system {
             System::Transport { .. } => false,
             // Left to itself, a classic filter never stops narrowing.
             System::Classic { .. } => settings.inflation.or(settings.randomized_search).is_some(),
             System::Posterior { .. } | System::Optimize { .. } => true,
         };
-        if fits {
-            Some(Convergence::Discrepancy)
-        } else if has_floor && self.progress.at_noise_floor() {
-            Some(Convergence::NoiseFloor)
-        } else {
-            self.system.convergence()
-        }
+        has_floor && self.progress.at_noise_floor()
     }
 }
 
 impl Method for Filter {
-    fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        Ok(self.belief.ask())
+    fn ask(&self, context: &Context) -> Result<Points, Error> {
+        Ok(match &self.belief {
+            Belief::Quadrature(quadrature) => quadrature.ask(),
+            Belief::Ensemble(ensemble) => ensemble.ask(context, &self.system),
+        })
     }
 
     fn tell(
@@ -58,15 +75,36 @@ impl Method for Filter {
         points: &Points,
         residuals: Residuals,
     ) -> Result<Option<Step>, Error> {
-        let iteration = self.belief.tell(context, &mut self.system, points, residuals)?;
-        let Some(Iteration { marginals, change, fit }) = iteration else { return Ok(None) };
-        let change = self.system.remaining(self.progress.record(marginals, change));
-        let fits = meets_discrepancy(context.settings, &fit);
-        Ok(Some(Step { change, convergence: self.convergence(context.settings, fits), fit }))
+        let system = &mut self.system;
+        let iteration = match &mut self.belief {
+            Belief::Quadrature(quadrature) => quadrature.tell(context, system, points, residuals),
+            Belief::Ensemble(ensemble) => ensemble.tell(context, system, points, residuals),
+        };
+        let Some(Iteration { marginals, change, stepped_back, fit }) = iteration? else {
+            return Ok(None);
+        };
+        let mut change = self.system.remaining(self.progress.record(marginals, change));
+        if stepped_back {
+            // A mean where the model fails is no answer, however steadily the filter proposes it.
+            change = change.max(1.0);
+        }
+        let convergence = if meets_discrepancy(context.settings, &fit) {
+            Some(Convergence::Discrepancy)
+        } else if !stepped_back && self.at_noise_floor(context.settings) {
+            Some(Convergence::NoiseFloor)
+        } else {
+            self.system.convergence()
+        };
+        Ok(Some(Step { change, convergence, fit }))
     }
 
     fn estimate(&self, _context: &Context) -> Estimate {
-        let current = self.belief.current.clone();
-        Estimate::gaussian(current.mean, current.factor, self.system.spread())
+        let (mean, factor) = match &self.belief {
+            Belief::Quadrature(quadrature) => {
+                (quadrature.current.mean.clone(), quadrature.current.factor.clone())
+            }
+            Belief::Ensemble(ensemble) => ensemble.moments(),
+        };
+        Estimate::gaussian(mean, factor, self.system.spread())
     }
 }

@@ -1,6 +1,7 @@
 //! The Kalman filters, each of which runs under each dynamical system.
 
 mod dynamics;
+mod ensemble;
 mod filter;
 mod gaussian;
 mod options;
@@ -12,6 +13,7 @@ mod retreat;
 mod stencil;
 mod survey;
 
+pub(crate) use ensemble::{initial_ensemble, redraw_failed, survivors};
 pub(crate) use filter::Filter;
 pub(crate) use gaussian::Gaussian;
 pub(crate) use options::check_options;

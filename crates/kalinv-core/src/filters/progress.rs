@@ -25,6 +25,8 @@ pub(super) struct Iteration {
     pub marginals: Marginals,
     /// [`Gaussian::distance`] from the estimate before, where the covariance has full rank.
     pub change: Option<f64>,
+    /// Whether the model was run elsewhere than at the predicted mean.
+    pub stepped_back: bool,
     pub fit: Fit,
 }
 

@@ -66,8 +66,8 @@ impl Quadrature {
         };
 
         let mut predicted = self.survey.around.clone();
-        let retreat = prediction.mean(prior, &self.current.mean) - &predicted.mean;
-        if !system.forgets() {
+        let stepped_back = predicted.mean != prediction.mean(prior, &self.current.mean);
+        if stepped_back && !system.forgets() {
             // A mean that stepped back is then only where the model is linearized.
             let offset = predicted.coordinates(&self.current.mean);
             data.residual += linalg::apply(data.sensitivity.columns(0, n), offset.as_slice());
@@ -79,13 +79,11 @@ impl Quadrature {
             system.augment(data, weight, prior, &predicted.mean, || predicted.factor.clone());
         let updated = predicted.updated(&Analysis::new(&evidence)?);
 
-        // Measured from where the model ran, so that a mean at which it fails never converges.
-        self.current.mean -= retreat;
         let change = updated.distance(&self.current);
         let next = prediction.gaussian(prior, &updated);
         let worked = self.survey.around.mean.clone();
         self.survey = Survey::new(stencil, settings.jacobian, next, Some(worked));
         self.current = updated;
-        Ok(Some(Iteration { marginals: (&self.current).into(), change, fit }))
+        Ok(Some(Iteration { marginals: (&self.current).into(), change, stepped_back, fit }))
     }
 }

@@ -40,6 +40,11 @@ impl Retreat {
         Ok(Self { failed, worked, tries: 0 })
     }
 
+    /// The number of points given so far, the present one included.
+    pub fn tries(&self) -> usize {
+        self.tries + 1
+    }
+
     /// The point to try.
     pub fn point(&self) -> DVector<f64> {
         &self.worked + (&self.failed - &self.worked) * SHARES[self.tries]
@@ -47,7 +52,7 @@ impl Retreat {
 
     /// Moves on after that point failed too.
     pub fn step_back(&mut self) -> Result<(), Error> {
-        if self.tries + 1 == SHARES.len() {
+        if self.tries() == SHARES.len() {
             return Err(Error::TooManyFailures(format!(
                 "the model failed at the mean, and at {} points on the way back to where it last worked, that place included; fix the model and resume",
                 SHARES.len(),

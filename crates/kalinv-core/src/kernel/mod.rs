@@ -6,8 +6,10 @@
 
 mod analysis;
 mod evidence;
+mod gain;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use analysis::Analysis;
 pub(crate) use evidence::Evidence;
+pub(crate) use gain::{Gain, Mixing};

@@ -65,6 +65,10 @@ pub struct Coordinates {
 }
 
 impl MethodConfig {
+    pub fn name(&self) -> MethodName {
+        self.name.unwrap_or_default()
+    }
+
     /// The settings that this table decides. The mathematics checks them when it starts.
     pub fn resolve(
         &self,
@@ -74,7 +78,7 @@ impl MethodConfig {
         limits: &Limits,
     ) -> Result<Settings> {
         let mut settings = Settings::default();
-        settings.name = self.name.unwrap_or_default();
+        settings.name = self.name();
         settings.dynamics = self.dynamics;
         settings.sigma_points = self.sigma_points;
         settings.safeguard = self.safeguard;

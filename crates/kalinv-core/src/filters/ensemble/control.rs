@@ -1,0 +1,70 @@
+//! Taking back a step of an ensemble's mean that made things much worse.
+
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::filters::Retreat;
+use crate::kernel::Evidence;
+use crate::method::{Points, Residuals};
+
+/// How often a step is halved before it is taken as it is.
+const HALVINGS: usize = 4;
+
+/// The last batch that was used, and the way back to it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Control {
+    mean: Option<DVector<f64>>,
+    /// Its [`typical_misfit`].
+    misfit: Option<f64>,
+    retreat: Option<Retreat>,
+}
+
+impl Control {
+    /// Where the mean is being tried instead, if it has stepped back.
+    pub fn stepped_back_to(&self) -> Option<DVector<f64>> {
+        self.retreat.as_ref().map(Retreat::point)
+    }
+
+    /// Whether the safeguard has somewhere to go back to, and patience left.
+    pub fn may_step_back(&self) -> bool {
+        self.mean.is_some()
+            && self.retreat.as_ref().is_none_or(|retreat| retreat.tries() < HALVINGS)
+    }
+
+    /// Whether a [`typical_misfit`] is worse than before by more than spread and noise explain.
+    /// Each of the ensemble's `directions` adds about one to it once converged.
+    pub fn is_much_worse(&self, misfit: f64, directions: usize) -> bool {
+        self.misfit.is_some_and(|before| misfit > 2.0 * (before + directions as f64))
+    }
+
+    /// Gives up the batch about `mean`.
+    pub fn step_back(
+        &mut self,
+        mean: DVector<f64>,
+        points: &Points,
+        residuals: &Residuals,
+    ) -> Result<(), Error> {
+        match &mut self.retreat {
+            Some(retreat) => retreat.step_back()?,
+            None => self.retreat = Some(Retreat::new(mean, self.mean.as_ref(), points, residuals)?),
+        }
+        Ok(())
+    }
+
+    /// Uses the batch about `mean`. Returns whether that had stepped back.
+    pub fn accept(&mut self, mean: DVector<f64>, misfit: Option<f64>) -> bool {
+        let mean = Some(self.stepped_back_to().unwrap_or(mean));
+        std::mem::replace(self, Self { mean, misfit, retreat: None }).retreat.is_some()
+    }
+}
+
+/// The median of the members' misfits, which one wild member does not sway.
+pub(super) fn typical_misfit(evidence: &Evidence) -> f64 {
+    let scale = (evidence.sensitivity.ncols() as f64 - 1.0).sqrt();
+    let members = evidence.sensitivity.column_iter();
+    let mut misfits: Vec<f64> =
+        members.map(|anomaly| (anomaly * scale + &evidence.residual).norm_squared()).collect();
+    let middle = misfits.len() / 2;
+    *misfits.select_nth_unstable_by(middle, f64::total_cmp).1
+}

@@ -1,0 +1,125 @@
+//! The moments of a matrix with one column a member.
+
+use std::ops::Range;
+
+use kalinv_linalg::{self as linalg, transposed};
+use nalgebra::{DMatrix, DVector};
+
+use crate::filters::Gaussian;
+use crate::filters::progress::Marginals;
+
+/// Rows that are summed together: few enough to stay in cache for a second pass.
+const BLOCK: usize = 512;
+
+fn columns(members: &DMatrix<f64>, rows: Range<usize>) -> impl Iterator<Item = &[f64]> {
+    members.as_slice().chunks_exact(members.nrows()).map(move |member| &member[rows.clone()])
+}
+
+fn write_mean(members: &DMatrix<f64>, rows: Range<usize>, mean: &mut [f64]) {
+    // Summing offsets from one member keeps the digits of a spread far smaller than the mean.
+    let origin = &members.as_slice()[rows.clone()];
+    mean.fill(0.0);
+    for member in columns(members, rows) {
+        mean.iter_mut().zip(member.iter().zip(origin)).for_each(|(sum, (x, x0))| *sum += x - x0);
+    }
+    let share = (members.ncols() as f64).recip();
+    mean.iter_mut().zip(origin).for_each(|(sum, x0)| *sum = x0 + *sum * share);
+}
+
+pub(super) fn mean(members: &DMatrix<f64>) -> DVector<f64> {
+    let mut mean = DVector::zeros(members.nrows());
+    write_mean(members, 0..members.nrows(), mean.as_mut_slice());
+    mean
+}
+
+/// What turns deviations from the mean into a factor of the sample covariance.
+pub(super) fn normalizer(members: &DMatrix<f64>) -> f64 {
+    (members.ncols() as f64 - 1.0).sqrt().recip()
+}
+
+/// Writes some rows of BKI (43), column by column, and then their mean as one more column.
+pub(super) fn write_anomalies(members: &DMatrix<f64>, rows: Range<usize>, block: &mut [f64]) {
+    let (anomalies, mean) = block.split_at_mut(block.len() - rows.len());
+    write_mean(members, rows.clone(), mean);
+    let scale = normalizer(members);
+    for (out, member) in anomalies.chunks_exact_mut(rows.len()).zip(columns(members, rows)) {
+        let deviations = member.iter().zip(&*mean).map(|(value, mean)| value - mean);
+        out.iter_mut().zip(deviations).for_each(|(slot, deviation)| *slot = deviation * scale);
+    }
+}
+
+/// The mean of some rows, and their Z of BKI (43).
+pub(super) fn anomalies_of(
+    members: &DMatrix<f64>,
+    rows: Range<usize>,
+) -> (DVector<f64>, DMatrix<f64>) {
+    let (height, k) = (rows.len(), members.ncols());
+    let mut block = vec![0.0; height * (k + 1)];
+    write_anomalies(members, rows, &mut block);
+    let mean = block.split_off(height * k);
+    (mean.into(), DMatrix::from_vec(height, k, block))
+}
+
+/// The mean, and Z of BKI (43).
+pub(super) fn anomalies(members: &DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
+    anomalies_of(members, 0..members.nrows())
+}
+
+/// The mean, and a factor of the sample covariance with at most n columns.
+pub(super) fn moments(members: &DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
+    let (mean, factor) = anomalies(members);
+    if factor.ncols() <= factor.nrows() {
+        return (mean, factor);
+    }
+    let Gaussian { mean, factor } = Gaussian::from_wide_factor(mean, &factor);
+    (mean, factor)
+}
+
+/// The Gaussian with the members' moments, if they are enough to span every dimension.
+pub(super) fn gaussian(members: &DMatrix<f64>) -> Option<Gaussian> {
+    let (mean, factor) = (members.ncols() > members.nrows()).then(|| moments(members))?;
+    Some(Gaussian { mean, factor })
+}
+
+pub(super) fn marginals(members: &DMatrix<f64>) -> Marginals {
+    let n = members.nrows();
+    let (mut mean, mut sd) = (vec![0.0; n], vec![0.0; n]);
+    for (index, (mean, sd)) in mean.chunks_mut(BLOCK).zip(sd.chunks_mut(BLOCK)).enumerate() {
+        let rows = index * BLOCK..index * BLOCK + mean.len();
+        write_mean(members, rows.clone(), mean);
+        for member in columns(members, rows) {
+            let deviations = member.iter().zip(&*mean).map(|(value, mean)| value - mean);
+            sd.iter_mut()
+                .zip(deviations)
+                .for_each(|(sum, deviation)| *sum += deviation * deviation);
+        }
+    }
+    let scale = normalizer(members);
+    Marginals { mean: mean.into(), sd: DVector::from_vec(sd).map(|sum| sum.sqrt() * scale) }
+}
+
+/// Adds `offset` to every member.
+pub(super) fn translate(members: &mut DMatrix<f64>, offset: &DVector<f64>) {
+    for member in members.as_mut_slice().chunks_exact_mut(offset.len()) {
+        member.iter_mut().zip(offset.as_slice()).for_each(|(value, offset)| *value += offset);
+    }
+}
+
+/// Moves the members' mean to zero.
+pub(super) fn centre(members: &mut DMatrix<f64>) {
+    translate(members, &-mean(members));
+}
+
+/// Orthonormal columns, k × n, that sum to zero and span the rows of `anomalies`, n × k with n < k.
+pub(super) fn row_basis(anomalies: &DMatrix<f64>) -> DMatrix<f64> {
+    let (basis, _) = linalg::qr(&anomalies.transpose().insert_column(0, 1.0));
+    basis.remove_column(0)
+}
+
+/// BKI (B.4): members with exactly the moments of `gaussian`, from a [`row_basis`].
+pub(super) fn with_moments(gaussian: &Gaussian, basis: &DMatrix<f64>) -> DMatrix<f64> {
+    let mut members = linalg::product(&gaussian.factor, transposed(basis));
+    members /= normalizer(&members);
+    translate(&mut members, &gaussian.mean);
+    members
+}

@@ -1,0 +1,145 @@
+//! One iteration of an ensemble filter: BKI (41)-(51), UKI (21)-(22).
+
+use std::borrow::Cow;
+
+use kalinv_linalg::Tall;
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::control::{Control, typical_misfit};
+use super::failures::{keep_columns, redraw_failed, survivors};
+use super::initial::initial_ensemble;
+use super::localized::Localized;
+use super::members::{self, anomalies, gaussian, mean, translate, write_anomalies};
+use super::predict::predict;
+use super::taper::Taper;
+use super::update::update;
+use crate::filters::dynamics::System;
+use crate::filters::progress::{Iteration, Marginals, meets_discrepancy};
+use crate::kernel::{Evidence, Gain};
+use crate::method::{Anchor, Context, Points, Residuals};
+use crate::{Error, Fit, MethodName, Settings};
+
+/// The members after the latest analysis.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(in crate::filters) struct Ensemble {
+    /// n × k.
+    members: DMatrix<f64>,
+    control: Control,
+}
+
+/// The number of members. By default they span all n dimensions with some to spare for failures,
+/// up to a size where the runs would cost too much.
+pub(in crate::filters) fn member_count(settings: &Settings, n: usize) -> usize {
+    let given = settings.initial_ensemble.as_ref().map(DMatrix::ncols).or(settings.members);
+    given.unwrap_or(match settings.name {
+        // Its sampling error falls only as the root of the count.
+        MethodName::Eki => n.saturating_mul(5).clamp(50, 500),
+        _ => n.saturating_add(1).saturating_mul(2).clamp(20, 200),
+    })
+}
+
+impl Ensemble {
+    pub fn new(context: &Context) -> Result<Self, Error> {
+        let (problem, settings) = (context.problem, context.settings);
+        if let Some(localization) = &settings.localization {
+            Taper::new(localization, problem)?;
+        }
+        let members = initial_ensemble(context, member_count(settings, problem.dimension()))?;
+        Ok(Self { members, control: Control::default() })
+    }
+
+    pub fn marginals(&self) -> Marginals {
+        members::marginals(&self.members)
+    }
+
+    /// The mean, and a factor of the covariance.
+    pub fn moments(&self) -> (DVector<f64>, DMatrix<f64>) {
+        members::moments(&self.members)
+    }
+
+    pub fn ask(&self, context: &Context, system: &System) -> Points {
+        let mut latent = predict(context, system, &self.members);
+        let stepped_back = self.control.stepped_back_to();
+        // Under transport the members must stay, and only the anchor steps back.
+        if let Some(target) = stepped_back.as_ref().filter(|_| system.forgets()) {
+            let offset = target - mean(&latent);
+            translate(&mut latent, &offset);
+        }
+        let anchor = match context.settings.bi_fidelity {
+            Some(_) => Anchor::At(stepped_back.unwrap_or_else(|| mean(&latent))),
+            None => Anchor::Unchanged,
+        };
+        Points { latent, accurate: 0, anchor, jacobian: false }
+    }
+
+    pub fn tell(
+        &mut self,
+        context: &Context,
+        system: &mut System,
+        points: &Points,
+        mut residuals: Residuals,
+    ) -> Result<Option<Iteration>, Error> {
+        let (problem, settings) = (context.problem, context.settings);
+        let guarded =
+            settings.safeguard != Some(false) && matches!(system, System::Posterior { .. });
+        let may_step_back = guarded && self.control.may_step_back();
+        // A failed anchor shows as a batch in which every member failed.
+        let anchor_failed = settings.bi_fidelity.is_some() && !residuals.failed.contains(&false);
+        let kept = match survivors(&residuals.failed) {
+            Err(_) if may_step_back || anchor_failed => {
+                self.control.step_back(mean(&points.latent), points, &residuals)?;
+                return Ok(None);
+            }
+            kept => kept?,
+        };
+        let mut predicted = Cow::Borrowed(&points.latent);
+        if kept.len() < residuals.failed.len() {
+            predicted = Cow::Owned(points.latent.select_columns(&kept));
+            residuals.matrix = keep_columns(residuals.matrix, &kept);
+        }
+
+        let (data, fit) = compare(context, system, &residuals.matrix);
+        let fits = meets_discrepancy(settings, &fit);
+        let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
+        let centre = mean(&predicted);
+        let evidence =
+            system.augment(data, weight, problem.prior(), &centre, || anomalies(&predicted).1);
+
+        let misfit = guarded.then(|| typical_misfit(&evidence));
+        let directions = problem.dimension().min(kept.len());
+        if may_step_back && misfit.is_some_and(|new| self.control.is_much_worse(new, directions)) {
+            self.control.step_back(centre, points, &residuals)?;
+            return Ok(None);
+        }
+
+        let (gain, before) = (Gain::new(evidence)?, gaussian(&self.members));
+        let mut updated = std::mem::take(&mut self.members);
+        if let Some(localization) = &settings.localization {
+            let (taper, residuals) = (Taper::new(localization, problem)?, &residuals.matrix);
+            updated = Localized { context, taper, predicted: &predicted, residuals, weight }
+                .update(&gain)?;
+        } else {
+            update(context, &predicted, &centre, &gain, &mut updated)?;
+        }
+        self.members = redraw_failed(context, &points.latent, &residuals.failed, updated);
+        Ok(Some(Iteration {
+            marginals: self.marginals(),
+            change: before.zip(gaussian(&self.members)).and_then(|(old, new)| new.distance(&old)),
+            stepped_back: self.control.accept(centre, misfit),
+            fit,
+        }))
+    }
+}
+
+/// The Y and r of the members' residuals, m × k, and their fit to the data.
+fn compare(context: &Context, system: &System, residuals: &DMatrix<f64>) -> (Evidence, Fit) {
+    let (m, k) = residuals.shape();
+    let fill = |rows, block: &mut [f64]| write_anomalies(residuals, rows, block);
+    let data =
+        Evidence::compress(&Tall { rows: m, columns: k + 1, fill: &fill }, system.largest_weight());
+    let residual = mean(residuals);
+    let weight = system.prediction().widening.powi(-2) / (k - 1) as f64;
+    let sd = context.problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight);
+    (data, Fit { residual, output_sd: Some(sd), nonlinearity: None })
+}
