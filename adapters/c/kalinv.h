@@ -148,7 +148,7 @@ static inline kalinv_run *kalinv_open(void) {
     FILE *file = fopen("input.json", "rb");
     const char *previous;
     long size;
-    kalinv_require_(file != NULL, "open input.json (run this with kalinv, and not as persistent)");
+    kalinv_require_(file != NULL, "open input.json (run this model with kalinv check CONFIG)");
     kalinv_require_(run != NULL && fseek(file, 0, SEEK_END) == 0, "read input.json");
     size = ftell(file);
     rewind(file);

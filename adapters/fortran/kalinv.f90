@@ -225,7 +225,7 @@ contains
             iostat=status)
       if (status /= 0) then
         write (error_unit, "(a)") &
-          "kalinv.f90: cannot open input.json (run this with kalinv, and not as persistent)"
+          "kalinv.f90: cannot open input.json (run this model with kalinv check CONFIG)"
         stop 1
       end if
       inquire (unit=unit, size=length)

@@ -10,7 +10,7 @@
 
 _kalinv_folder=$PWD
 if [ ! -f input.json ]; then
-    echo "kalinv.sh: cannot open input.json (run this with kalinv, and not as persistent)" >&2
+    echo "kalinv.sh: cannot open input.json (run this model with kalinv check CONFIG)" >&2
     exit 1
 fi
 rm -f output.json output.json.partial

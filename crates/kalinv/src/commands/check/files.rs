@@ -12,7 +12,7 @@ use crate::output::number::brief;
 
 const LISTED_FILES: usize = 12;
 const EXCERPT_BYTES: u64 = 4096;
-const EXCERPT_LINES: usize = 30;
+const EXCERPT_LINES: usize = 12;
 const EXCERPT_COLUMNS: usize = 120;
 
 /// The files that kalinv puts in a run's folder.
