@@ -8,6 +8,7 @@ use kalinv_exec::slurm;
 use crate::config::executor::COMMAND_TIMEOUT;
 use crate::console;
 use crate::error::{IoContext, Result};
+use crate::output::number::count;
 use crate::store::{Folder, Lock};
 
 /// Cancel the Slurm jobs that a stopped calibration has left
@@ -22,7 +23,11 @@ pub struct Arguments {
 
 /// Reads no config, so that it works when that is broken or gone.
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let folder = Folder::existing(&arguments.dir)?;
+    let folder = Folder::at(&arguments.dir)?;
+    // The folder of `kalinv check` may have jobs too, though it holds no calibration.
+    if !folder.executor_state().is_dir() {
+        Folder::existing(&arguments.dir)?;
+    }
     let _lock = Lock::take(&folder)?;
     // A verification keeps its runs, and so its jobs, in a folder of its own.
     let inner = fs::read_dir(folder.root()).to("read", folder.root())?.flatten();
@@ -30,5 +35,5 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     for path in inner.map(|entry| entry.path()).filter(|path| path.is_dir()) {
         cancelled += slurm::cancel(&Folder::at(&path)?.executor_state(), COMMAND_TIMEOUT)?;
     }
-    console::print(&format!("Cancelled {cancelled} Slurm jobs.\n"))
+    console::print(&format!("Cancelled {}.\n", count(cancelled as u64, "Slurm job")))
 }

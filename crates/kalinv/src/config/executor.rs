@@ -2,7 +2,6 @@
 //!
 //! Each executor ignores the other's keys, so that `name` alone moves a config between machines.
 
-use std::num::NonZeroUsize;
 use std::path::Path;
 use std::time::Duration;
 
@@ -11,7 +10,7 @@ use kalinv_exec::slurm::{self, Resources, Slurm};
 use kalinv_exec::{Executor, Models};
 use schemars::JsonSchema;
 use serde::de::value::StringDeserializer;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
 
 use super::duration::Time;
 use super::key::Key;
@@ -27,14 +26,14 @@ pub struct ExecutorConfig {
     /// Default local.
     name: Option<ExecutorName>,
     /// The cap on runs at once. `--jobs` overrides it. Locally, the cores by default.
-    jobs: Option<NonZeroUsize>,
+    jobs: Option<Count>,
     /// The time between TERM and KILL. Default 5 seconds.
     grace: Option<Time>,
     /// Local, inside a Slurm allocation: starts each run through srun, on any of its nodes.
     srun: Option<bool>,
 
     /// Slurm: the cap on jobs running at once, in place of `jobs`. Default: none.
-    max_jobs: Option<NonZeroUsize>,
+    max_jobs: Option<Count>,
     /// Slurm: the time between two calls of squeue. Default 15 seconds.
     poll: Option<Time>,
     /// Slurm: how long a file, or a new job, may take to show. Default 90 seconds.
@@ -55,11 +54,11 @@ pub struct ExecutorConfig {
     #[schemars(with = "Option<String>")]
     time: Option<Time>,
     /// Slurm: a job's nodes.
-    nodes: Option<NonZeroUsize>,
+    nodes: Option<Count>,
     /// Slurm: a job's tasks, which are its MPI ranks.
-    tasks: Option<NonZeroUsize>,
+    tasks: Option<Count>,
     /// Slurm: the cores of each task.
-    cpus: Option<NonZeroUsize>,
+    cpus: Option<Count>,
     /// Slurm: the memory on each node, as "4G".
     memory: Option<String>,
     /// Slurm: shell lines that each job runs first, as ["module load netcdf"].
@@ -67,7 +66,7 @@ pub struct ExecutorConfig {
     /// Slurm: further arguments to sbatch, as ["--gres=gpu:1"].
     options: Option<Vec<String>>,
     /// Slurm: how many runs one job makes, one after another. Default 1.
-    runs_per_job: Option<NonZeroUsize>,
+    runs_per_job: Option<Count>,
     /// Slurm: the resources of the low-fidelity jobs. It inherits what it does not set.
     low_fidelity: Option<Box<ExecutorConfig>>,
 }
@@ -82,15 +81,28 @@ enum ExecutorName {
     Slurm,
 }
 
+/// A whole number from 1.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(try_from = "i64")]
+struct Count(usize);
+
+impl TryFrom<i64> for Count {
+    type Error = &'static str;
+
+    fn try_from(number: i64) -> std::result::Result<Self, Self::Error> {
+        let count = usize::try_from(number).ok().filter(|&count| count > 0);
+        count.map(Self).ok_or("must be at least 1")
+    }
+}
+
 /// A bare number is seconds elsewhere in the config and minutes to Slurm, so here it is refused.
 fn time_with_unit<'de, D: Deserializer<'de>>(
     from: D,
 ) -> std::result::Result<Option<Time>, D::Error> {
-    let text = match toml::Value::deserialize(from)? {
-        toml::Value::String(text) => text,
-        other => other.to_string(),
-    };
-    Time::deserialize(StringDeserializer::new(text)).map(Some)
+    match toml::Value::deserialize(from)? {
+        toml::Value::String(text) => Time::deserialize(StringDeserializer::new(text)).map(Some),
+        _ => Err(de::Error::custom("write the time with its unit, as \"30m\" or \"12:00:00\"")),
+    }
 }
 
 /// The executor that a config asks for, ready to start.
@@ -181,8 +193,8 @@ impl ExecutorConfig {
     }
 }
 
-fn count(count: Option<NonZeroUsize>) -> Option<usize> {
-    count.map(NonZeroUsize::get)
+fn count(count: Option<Count>) -> Option<usize> {
+    count.map(|count| count.0)
 }
 
 /// "4 GiB" and the like, as `sbatch --mem` takes them. With no unit, Slurm reads megabytes.

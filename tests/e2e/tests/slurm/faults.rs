@@ -180,7 +180,7 @@ fn bad_settings_are_refused_at_their_key_before_anything_is_submitted() {
     for (setting, complaint) in [
         ("executor.time=30", "12:00:00"),
         ("executor.memory=plenty", "executor.memory"),
-        ("executor.runs_per_job=0", "nonzero"),
+        ("executor.runs_per_job=0", "at least 1"),
         ("executor.options=['--array=0-9']", "kalinv sets this itself"),
         ("executor.options=['--gres', 'gpu:1']", "--gres=gpu:1"),
         ("executor.low_fidelity.poll=3", "only be set in [executor]"),
