@@ -2,7 +2,10 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::commands::{ask, cancel, check, resume, run, tell};
+use crate::commands::{
+    ask, cancel, check, completions, export, init, report, resume, run, schema, status, tell,
+    verify,
+};
 use crate::console::LogFormat;
 use crate::error::Result;
 
@@ -39,17 +42,31 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    Init(init::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
     Resume(resume::Arguments),
+    Status(status::Arguments),
+    Verify(verify::Arguments),
+    Report(report::Arguments),
+    Export(export::Arguments),
     Ask(ask::Arguments),
     Tell(tell::Arguments),
     Cancel(cancel::Arguments),
+    Schema(schema::Arguments),
+    Completions(completions::Arguments),
 }
 
 impl Command {
     pub fn execute(self) -> Result<()> {
         match self {
+            Self::Init(arguments) => init::execute(arguments),
+            Self::Status(arguments) => status::execute(arguments),
+            Self::Verify(arguments) => verify::execute(arguments),
+            Self::Report(arguments) => report::execute(arguments),
+            Self::Export(arguments) => export::execute(arguments),
+            Self::Schema(arguments) => schema::execute(arguments),
+            Self::Completions(arguments) => completions::execute(arguments),
             Self::Check(arguments) => check::execute(arguments),
             Self::Run(arguments) => run::execute(arguments),
             Self::Resume(arguments) => resume::execute(arguments),

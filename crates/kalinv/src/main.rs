@@ -7,6 +7,7 @@ mod config;
 mod console;
 mod error;
 mod output;
+mod report;
 mod store;
 
 use std::process::ExitCode;

@@ -40,6 +40,12 @@ pub struct RunningAttempt {
     pub started: f64,
 }
 
+impl RunningAttempt {
+    pub fn elapsed(&self) -> Duration {
+        Duration::try_from_secs_f64(now() - self.started).unwrap_or_default()
+    }
+}
+
 impl ActivityReport {
     pub fn time_left(&self) -> Option<Duration> {
         Duration::try_from_secs_f64((self.expected_end? - now()).max(0.0)).ok()

@@ -1,7 +1,7 @@
 //! One batch on its way through an executor: what is known of it, what is left, and each answer.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use kalinv_core::{Batch, Outcomes};
@@ -11,27 +11,13 @@ use kalinv_protocol::Fidelity;
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::Place;
 use super::stage::stage;
-use super::{Activity, Ledger};
-use crate::config::Setup;
 use crate::error::Result;
-use crate::store::{AttemptRecord, Failure, Folder, Reason, Record, RunId, runs};
+use crate::store::{AttemptRecord, Failure, Reason, Record, RunId, runs};
 
 /// Attempts that the cluster lost use up no retry, until there have been this many of a run.
 const FREE_LOSSES: usize = 10;
-
-/// Where batches run and are recorded: a calibration, a verification or a check.
-#[derive(Clone)]
-pub struct Place {
-    pub setup: Arc<Setup>,
-    pub folder: Folder,
-    pub ledger: Arc<Ledger>,
-    pub activity: Arc<Activity>,
-    /// Keeps attempts' keys apart from those of any other place.
-    pub id: u64,
-    /// Where the models' seeds come from.
-    pub seed: u64,
-}
 
 pub struct BatchRuns {
     place: Place,

@@ -1,17 +1,23 @@
 //! The loop: ask, run, tell, until there is a reason to stop.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use super::{Advance, Calibration, Runner};
-use crate::console;
 use crate::error::{Error, Result};
-use crate::output::{Status, summary};
+use crate::output::{CalibrationResult, Status, summary};
+use crate::{console, report};
 
 /// Runs a calibration to its end and prints the answer. The wall time counts from `started`.
 pub fn calibrate(mut calibration: Calibration, started: Instant) -> Result<()> {
     let status = match calibration.ending() {
         Some(status) => status,
-        None => iterate(&mut calibration, started)?,
+        None => iterate(&mut calibration, started).inspect_err(|error| {
+            // A failed calibration is where the timeline and the list of failures are most wanted.
+            if let (Error::Failed(_), Ok(result)) = (error, calibration.result(Status::Failed)) {
+                write_report(&calibration, &result);
+            }
+        })?,
     };
     console::print(&conclude(&calibration, status)?)
 }
@@ -50,6 +56,21 @@ fn iterate(calibration: &mut Calibration, started: Instant) -> Result<Status> {
 
 /// Writes the files of a finished calibration, and gives its summary for the user.
 pub fn conclude(calibration: &Calibration, status: Status) -> Result<String> {
-    let result = calibration.write_result(status)?;
-    Ok(summary(&result, &calibration.place.setup.problem, &calibration.place.folder))
+    let (result, place) = (calibration.write_result(status)?, &calibration.place);
+    let report = write_report(calibration, &result)
+        .map_or_else(String::new, |path| format!("Report: {}\n", path.display()));
+    let result_path = place.folder.name().join("result.json");
+    Ok(format!(
+        "{}\nResult: {}\n{report}",
+        summary(&result, &place.setup.problem, &place.folder),
+        result_path.display()
+    ))
+}
+
+/// The answer stands without its report, so a failure here is only a warning.
+fn write_report(calibration: &Calibration, result: &CalibrationResult) -> Option<PathBuf> {
+    let (place, fit) = (&calibration.place, calibration.inversion().fit());
+    let subject =
+        report::Subject { folder: &place.folder, problem: &place.setup.problem, result, fit };
+    report::write(&subject).inspect_err(|error| tracing::warn!("{error}")).ok()
 }

@@ -1,26 +1,83 @@
 //! A calibration's folder as it stands, read without its lock or its config.
 
+use std::collections::HashMap;
+use std::fs;
 use std::path::Path;
 
+use serde::Deserialize;
+
+use super::ActivityReport;
 use crate::error::{Error, Result};
+use crate::output::{CalibrationResult, Status};
 use crate::store::checkpoint::Checkpoint;
-use crate::store::{Folder, StoredProblem};
+use crate::store::journal::History;
+use crate::store::{Folder, Lock, Manifest, StoredProblem};
 
 pub struct Snapshot {
     pub folder: Folder,
     pub stored: StoredProblem,
     pub checkpoint: Checkpoint,
+    pub result: CalibrationResult,
+    /// The process that is working in the folder.
+    pub holder: Option<String>,
 }
 
 impl Snapshot {
     pub fn open(path: &Path) -> Result<Self> {
         let folder = Folder::existing(path)?;
-        match (StoredProblem::read(&folder)?, Checkpoint::newest(&folder)?) {
-            (Some(stored), Some(checkpoint)) => Ok(Self { folder, stored, checkpoint }),
-            _ => Err(Error::Input(format!(
-                "{0} has only just been started, or is damaged. `kalinv resume {0}` repairs it",
-                path.display()
-            ))),
-        }
+        let holder = Lock::holder(&folder);
+        let status = match (written_status(&folder), &holder) {
+            (Some(Status::Running) | None, None) => Status::Interrupted,
+            (status, _) => status.unwrap_or(Status::Running),
+        };
+        let (Some(manifest), Some(stored), Some(mut checkpoint)) =
+            (Manifest::read(&folder)?, StoredProblem::read(&folder)?, Checkpoint::newest(&folder)?)
+        else {
+            let name = path.display();
+            return Err(Error::Input(format!(
+                "{name} has only just been started, or is damaged. `kalinv resume {name}` repairs it"
+            )));
+        };
+        count_unfinished_iteration(&folder, &mut checkpoint)?;
+        let result = CalibrationResult::new(
+            &stored.problem,
+            &stored.layout,
+            manifest.tolerance,
+            &folder,
+            &checkpoint,
+            status,
+        )?;
+        Ok(Self { folder, stored, checkpoint, result, holder })
     }
+
+    /// What a live coordinator is doing.
+    pub fn activity(&self) -> Option<ActivityReport> {
+        let report: ActivityReport =
+            serde_json::from_slice(&fs::read(self.folder.activity()).ok()?).ok()?;
+        (self.result.status == Status::Running && report.iteration >= self.result.iterations)
+            .then_some(report)
+    }
+}
+
+fn written_status(folder: &Folder) -> Option<Status> {
+    #[derive(Deserialize)]
+    struct Written {
+        status: Status,
+    }
+    serde_json::from_slice::<Written>(&fs::read(folder.result()).ok()?)
+        .ok()
+        .map(|written| written.status)
+}
+
+fn count_unfinished_iteration(folder: &Folder, checkpoint: &mut Checkpoint) -> Result<()> {
+    let mut attempts = History::read(&folder.journal(), checkpoint.journal_offset)?.attempts;
+    attempts.retain(|attempt| attempt.run.iteration > checkpoint.inversion.iterations());
+    // A failed run that was tried again after the calibration failed is still one run.
+    let latest: HashMap<_, _> =
+        attempts.iter().map(|attempt| (attempt.run, attempt.attempt)).collect();
+    for mut attempt in attempts {
+        attempt.settled &= latest[&attempt.run] == attempt.attempt;
+        checkpoint.tally.add(&attempt);
+    }
+    Ok(())
 }

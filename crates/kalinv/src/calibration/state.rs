@@ -7,13 +7,11 @@ use kalinv_core::{Inversion, Outcomes};
 
 use super::failure_report::explain;
 use super::{Activity, BatchRuns, Ledger, Place};
-use crate::config::{Keep, Setup};
+use crate::config::Setup;
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, number};
 use crate::store::checkpoint::Checkpoint;
-use crate::store::{
-    AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record, StoredProblem, runs,
-};
+use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record, StoredProblem};
 
 pub struct Calibration {
     pub place: Place,
@@ -155,8 +153,7 @@ impl Calibration {
 
     fn go_back(&mut self, iteration: u64) -> Result<()> {
         let folder = self.place.folder.clone();
-        self.place.ledger.journal.append(&Record::Retry { iteration }, &[])?;
-        self.place.ledger.journal.sync()?;
+        self.place.retry_later(iteration)?;
         let saved = Checkpoint::newest(&folder)?.ok_or_else(|| {
             Error::Failed(format!(
                 "the checkpoints in {} are gone; run the same command again",
@@ -172,15 +169,10 @@ impl Calibration {
     }
 
     fn save_iteration(&mut self) -> Result<()> {
-        let Place { setup, folder, ledger, .. } = &self.place;
+        let Place { folder, ledger, .. } = &self.place;
         let (inversion, failed) = (&self.state.inversion, std::mem::take(&mut self.current).failed);
         let iteration = inversion.iterations();
-        let result = CalibrationResult::new(
-            setup,
-            folder,
-            &self.state,
-            self.ending().unwrap_or(Status::Running),
-        )?;
+        let result = self.result(self.ending().unwrap_or(Status::Running))?;
         let (misfit, change) =
             (result.misfit.unwrap_or(f64::NAN), inversion.change().unwrap_or(f64::NAN));
         let model_runs = self.state.tally.runs();
@@ -192,22 +184,8 @@ impl Calibration {
             parameters: result.summaries().to_vec(),
         };
         ledger.journal.append(&Record::Iteration(record), &[])?;
-        let journal_length = ledger.journal.sync()?;
-
         // Before the checkpoint, so that a kill in between is made up for by the replay.
-        match setup.keep {
-            Keep::All => {}
-            Keep::Last => runs::remove_before(folder, iteration),
-            Keep::Failed => {
-                let kept =
-                    failed.iter().map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
-                runs::remove_except(
-                    folder,
-                    iteration,
-                    &kept.chain(ledger.retried_folders(iteration)).collect(),
-                );
-            }
-        }
+        let journal_length = self.place.close_iteration(iteration, &failed)?;
         // During a replay, the runs of later iterations lie before the journal's end.
         if iteration >= self.replay_until {
             self.state.journal_offset = journal_length;
@@ -222,10 +200,21 @@ impl Calibration {
         Ok(())
     }
 
+    pub(super) fn result(&self, status: Status) -> Result<CalibrationResult> {
+        let Place { setup, folder, .. } = &self.place;
+        CalibrationResult::new(
+            &setup.problem,
+            &setup.layout,
+            setup.limits.tolerance,
+            folder,
+            &self.state,
+            status,
+        )
+    }
+
     /// Replaces result.json.
     pub fn write_result(&self, status: Status) -> Result<CalibrationResult> {
-        let result =
-            CalibrationResult::new(&self.place.setup, &self.place.folder, &self.state, status)?;
+        let result = self.result(status)?;
         result.write(&self.place.folder)?;
         Ok(result)
     }

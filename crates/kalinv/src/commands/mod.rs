@@ -3,7 +3,14 @@
 pub mod ask;
 pub mod cancel;
 pub mod check;
+pub mod completions;
+pub mod export;
+pub mod init;
 mod options;
+pub mod report;
 pub mod resume;
 pub mod run;
+pub mod schema;
+pub mod status;
 pub mod tell;
+pub mod verify;

@@ -22,4 +22,3 @@ pub use definition::Definition;
 pub use parameters::Layout;
 pub use root::{Keep, schema};
 pub use setup::{Invocation, Setup};
-pub use stop::Limits;

@@ -13,7 +13,7 @@ use crate::error::Result;
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StopConfig {
-    /// Default 30. With dynamics = "transport", the number of steps.
+    /// Default 30, or 100 for eks and cbs. With dynamics = "transport", the number of steps.
     pub max_iterations: Option<u64>,
     /// Stops when an iteration changes the estimate by less, in posterior sds. Default 0.01; 0 turns it off.
     tolerance: Option<f64>,

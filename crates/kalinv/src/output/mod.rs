@@ -3,8 +3,12 @@
 pub mod npy;
 pub mod number;
 mod result;
+mod samples;
+pub mod sheet;
 mod summary;
 pub mod table;
+pub mod words;
 
 pub use result::{CalibrationResult, Status};
-pub use summary::summary;
+pub use samples::Draws;
+pub use summary::{estimate_rows, summary, value_name};

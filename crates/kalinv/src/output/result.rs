@@ -3,17 +3,20 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use kalinv_core::{ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Summary};
+use kalinv_core::{
+    ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Summary, Verdict,
+    Verification, Warning,
+};
 use kalinv_protocol::Value;
-use nalgebra::DMatrix;
+use nalgebra::DVector;
 use serde::Serialize;
 
 use super::npy;
-use crate::config::Setup;
+use crate::config::Layout;
 use crate::error::Result;
 use crate::store::checkpoint::Checkpoint;
 use crate::store::durable::{Survives, replace, replace_json};
-use crate::store::{Folder, Reason, Tally};
+use crate::store::{Folder, Reason, StoredVerification, Tally};
 
 /// The version of result.json. Fields are only ever added.
 const RESULT_FORMAT: u32 = 1;
@@ -48,10 +51,15 @@ pub struct CalibrationResult {
     pub observations: IndexMap<String, ObservationResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub chains: Option<ChainQuality>,
+    pub warnings: Vec<Warning>,
     parameters: IndexMap<String, ParameterResult>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     fixed: IndexMap<String, Value>,
     latent: Latent,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<VerificationResult>,
+    #[serde(skip)]
+    pub estimate: Estimate,
     #[serde(skip)]
     summaries: Vec<Summary>,
     #[serde(skip)]
@@ -83,6 +91,37 @@ struct ParameterResult {
 }
 
 #[derive(Debug, Serialize)]
+pub struct VerificationResult {
+    verdict: Verdict,
+    pub runs: u64,
+    pub failed: u64,
+    effective_samples: f64,
+    pareto_k: Option<f64>,
+    mean_shift: f64,
+    sd_ratio: f64,
+    parameters: IndexMap<String, ParameterResult>,
+    #[serde(skip)]
+    pub found: Verification,
+}
+
+impl VerificationResult {
+    fn new(problem: &Problem, stored: StoredVerification) -> Self {
+        let found = stored.verification;
+        Self {
+            verdict: found.verdict,
+            runs: stored.tally.runs(),
+            failed: stored.tally.failed,
+            effective_samples: found.effective_samples,
+            pareto_k: found.pareto_k,
+            mean_shift: found.mean_shift,
+            sd_ratio: found.sd_ratio,
+            parameters: parameter_results(problem, &found.parameters),
+            found,
+        }
+    }
+}
+
+#[derive(Debug, Serialize)]
 struct Latent {
     names: Vec<String>,
     mean: Vec<f64>,
@@ -91,26 +130,25 @@ struct Latent {
     /// Names the file with F, where the covariance is F Fᵀ.
     #[serde(skip_serializing_if = "Option::is_none")]
     factor: Option<&'static str>,
-    #[serde(skip)]
-    factor_matrix: Option<DMatrix<f64>>,
 }
 
 impl CalibrationResult {
     pub fn new(
-        setup: &Setup,
-        _folder: &Folder,
+        problem: &Problem,
+        layout: &Layout,
+        tolerance: f64,
+        folder: &Folder,
         state: &Checkpoint,
         status: Status,
     ) -> Result<Self> {
-        let (problem, Checkpoint { inversion, tally, .. }) = (&setup.problem, state);
+        let Checkpoint { inversion, tally, .. } = state;
         let estimate = inversion.estimate(problem);
         let summaries = problem.summarize(&estimate);
+        let verification = StoredVerification::read(folder, inversion.iterations())?;
         Ok(Self {
             format: RESULT_FORMAT,
             status,
-            convergence: inversion
-                .converged(setup.limits.tolerance)
-                .filter(|_| status == Status::Converged),
+            convergence: inversion.converged(tolerance).filter(|_| status == Status::Converged),
             method: inversion.settings().name,
             iterations: inversion.iterations(),
             model_runs: ModelRuns { high: tally.high, low: tally.low, failed: tally.failed },
@@ -126,9 +164,16 @@ impl CalibrationResult {
                 inversion.fit().map(|fit| fit.residual.as_slice()),
             ),
             chains: estimate.chains,
+            warnings: if status == Status::Running {
+                Vec::new()
+            } else {
+                inversion.warnings(problem, &estimate, tolerance)
+            },
             parameters: parameter_results(problem, &summaries),
-            fixed: setup.layout.fixed(),
-            latent: Latent::new(problem, estimate),
+            fixed: layout.fixed(),
+            latent: Latent::new(problem, &estimate),
+            verification: verification.map(|stored| VerificationResult::new(problem, stored)),
+            estimate,
             summaries,
             tally: tally.clone(),
         })
@@ -139,6 +184,22 @@ impl CalibrationResult {
         &self.summaries
     }
 
+    /// The verification, if it replaces the estimate.
+    pub fn correction(&self) -> Option<&Verification> {
+        self.verification
+            .as_ref()
+            .map(|result| &result.found)
+            .filter(|found| found.verdict == Verdict::Corrected)
+    }
+
+    /// The latent mean, as corrected if it was.
+    pub fn best_point(&self) -> DVector<f64> {
+        self.correction().map_or_else(
+            || self.estimate.mean.clone(),
+            |found| &found.samples * DVector::from_column_slice(&found.weights),
+        )
+    }
+
     pub fn write(&self, folder: &Folder) -> Result<()> {
         // While it runs, a resume writes it again; the last one has to last.
         let survives = if self.status == Status::Running {
@@ -146,7 +207,8 @@ impl CalibrationResult {
         } else {
             Survives::PowerLoss
         };
-        if let Some(factor) = &self.latent.factor_matrix {
+        if self.latent.factor.is_some() {
+            let factor = &self.estimate.factor;
             let rows = (0..factor.nrows())
                 .flat_map(|row| (0..factor.ncols()).map(move |column| factor[(row, column)]));
             replace(&folder.root().join(FACTOR_FILE), survives, |file| {
@@ -158,7 +220,7 @@ impl CalibrationResult {
 }
 
 impl Latent {
-    fn new(problem: &Problem, estimate: Estimate) -> Self {
+    fn new(problem: &Problem, estimate: &Estimate) -> Self {
         let is_large = problem.dimension() > LARGEST_COVARIANCE;
         let covariance = (!is_large).then(|| {
             estimate.covariance().row_iter().map(|row| row.iter().copied().collect()).collect()
@@ -168,7 +230,6 @@ impl Latent {
             mean: estimate.mean.as_slice().to_vec(),
             covariance,
             factor: is_large.then_some(FACTOR_FILE),
-            factor_matrix: is_large.then_some(estimate.factor),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::path::{self, Path, PathBuf};
 use super::durable::PARTIAL_PREFIX;
 use super::lock::LOCK_FILE;
 use super::manifest::{Manifest, StoredProblem};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Folder {
@@ -83,11 +83,10 @@ impl Folder {
         &self.root
     }
 
-    /// A folder inside this one with a journal and runs of its own.
-    pub fn inner(&self, name: &str) -> Result<Self> {
-        let inner = Self { name: self.name.join(name), root: self.root.join(name) };
-        fs::create_dir_all(&inner.root).to("create", &inner.root)?;
-        Ok(inner)
+    /// Where the estimate after this iteration is verified, with a journal and runs of its own.
+    pub fn verifying(&self, iteration: u64) -> Self {
+        let inner = format!("verify/after-iteration-{iteration:04}");
+        Self { name: self.name.join(&inner), root: self.root.join(&inner) }
     }
 
     pub fn manifest(&self) -> PathBuf {

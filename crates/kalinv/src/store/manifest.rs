@@ -23,6 +23,8 @@ pub struct Manifest {
     absolute_config: String,
     overrides: Vec<String>,
     jobs: Option<usize>,
+    /// For reading the folder without its config.
+    pub tolerance: f64,
     pub definition: Definition,
     pub model: Definition,
 }
@@ -44,6 +46,7 @@ impl Manifest {
             absolute_config: absolute.to_string_lossy().into_owned(),
             overrides: overrides.clone(),
             jobs: *jobs,
+            tolerance: setup.limits.tolerance,
             definition: setup.definition.clone(),
             model: setup.model_definition.clone(),
         }

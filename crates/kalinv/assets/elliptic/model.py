@@ -1,0 +1,1 @@
+../../../../examples/elliptic/model.py

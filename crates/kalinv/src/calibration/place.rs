@@ -1,0 +1,48 @@
+//! What the batches of one calibration, verification or check have in common.
+
+use std::sync::Arc;
+
+use super::{Activity, Ledger};
+use crate::config::{Keep, Setup};
+use crate::error::Result;
+use crate::store::{AttemptRecord, Folder, Record, runs};
+
+#[derive(Clone)]
+pub struct Place {
+    pub setup: Arc<Setup>,
+    pub folder: Folder,
+    pub ledger: Arc<Ledger>,
+    pub activity: Arc<Activity>,
+    /// Keeps attempts' keys apart from those of any other place.
+    pub id: u64,
+    /// Where the models' seeds come from.
+    pub seed: u64,
+}
+
+impl Place {
+    /// Puts the journal on the disk, and then removes the folders that `keep` does not want of a
+    /// finished iteration with these failed attempts. Gives the journal's length.
+    pub fn close_iteration(&self, iteration: u64, failed: &[AttemptRecord]) -> Result<u64> {
+        let journal_length = self.ledger.journal.sync()?;
+        match self.setup.keep {
+            Keep::All => {}
+            Keep::Last => runs::remove_before(&self.folder, iteration),
+            Keep::Failed => {
+                let kept =
+                    failed.iter().map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
+                runs::remove_except(
+                    &self.folder,
+                    iteration,
+                    &kept.chain(self.ledger.retried_folders(iteration)).collect(),
+                );
+            }
+        }
+        Ok(journal_length)
+    }
+
+    /// Has the runs that failed in this iteration tried again by whoever opens the journal next.
+    pub fn retry_later(&self, iteration: u64) -> Result<()> {
+        self.ledger.journal.append(&Record::Retry { iteration }, &[])?;
+        self.ledger.journal.sync().map(drop)
+    }
+}

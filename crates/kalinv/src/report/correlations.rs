@@ -1,0 +1,156 @@
+//! How the parameters vary together: a matrix of correlations, and samples in pairs.
+
+use nalgebra::DMatrix;
+
+use super::axis::Axis;
+use super::chart::{Chart, SMALL, figure, shortened};
+use super::html::{escape, grid, legend, section};
+use super::{Subject, values};
+use crate::output::Draws;
+
+const MOST_IN_MATRIX: usize = 32;
+const MOST_IN_PAIRS: usize = 4;
+const DOTS: usize = 400;
+
+/// Posterior samples of each shown value, in the model's units.
+pub struct Clouds {
+    pub estimate: Vec<Vec<f64>>,
+    pub corrected: Option<Vec<Vec<f64>>>,
+}
+
+impl Clouds {
+    pub fn draw(subject: &Subject) -> Self {
+        let (problem, result) = (subject.problem, subject.result);
+        // A draw costs the size of the factor and of a field's modes, so large problems get fewer.
+        let field_cost: usize = problem
+            .parameters()
+            .iter()
+            .map(|parameter| {
+                parameter.priors().len()
+                    * parameter.kept_variance().map_or(10, |_| parameter.dimension())
+            })
+            .sum();
+        let count = (20_000_000 / (result.estimate.factor.len() + field_cost)).clamp(200, 2000);
+        let shown = values::shown(subject).0;
+        let cloud = |draws: Draws| {
+            let mut cloud = vec![Vec::new(); shown.len()];
+            for point in draws.take(count).map(|latent| problem.physical(latent.as_slice())) {
+                cloud
+                    .iter_mut()
+                    .zip(&shown)
+                    .for_each(|(samples, value)| samples.push(point[value.physical]));
+            }
+            cloud
+        };
+        Self {
+            estimate: cloud(Draws::of_estimate(&result.estimate, 0)),
+            corrected: result.correction().map(|found| cloud(Draws::of_correction(found, 0))),
+        }
+    }
+}
+
+pub fn section_of(subject: &Subject, clouds: &Clouds) -> String {
+    let dimension = subject.problem.dimension();
+    if dimension < 2 || subject.result.iterations == 0 {
+        return String::new();
+    }
+    let cut = if dimension > MOST_IN_MATRIX {
+        format!(" The matrix has the first {MOST_IN_MATRIX} of {dimension} dimensions.")
+    } else {
+        String::new()
+    };
+    let explanation = format!(
+        "Correlations of the estimate in latent space, blue for positive and red for negative, then samples in the model's units.{cut}"
+    );
+    section(
+        "Correlations",
+        &explanation,
+        &format!(
+            "<div class=\"beside\">{}<div>{}</div></div>\n",
+            matrix(subject),
+            pairs(subject, clouds)
+        ),
+    )
+}
+
+fn matrix(subject: &Subject) -> String {
+    const LABEL_CHARACTERS: usize = 16;
+    let factor = &subject.result.estimate.factor;
+    let size = factor.nrows().min(MOST_IN_MATRIX);
+    let rows: Vec<_> = factor.row_iter().take(size).map(|row| row.normalize()).collect();
+    let correlation = DMatrix::from_fn(size, size, |row, column| rows[row].dot(&rows[column]));
+    let names = subject.problem.latent_names();
+    let margin = 12.0
+        + 6.4
+            * names[..size]
+                .iter()
+                .map(|name| name.chars().count().min(LABEL_CHARACTERS))
+                .max()
+                .unwrap_or(0) as f64;
+    let cell = (384.0 / size as f64).min(52.0).floor();
+    let side = margin + cell * size as f64;
+
+    let mut drawing = String::new();
+    for row in 0..size {
+        let (middle, label) =
+            (cell * (row as f64 + 0.5) + 3.5, shortened(&names[row], LABEL_CHARACTERS));
+        drawing +=
+            &format!("<text class=\"end\" x=\"{:.1}\" y=\"{middle}\">{label}</text>", margin - 5.0);
+        drawing += &format!(
+            "<text class=\"end\" transform=\"translate({:.1} {:.1})rotate(-90)\">{label}</text>",
+            margin + middle,
+            side - margin + 5.0
+        );
+        for column in 0..size {
+            let value =
+                Some(correlation[(row, column)]).filter(|value| value.is_finite()).unwrap_or(0.0);
+            let (x, y, sign) = (
+                margin + cell * column as f64,
+                cell * row as f64,
+                if value < 0.0 { "negative" } else { "positive" },
+            );
+            let title = escape(&format!("{:.40}, {:.40}: {value:.3}", names[row], names[column]));
+            drawing += &format!(
+                "<rect class=\"{sign}\" x=\"{x:.1}\" y=\"{y}\" width=\"{0}\" height=\"{0}\" fill-opacity=\"{1:.2}\"><title>{title}</title></rect>",
+                cell - 1.0,
+                0.03 + 0.6 * value.abs()
+            );
+            if cell >= 32.0 {
+                drawing += &format!(
+                    "<text class=\"cell\" x=\"{:.1}\" y=\"{middle}\">{value:.2}</text>",
+                    x + cell / 2.0
+                );
+            }
+        }
+    }
+    format!("<div style=\"flex: 0 1 {side:.0}px\">{}</div>", figure("", (side, side), &drawing))
+}
+
+fn pairs(subject: &Subject, clouds: &Clouds) -> String {
+    let shown = values::shown(subject).0;
+    let count = shown.len().min(MOST_IN_PAIRS);
+    let layers: Vec<(&str, &Vec<Vec<f64>>)> = [("posterior", &clouds.estimate)]
+        .into_iter()
+        .chain(clouds.corrected.as_ref().map(|cloud| ("corrected", cloud)))
+        .collect();
+    let axis = |row: usize| {
+        Axis::suiting(layers.iter().flat_map(|(_, cloud)| cloud[row].iter().copied().take(DOTS)))
+            .labelled(&shown[row].name)
+    };
+    let figures =
+        (0..count).flat_map(|up| (0..up).map(move |across| (across, up))).map(|(across, up)| {
+            let mut chart = Chart::new((SMALL.0, 190.0), axis(across), axis(up));
+            for (class, cloud) in &layers {
+                chart.dots(
+                    &format!("{class} cloud"),
+                    cloud[across].iter().copied().zip(cloud[up].iter().copied()).take(DOTS),
+                );
+            }
+            chart.figure("")
+        });
+    let key = clouds
+        .corrected
+        .as_ref()
+        .map(|_| legend(&[("posterior", "estimate"), ("corrected", "corrected by verification")]));
+    key.unwrap_or_default() + &grid("small", figures)
+}

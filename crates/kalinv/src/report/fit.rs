@@ -1,0 +1,100 @@
+//! The model against the data.
+
+use kalinv_core::Observation;
+
+use super::axis::{Axis, Scale};
+use super::chart::{Chart, HALF};
+use super::html::{grid, legend, section};
+use super::{Subject, series};
+use crate::output::number::brief;
+
+const MOST_OBSERVATIONS: usize = 12;
+/// Sds to either side for 95%.
+const WIDTH: f64 = 1.96;
+
+/// One observation's part of a fit.
+struct Block<'a> {
+    observation: &'a Observation,
+    fitted: &'a [f64],
+    output_sd: Option<&'a [f64]>,
+    misfit: f64,
+}
+
+pub fn section_of(subject: &Subject) -> String {
+    let Some(fit) = subject.fit else { return String::new() };
+    let fitted = subject.problem.fitted(fit);
+    let (mut blocks, mut first) = (Vec::new(), 0);
+    for (observation, result) in
+        subject.problem.observations().iter().zip(subject.result.observations.values())
+    {
+        let rows = first..first + result.used;
+        first = rows.end;
+        let output_sd = fit.output_sd.as_ref().map(|sd| &sd.as_slice()[rows.clone()]);
+        blocks.extend(result.misfit.map(|misfit| Block {
+            observation,
+            fitted: &fitted[rows],
+            output_sd,
+            misfit,
+        }));
+    }
+    let mut explanation = "The band is where 95% of the data should lie, given the noise and the spread of the parameters.".to_owned();
+    if blocks.len() > MOST_OBSERVATIONS {
+        explanation += &format!(
+            " Of {} observations, the {MOST_OBSERVATIONS} that fit worst are shown.",
+            blocks.len()
+        );
+        blocks.sort_by(|left, right| right.misfit.total_cmp(&left.misfit));
+    }
+    let figures = grid("half", blocks.iter().take(MOST_OBSERVATIONS).flat_map(Block::figures));
+    section(
+        "Model and data",
+        &explanation,
+        &(legend(&[("data", "data"), ("posterior", "model")]) + &figures),
+    )
+}
+
+impl Block<'_> {
+    fn figures(&self) -> [String; 2] {
+        let (values, noise, name) =
+            (self.observation.values(), self.observation.noise_sd(), self.observation.name());
+        let indices: Vec<usize> =
+            (0..values.len()).filter(|&index| !values[index].is_nan()).collect();
+        let spans =
+            |span: &dyn Fn(usize) -> (f64, f64)| {
+                series::envelope(
+                    indices.iter().enumerate().map(|(row, &index)| (index, span(row))).map(
+                        |(index, (centre, reach))| (index as f64, centre - reach, centre + reach),
+                    ),
+                )
+            };
+        let data = spans(&|row| (values[indices[row]], 0.0));
+        let model = spans(&|row| (self.fitted[row], 0.0));
+        let band = spans(&|row| {
+            (self.fitted[row], WIDTH * noise[row].hypot(self.output_sd.map_or(0.0, |sd| sd[row])))
+        });
+        let residuals = spans(&|row| ((values[indices[row]] - self.fitted[row]) / noise[row], 0.0));
+        let x = Axis::covering(Scale::Count, data.iter().map(|span| span.0)).labelled("index");
+
+        let mut comparison = Chart::new(
+            HALF,
+            x.clone(),
+            Axis::covering(Scale::Linear, series::extent(&band).chain(series::extent(&data))),
+        );
+        series::intervals(&mut comparison, "posterior", &band);
+        series::values(&mut comparison, "data", &data, false);
+        series::values(&mut comparison, "posterior model", &model, true);
+
+        let mut misses = Chart::new(
+            HALF,
+            x,
+            Axis::covering(Scale::Linear, series::extent(&residuals).chain([-3.0, 3.0])),
+        );
+        misses.level(-WIDTH).level(WIDTH);
+        series::values(&mut misses, "data", &residuals, false);
+        [
+            comparison.figure(name),
+            misses
+                .figure(&format!("Data less model, in noise sds (misfit {})", brief(self.misfit))),
+        ]
+    }
+}

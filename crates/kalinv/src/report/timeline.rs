@@ -1,0 +1,126 @@
+//! When each attempt ran, and why those that failed did.
+
+use std::time::Duration;
+
+use kalinv_protocol::{Fidelity, STDERR_FILE};
+
+use super::axis::{Axis, Scale};
+use super::chart::{Chart, WIDE};
+use super::html::{legend, section, table};
+use crate::output::number;
+use crate::store::{AttemptRecord, runs};
+
+const MOST_LANES: usize = 48;
+/// A longer time with nothing running, as between a stop and a resume, is left out.
+const LONGEST_PAUSE: f64 = 60.0;
+const MOST_FAILURES: usize = 200;
+const CLASSES: [(&str, &str); 3] =
+    [("low", "low fidelity"), ("posterior", "high fidelity"), ("failed", "failed")];
+
+struct Bar {
+    start: f64,
+    end: f64,
+    lane: usize,
+    /// Its place in `CLASSES`.
+    class: usize,
+}
+
+pub fn section_of(attempts: &[AttemptRecord]) -> String {
+    let bars = arrange(attempts);
+    let Some(lanes) = bars.iter().map(|bar| bar.lane + 1).max() else { return String::new() };
+    let total = bars.iter().map(|bar| bar.end).fold(0.0, f64::max);
+    let (unit, label) = [(3600.0, "hours"), (60.0, "minutes")]
+        .into_iter()
+        .find(|(unit, _)| total > 3.0 * unit)
+        .unwrap_or((1.0, "seconds"));
+    let size = (WIDE.0, 44.0 + (18.0 * lanes as f64).min(288.0));
+    let mut chart = Chart::new(
+        size,
+        Axis::covering(Scale::Linear, [0.0, total / unit]).labelled(label),
+        Axis::covering(Scale::Bare, [0.0, lanes as f64]),
+    );
+    let mut present = Vec::new();
+    for (class, entry) in CLASSES.into_iter().enumerate() {
+        let boxes = merged(bars.iter().filter(|bar| bar.class == class), lanes, total / WIDE.0);
+        present.extend((!boxes.is_empty()).then_some(entry));
+        chart.boxes(
+            entry.0,
+            boxes
+                .into_iter()
+                .map(|[start, end, lane]| [start / unit, end / unit, lane + 0.1, lane + 0.9]),
+        );
+    }
+    let spent = Duration::try_from_secs_f64(attempts.iter().map(|attempt| attempt.seconds).sum())
+        .unwrap_or_default();
+    let explanation = format!(
+        "{} took {} in all. Each row is a slot, and pauses of over a minute are left out.",
+        number::count(attempts.len() as u64, "attempt"),
+        number::time(spent)
+    );
+    section("Runs", &explanation, &(legend(&present) + &chart.figure("") + &failures(attempts)))
+}
+
+/// Each attempt in the first lane that is free at its start.
+fn arrange(attempts: &[AttemptRecord]) -> Vec<Bar> {
+    let mut order: Vec<&AttemptRecord> = attempts.iter().collect();
+    order.sort_by(|left, right| left.started.total_cmp(&right.started));
+    let mut origin = order.first().map_or(0.0, |first| first.started);
+    let (mut free_from, mut busy_until) = ([0.0; MOST_LANES], 0.0_f64);
+    let place = |attempt: &AttemptRecord| {
+        let pause = attempt.started - origin - busy_until;
+        origin += if pause > LONGEST_PAUSE { pause } else { 0.0 };
+        let (start, end) = (attempt.started - origin, attempt.started - origin + attempt.seconds);
+        let lane = free_from
+            .iter()
+            .position(|free| *free <= start)
+            .unwrap_or(attempt.run.member as usize % MOST_LANES);
+        (free_from[lane], busy_until) = (end.max(free_from[lane]), end.max(busy_until));
+        let class = if attempt.failure.is_some() {
+            2
+        } else {
+            usize::from(attempt.run.fidelity == Fidelity::High)
+        };
+        Bar { start, end, lane, class }
+    };
+    order.into_iter().map(place).collect()
+}
+
+/// (start, end, lane), with neighbours joined where they would be narrower than a few pixels.
+fn merged<'a>(bars: impl Iterator<Item = &'a Bar>, lanes: usize, pixel: f64) -> Vec<[f64; 3]> {
+    let mut by_lane: Vec<Vec<[f64; 3]>> = vec![Vec::new(); lanes];
+    for bar in bars {
+        match by_lane[bar.lane].last_mut() {
+            Some(last)
+                if bar.start - last[1] < pixel
+                    && (bar.end - bar.start < 2.0 * pixel || bar.start < last[1]) =>
+            {
+                last[1] = bar.end.max(last[1])
+            }
+            _ => by_lane[bar.lane].push([bar.start, bar.end, bar.lane as f64]),
+        }
+    }
+    by_lane.concat()
+}
+
+fn failures(attempts: &[AttemptRecord]) -> String {
+    let failed: Vec<_> =
+        attempts.iter().filter_map(|attempt| Some((attempt, attempt.failure.as_ref()?))).collect();
+    if failed.is_empty() {
+        return String::new();
+    }
+    let header = ["reason", "what happened", "log"].map(String::from).to_vec();
+    let rows = failed.iter().rev().take(MOST_FAILURES).map(|(attempt, failure)| {
+        let log = runs::attempt_folder(attempt.run, attempt.attempt).join(STDERR_FILE);
+        vec![
+            failure.reason.to_string(),
+            format!("{:.400}", failure.message),
+            log.display().to_string(),
+        ]
+    });
+    let rows: Vec<Vec<String>> = [header].into_iter().chain(rows).collect();
+    format!(
+        "<h3>{}, the latest first</h3>\n{}",
+        number::count(failed.len() as u64, "failed attempt"),
+        table("failures", &rows)
+    )
+}
