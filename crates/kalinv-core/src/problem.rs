@@ -21,6 +21,13 @@ pub(crate) struct LatentPrior {
     pub start_sd: DVector<f64>,
 }
 
+impl LatentPrior {
+    /// Whether a dimension's search starts from something other than its prior.
+    pub fn has_own_start(&self, index: usize) -> bool {
+        self.start[index] != self.mean[index] || self.start_sd[index] != self.sd[index]
+    }
+}
+
 /// What is to be learned, and from which data.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Problem {

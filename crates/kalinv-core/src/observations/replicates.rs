@@ -43,7 +43,7 @@ pub(super) fn whitening(
             Error::invalid("shrinkage", "the replicates' covariance is singular; raise `shrinkage`")
         })?
     } else {
-        let eigen = symmetric_eigen(&gram).map_err(|e| Error::Numerical(e.to_string()))?;
+        let eigen = symmetric_eigen(&gram)?;
         let ratio = (1.0 - shrinkage) / shrinkage;
         let roots = eigen.values.map(|value| (1.0 + ratio * value.max(0.0)).sqrt());
         Coupling::LowRank {

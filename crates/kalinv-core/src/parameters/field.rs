@@ -118,8 +118,7 @@ impl Field {
             self.modes.column_iter().map(|mode| mode.norm().max(1e-150)),
         );
         let cosines = gram(&self.modes).component_div(&(&lengths * lengths.transpose()));
-        let Eigen { values, vectors } =
-            symmetric_eigen(&cosines).map_err(|e| Error::Numerical(e.to_string()))?;
+        let Eigen { values, vectors } = symmetric_eigen(&cosines)?;
         let floor = 1e-13 * values.max();
         let along = vectors
             .tr_mul(&apply(transposed(&self.modes), offsets.as_slice()).component_div(&lengths));

@@ -1,37 +1,19 @@
-use serde::{Deserialize, Serialize};
+//! The samplers, and the polynomial chaos filter.
 
-use crate::method::{Context, Method, Points, Residuals, Step};
-use crate::{Error, Estimate, Settings};
+mod chains;
+mod cloud;
+mod history;
+mod mixing;
+mod options;
+mod pce;
+mod sampler;
+mod smc;
+mod swarm;
+mod target;
+mod tempering;
+#[cfg(test)]
+mod tests;
+mod uks;
+mod walkers;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Sampler {}
-
-impl Sampler {
-    pub fn new(_context: &Context) -> Result<Self, Error> {
-        todo!()
-    }
-
-    /// The most points in one batch. Saturates; never allocates.
-    pub fn largest_batch(_settings: &Settings, _dimension: usize) -> usize {
-        todo!()
-    }
-}
-
-impl Method for Sampler {
-    fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        todo!()
-    }
-
-    fn tell(
-        &mut self,
-        _context: &Context,
-        _points: &Points,
-        _residuals: Residuals,
-    ) -> Result<Option<Step>, Error> {
-        todo!()
-    }
-
-    fn estimate(&self, _context: &Context) -> Estimate {
-        todo!()
-    }
-}
+pub(crate) use sampler::Sampler;

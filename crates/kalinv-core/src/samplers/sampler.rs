@@ -1,0 +1,89 @@
+//! The state of whichever sampler was chosen.
+
+use serde::{Deserialize, Serialize};
+
+use super::chains::Chains;
+use super::options::{check_options, members};
+use super::pce::Pce;
+use super::smc::Smc;
+use super::swarm::Swarm;
+use super::uks::{self, Uks};
+use crate::method::{Context, Method, Points, Residuals, Step};
+use crate::{Error, Estimate, MethodName, Settings};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Sampler {
+    Swarm(Box<Swarm>),
+    Uks(Box<Uks>),
+    Pce(Box<Pce>),
+    Chains(Box<Chains>),
+    Smc(Box<Smc>),
+}
+
+impl Sampler {
+    pub fn new(context: &Context) -> Result<Self, Error> {
+        check_options(context.problem, context.settings)?;
+        let members = members(context.settings, context.problem.dimension());
+        Ok(match context.settings.name {
+            MethodName::Uks => Self::Uks(Uks::new(context).into()),
+            MethodName::Pce => Self::Pce(Pce::new(context)?.into()),
+            MethodName::Smc => Self::Smc(Smc::new(context, members).into()),
+            MethodName::Eks | MethodName::Cbs => {
+                Self::Swarm(Swarm::new(initial_members(context, members)?).into())
+            }
+            _ => Self::Chains(Chains::new(context, initial_members(context, members)?).into()),
+        })
+    }
+
+    /// The most points in one batch. Saturates; never allocates.
+    pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
+        match settings.name {
+            MethodName::Uks => uks::stencil(settings).count(dimension),
+            MethodName::Pce => Pce::largest_batch(settings, dimension),
+            _ => members(settings, dimension),
+        }
+    }
+
+    fn method(&self) -> &dyn Method {
+        match self {
+            Self::Swarm(method) => &**method,
+            Self::Uks(method) => &**method,
+            Self::Pce(method) => &**method,
+            Self::Chains(method) => &**method,
+            Self::Smc(method) => &**method,
+        }
+    }
+}
+
+fn initial_members(context: &Context, members: usize) -> Result<nalgebra::DMatrix<f64>, Error> {
+    Ok(context
+        .settings
+        .initial_ensemble
+        .clone()
+        .unwrap_or_else(|| super::cloud::draws_from_start(context, 0, members)))
+}
+
+impl Method for Sampler {
+    fn ask(&self, context: &Context) -> Result<Points, Error> {
+        self.method().ask(context)
+    }
+
+    fn tell(
+        &mut self,
+        context: &Context,
+        points: &Points,
+        residuals: Residuals,
+    ) -> Result<Option<Step>, Error> {
+        match self {
+            Self::Swarm(method) => method.tell(context, points, residuals),
+            Self::Uks(method) => method.tell(context, points, residuals),
+            Self::Pce(method) => method.tell(context, points, residuals),
+            Self::Chains(method) => method.tell(context, points, residuals),
+            Self::Smc(method) => method.tell(context, points, residuals),
+        }
+    }
+
+    fn estimate(&self, context: &Context) -> Estimate {
+        self.method().estimate(context)
+    }
+}

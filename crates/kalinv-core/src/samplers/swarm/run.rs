@@ -1,0 +1,102 @@
+//! The course of an ensemble sampler: one step an iteration, with the later steps pooled.
+
+use kalinv_linalg::product;
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::{cbs, eks};
+use crate::method::{Context, Method, Points, Residuals, Step};
+use crate::random::standard_normal;
+use crate::samplers::cloud::{anomalies, lower_factor, sample_estimate};
+use crate::samplers::history::History;
+use crate::samplers::target::{average_fit, require_survivors};
+use crate::{Error, Estimate, MethodName};
+
+/// With fewer states than this in the answer, how they mix cannot be judged.
+const LEAST_STATES: usize = 10;
+
+/// Below this R-hat each member has crossed the ensemble several times. The members are many and
+/// their paths short, so it is looser than for chains.
+const MIXED: f64 = 1.2;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Swarm {
+    /// n × J.
+    members: DMatrix<f64>,
+    history: History,
+}
+
+impl Swarm {
+    pub fn new(members: DMatrix<f64>) -> Self {
+        Self { history: History::new(members.clone(), 1), members }
+    }
+
+    /// Puts the survivors where they `moved`, and draws the others from their Gaussian.
+    fn replace(&mut self, context: &Context, survivors: &[usize], moved: &DMatrix<f64>) {
+        if survivors.len() < self.members.ncols() {
+            let (mean, anomalies) = anomalies(moved.as_view());
+            let (n, count) = self.members.shape();
+            let noise = standard_normal(&mut context.stream("redraw", 0), n, count);
+            self.members = product(&lower_factor(&anomalies), &noise);
+            self.members.column_iter_mut().for_each(|mut member| member += &mean);
+        }
+        for (&member, point) in survivors.iter().zip(moved.column_iter()) {
+            self.members.set_column(member, &point);
+        }
+    }
+
+    /// The oldest states, up to the first that is like the present one. These were still on
+    /// their way from the start.
+    fn transient_states(&self) -> usize {
+        let (mean, sd) = marginals(&self.members);
+        let limit = 0.1 + 4.0 * (2.0 / self.members.ncols() as f64).sqrt();
+        let differs = |state: &&DMatrix<f64>| {
+            let (old_mean, old_sd) = marginals(state);
+            (old_mean - &mean).component_div(&sd).amax() > limit
+                || old_sd.component_div(&sd).map(f64::ln).amax() > limit
+        };
+        self.history.states().take_while(differs).count()
+    }
+}
+
+fn marginals(members: &DMatrix<f64>) -> (DVector<f64>, DVector<f64>) {
+    let (mean, anomalies) = anomalies(members.as_view());
+    (mean, DVector::from_iterator(members.nrows(), anomalies.row_iter().map(|row| row.norm())))
+}
+
+impl Method for Swarm {
+    fn ask(&self, _context: &Context) -> Result<Points, Error> {
+        Ok(Points::anchored_at(self.members.clone(), self.members.column_mean()))
+    }
+
+    fn tell(
+        &mut self,
+        context: &Context,
+        _points: &Points,
+        residuals: Residuals,
+    ) -> Result<Option<Step>, Error> {
+        require_survivors(context, &residuals.failed, self.members.nrows() + 2)?;
+        let survivors: Vec<usize> =
+            (0..self.members.ncols()).filter(|&member| !residuals.failed[member]).collect();
+        let moved = match context.settings.name {
+            MethodName::Cbs => cbs::step(context, &self.members, &residuals, &survivors),
+            _ => eks::step(context, &self.members, &residuals, &survivors)?,
+        };
+        self.replace(context, &survivors, &moved);
+
+        self.history.record(&self.members);
+        self.history.close(self.history.steps() / 2);
+        self.history.drop_oldest(self.transient_states());
+        let quality = self.history.quality();
+        let settled = self.history.states().len() >= LEAST_STATES && quality.r_hat < MIXED;
+        Ok(Some(Step {
+            change: quality.error(settled),
+            convergence: None,
+            fit: average_fit(context, &residuals.matrix, &residuals.failed),
+        }))
+    }
+
+    fn estimate(&self, context: &Context) -> Estimate {
+        sample_estimate(context, self.history.samples())
+    }
+}

@@ -1,0 +1,5 @@
+mod deterministic;
+mod options;
+mod random;
+mod statistics;
+mod support;
