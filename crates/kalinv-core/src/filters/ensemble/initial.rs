@@ -21,12 +21,14 @@ pub(crate) fn initial_ensemble(context: &Context, count: usize) -> Result<DMatri
         return Err(Error::invalid("members", message));
     }
     let problem = context.problem;
-    let Ranking { order, independent } = rank(problem);
-    let (leading, trailing) = order.split_at(order.len().min(count - 1));
+    let (n, Ranking { mut order, independent }) = (problem.dimension(), rank(problem));
+    let (leading, trailing) = order.split_at_mut(n.min(count - 1));
+    // The draws are made orthogonal in turn, and that order must not depend on units.
+    leading.sort_unstable();
 
-    let mut members = standard_normal(&mut context.stream("initial", 0), order.len(), count);
+    let mut members = standard_normal(&mut context.stream("initial", 0), n, count);
     centre(&mut members);
-    let exact = row_basis(&members.select_rows(leading));
+    let exact = row_basis(&members.select_rows(&*leading));
     for (&dimension, row) in leading.iter().zip(exact.column_iter()) {
         members.row_mut(dimension).tr_copy_from(&row);
     }

@@ -1,0 +1,10 @@
+//! The filters through the crate's public interface.
+
+mod failures;
+mod invariance;
+mod linear;
+mod options;
+mod published;
+mod slides;
+mod stopping;
+mod support;
