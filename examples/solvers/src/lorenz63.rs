@@ -23,8 +23,7 @@ pub struct Lorenz63;
 impl Experiment for Lorenz63 {
     fn model(&self) -> Result<Model> {
         Ok(Box::new(|request| {
-            // The paper keeps the parameters positive by their modulus.
-            let [sigma, r, beta] = NAMES.map(|name| request.number(name).map(f64::abs));
+            let [sigma, r, beta] = NAMES.map(|name| request.number(name));
             let moments = windows([sigma?, r?, beta?], 1)[0];
             Ok(Answer::new().output("moments", moments).output("x3", [moments[2]]))
         }))
@@ -43,7 +42,7 @@ impl Experiment for Lorenz63 {
         let mut errors = json!({});
         for (name, truth) in NAMES.into_iter().zip(TRUTH).filter(|(name, _)| calibration.has(name))
         {
-            errors[name] = json!((calibration.mean(name)?[0].abs() / truth - 1.0).abs());
+            errors[name] = json!((calibration.mean(name)?[0] / truth - 1.0).abs());
         }
         Ok(json!({ "relative_error": errors }))
     }
