@@ -7,7 +7,7 @@ use crate::source::Decimal;
 /// The number in `text`, NaN if it says that there is none, or `None` if it is something else.
 pub fn parse(text: &str, decimal: Decimal) -> Option<f64> {
     if (decimal == Decimal::Point || !text.contains('.'))
-        && let Ok(value) = fast_float2::parse(text)
+        && let Some(value) = fast_float2::parse(text).ok().or_else(|| with_d_exponent(text))
     {
         return Some(value);
     }
@@ -30,6 +30,24 @@ pub fn parse(text: &str, decimal: Decimal) -> Option<f64> {
     fast_float2::parse::<f64, _>(format!("{mantissa}e{exponent}")).ok().map(|value| sign * value)
 }
 
+/// A short cut for the spelling that a Fortran model may write by the million.
+fn with_d_exponent(text: &str) -> Option<f64> {
+    let mut buffer = [0; 40];
+    let copy = buffer.get_mut(..text.len())?;
+    copy.copy_from_slice(text.as_bytes());
+    *copy.iter_mut().find(|byte| byte.eq_ignore_ascii_case(&b'd'))? = b'e';
+    fast_float2::parse(copy).ok()
+}
+
+/// The fields of a cell in which Fortran's minus signs took the spaces, as `1.0E+00-2.0E+00`.
+pub fn split_fused(cell: &str) -> Option<Vec<&str>> {
+    let signs = cell.match_indices('-').map(|(at, _)| at);
+    let cuts = signs.filter(|&at| cell[..at].ends_with(|c: char| c.is_ascii_digit()));
+    let bounds: Vec<_> = [0].into_iter().chain(cuts).chain([cell.len()]).collect();
+    let fields: Vec<_> = bounds.windows(2).map(|pair| &cell[pair[0]..pair[1]]).collect();
+    fields.iter().all(|field| field.contains('.') && is_number(field)).then_some(fields)
+}
+
 /// For JSON, where nothing tells whether the comma of "1,234" is a decimal mark.
 pub fn parse_ungrouped(text: &str) -> Option<f64> {
     if text.contains(',') { None } else { parse(text, Decimal::Point) }
@@ -48,6 +66,11 @@ pub fn is_value(text: &str) -> bool {
         || is_overflow(text)
 }
 
+/// True also of a spoilt number, such as "<0.1" or "12a".
+pub fn starts_as_number(text: &str) -> bool {
+    text.trim_start_matches(['-', '+', '.', '<', '>']).starts_with(|c: char| c.is_ascii_digit())
+}
+
 fn is_overflow(text: &str) -> bool {
     text.contains("**") && text.chars().all(|c| c.is_ascii_digit() || "*.+-eEdD".contains(c))
 }
@@ -55,10 +78,11 @@ fn is_overflow(text: &str) -> bool {
 /// Describes a text that is not a finite number, to follow "is".
 pub fn describe(text: &str) -> String {
     let why = match parse_ungrouped(text) {
-        Some(_) => "not a finite number",
+        Some(value) if !value.is_finite() => "not a finite number",
+        _ if is_number(text) => "a number only with another decimal mark than is in use here",
         None if is_overflow(text) => "Fortran's mark of overflow: the value did not fit its format",
         None if text.ends_with('%') => "a percentage: write it as a plain number",
-        None => "not a number",
+        _ => "not a number",
     };
     if text.is_empty() { "empty".into() } else { format!("{}, {why}", quote(text)) }
 }

@@ -55,7 +55,8 @@ impl Cells {
             (Some((point, point_line)), Some((comma, line))) => Err(Problem::at(
                 line,
                 format!(
-                    "{} has a decimal comma, but {} on line {point_line} has a decimal point; use one mark",
+                    "{} has a decimal comma, but {} on line {point_line} has a decimal \
+                     point; use one mark",
                     quote(comma),
                     quote(point)
                 ),
@@ -71,7 +72,8 @@ impl Cells {
                     (Some((text, line)), None) => Err(Problem::at(
                         line,
                         format!(
-                            "{} is ambiguous: its comma may be a decimal mark or separate thousands; {remedy}",
+                            "{} is ambiguous: its comma may be a decimal mark or \
+                             separate thousands; {remedy}",
                             quote(text)
                         ),
                     )),

@@ -26,7 +26,8 @@ pub struct FileSource {
     pub regex: Option<String>,
     /// The column, or NetCDF coordinate, that matches output rows to observation rows.
     pub key: Option<String>,
-    /// The part to keep, as in NumPy: `"-1"` is the last row, `"0, 2:8, ::2"` cuts three dimensions.
+    /// The part to keep, as in NumPy: `"-1"` is the last row,
+    /// `"0, 2:8, ::2"` cuts three dimensions.
     pub index: Option<String>,
     /// Numbers that stand for a missing value, as `[-9999]`.
     pub missing: Option<Vec<f64>>,

@@ -86,7 +86,8 @@ fn gather(scanner: &mut Scanner) -> Result<Found, Problem> {
                 scanner.skip()
             })?;
             Ok(Err(format!(
-                "line {line} has an object where numbers should be; give a `pointer` to one of its members{}",
+                "line {line} has an object where numbers should be; give a `pointer` to \
+                 one of its members{}",
                 suggestion("", &names)
             )))
         }

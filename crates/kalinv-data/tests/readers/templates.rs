@@ -14,6 +14,7 @@ fn jinja_writes_full_precision_and_leaves_the_rest() {
         ("{% for m in modes %}{{ loop.index }}:{{ m }} {% endfor %}", "1:1.0 2:-2.5 "),
         ("{% for i in range(2) %}{{ modes[i] * 2 }};{% endfor %}", "2.0;-5.0;"),
         ("{{ 1e-7 }} {{ 2.5e20 }}", "1.0e-7 2.5e+20"),
+        ("{{ 1234.56789 | round | int }} {{ 0.123456789 | width(8) }}", "1235 .1234568"),
         ("{{ modes | join(', ') }}", "1.0, -2.5"),
         ("{{ [tiny] | join }} {{ [tiny, 1] }}", "-1.23456789e-12 [-1.23456789e-12, 1]"),
         ("{% set two = steps // 20 %}{{ two }} {{ parameters['k-y'] }}", "2 123456.789"),

@@ -17,6 +17,7 @@ fn plain_numbers_keep_their_shape() {
         ("1,0;2\n3;4\n5;6,0\n", &[3, 2]),
         ("1,0\t2,0\n3,0\t4,0\n5,0\t6,0\n", &[3, 2]),
         ("1.0,2.0\n3.0,4.0\n5.0,6.0\n", &[3, 2]),
+        ("a,b\n1,2\n3,4\n5,6\n", &[3, 2]),
         ("1 2 3 4\n5 6\n", &[6]),
         ("[[1, 2], [3, 4], [5, 6]]", &[3, 2]),
     ] {
@@ -24,6 +25,8 @@ fn plain_numbers_keep_their_shape() {
         assert_eq!(read(text, "").unwrap().shape, shape, "{text:?}");
     }
     assert!(read("2.5\n", "").unwrap().shape.is_empty());
+    assert_reads("1,280.5\n2,281\n", "", &[1.0, 280.5, 2.0, 281.0]);
+    assert_reads("1\t\t3\n4\t5\t6\n", "", &[1.0, NAN, 3.0, 4.0, 5.0, 6.0]);
     assert_reads("1,,3\n4,5,NA\n", "", &[1.0, NAN, 3.0, 4.0, 5.0, NAN]);
     assert_reads("1 2\n3 4\n5 6\n", r#""index": "1:, -1""#, &[4.0, 6.0]);
 }

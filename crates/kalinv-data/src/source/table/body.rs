@@ -6,6 +6,8 @@ use super::header::Header;
 use super::rows::{Delimiter, Row};
 use super::survey::{Survey, is_summary};
 use crate::error::{Problem, counted, quote};
+use crate::number;
+use crate::source::dates::Spelled;
 use crate::source::{BlankRows, FileSource};
 
 /// Calls `each` with every row of data, its cells under their headers.
@@ -92,7 +94,10 @@ fn align(header: &Header, row: &mut Row) -> Result<(), Problem> {
         }
         Delimiter::Byte(_) => "quote cells that hold the `delimiter`",
         _ if row.cells.len() == columns => return Ok(()),
-        _ => match place_by_extent(&header.row, row) {
+        _ => match recut(row)
+            .filter(|cells| cells.len() == columns)
+            .or_else(|| place_by_extent(&header.row, row))
+        {
             Some(cells) => {
                 row.cells = cells;
                 return Ok(());
@@ -104,6 +109,23 @@ fn align(header: &Header, row: &mut Row) -> Result<(), Problem> {
     let (found, line) = (counted(found, "cell"), header.row.line);
     let cause = format!("the row has {found}, but the header on line {line} has {columns}");
     Err(Problem::at(row.line, format!("{cause}; {remedy}")))
+}
+
+/// Mends what spaces alone cut wrongly: a remark at the end, a time after its date, and numbers
+/// with no space between them. `None` if the row has no such thing.
+fn recut(row: &Row) -> Option<StringRecord> {
+    let mut cells: Vec<String> = Vec::new();
+    for cell in row.cells.iter().take_while(|cell| !matches!(*cell, "#" | "!")) {
+        let joined =
+            cells.last().filter(|_| cell.contains(':')).map(|date| format!("{date} {cell}"));
+        if let Some(moment) = joined.filter(|moment| Spelled::parse(moment).is_some()) {
+            *cells.last_mut()? = moment;
+        } else {
+            let fields = number::split_fused(cell).filter(|_| !number::is_value(cell));
+            cells.extend(fields.unwrap_or_else(|| vec![cell]).into_iter().map(String::from));
+        }
+    }
+    (cells.len() != row.cells.len()).then(|| cells.into())
 }
 
 /// Gives each cell of an aligned row to the one header that stands above it.

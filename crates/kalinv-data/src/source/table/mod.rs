@@ -5,6 +5,7 @@ mod header;
 mod named;
 mod plain;
 mod rows;
+mod sniff;
 mod survey;
 
 pub use named::read_named;

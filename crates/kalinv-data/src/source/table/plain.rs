@@ -1,6 +1,7 @@
 //! Numbers with no header: one, a list, or a matrix.
 
 use super::rows::{Delimiter, Row, Rows};
+use super::sniff;
 use crate::error::{Problem, counted, quote};
 use crate::number;
 use crate::source::cells::Cells;
@@ -8,7 +9,7 @@ use crate::source::numbers::Reading;
 use crate::source::{BlankRows, Decimal, FileSource};
 
 pub fn read_plain(text: &str, source: &FileSource) -> Result<Reading, Problem> {
-    let delimiter = delimiter(text, source)?;
+    let delimiter = sniff::delimiter(text, source)?;
     let (mut rows, mut row) = (Rows::new(text, delimiter, source), Row::default());
     let mut cells = Cells::default();
     let mut widths: Vec<(usize, usize)> = Vec::new();
@@ -35,11 +36,7 @@ pub fn read_plain(text: &str, source: &FileSource) -> Result<Reading, Problem> {
         for cell in
             row.cells.iter().take(row.cells.len() - usize::from(is_closed && row.cells.len() > 1))
         {
-            if delimiter == Delimiter::Blanks
-                && cell.starts_with(['#', '!'])
-                && !number::is_value(cell)
-                && cells.len() > before
-            {
+            if delimiter == Delimiter::Blanks && starts_remark(cell) && cells.len() > before {
                 break;
             }
             push_fields(cell, row.line, &mut cells)?;
@@ -93,19 +90,18 @@ pub fn read_plain(text: &str, source: &FileSource) -> Result<Reading, Problem> {
     Ok(reading)
 }
 
-/// A row that starts with a number, or that has some and only one word, which is then a fault to
-/// report and not a title to pass over.
+/// Whether numbers outnumber words before any remark. A word among them is then a fault to
+/// report, and does not make the row a title.
 fn is_data(row: &Row) -> bool {
-    let starts_as_number = |cell: &str| {
-        cell.trim_start_matches(['-', '+', '.', '<', '>']).starts_with(|c: char| c.is_ascii_digit())
-    };
-    let words = row.cells.iter().filter(|cell| !number::is_value(cell) && !starts_as_number(cell));
-    let words = words.take_while(|cell| !cell.starts_with(['#', '!'])).count();
-    let is_remark = row.cells.iter().nth(1).is_some_and(|cell| cell.starts_with(['#', '!']));
-    let numbers = row.cells.iter().filter(|cell| number::is_number(cell)).count();
-    !row.is_decoration()
-        && row.width() > 0
-        && (words == 0 || numbers > words || (is_remark && number::is_number(row.cell(0))))
+    let cells = || row.cells.iter().take_while(|cell| !starts_remark(cell));
+    let is_word = |cell: &&str| !number::is_value(cell) && !number::starts_as_number(cell);
+    let words = cells().filter(is_word).count();
+    let numbers = || cells().filter(|cell| number::is_number(cell)).count();
+    !row.is_decoration() && row.width() > 0 && (words == 0 || numbers() > words)
+}
+
+fn starts_remark(cell: &str) -> bool {
+    cell.starts_with(['#', '!']) && !number::is_value(cell)
 }
 
 /// Appends a cell, or the several that Fortran prints as `3*0.5` or as `1.0E+00-2.0E+00`.
@@ -119,78 +115,6 @@ fn push_fields(cell: &str, line: usize, cells: &mut Cells) -> Result<(), Problem
     {
         return (0..count).try_for_each(|_| cells.push(value, line));
     }
-    let cuts = cell
-        .match_indices('-')
-        .map(|(at, _)| at)
-        .filter(|&at| cell[..at].ends_with(|c: char| c.is_ascii_digit()));
-    let bounds: Vec<_> = [0].into_iter().chain(cuts).chain([cell.len()]).collect();
-    let mut fields = bounds.windows(2).map(|pair| &cell[pair[0]..pair[1]]);
-    if fields.clone().all(|field| field.contains('.') && number::is_number(field)) {
-        return fields.try_for_each(|field| cells.push(field, line));
-    }
-    cells.push(cell, line)
-}
-
-fn delimiter(text: &str, source: &FileSource) -> Result<Delimiter, Problem> {
-    if let Some(name) = &source.delimiter {
-        return Delimiter::named(name);
-    }
-    let is_numeric = |row: &Row| {
-        let mut pieces =
-            row.text.split([' ', '\t', ',', ';', '|', '"']).filter(|piece| !piece.is_empty());
-        !row.is_decoration()
-            && row.width() > 0
-            && pieces.all(|piece| {
-                number::is_value(piece) || piece.contains(|c: char| c.is_ascii_digit())
-            })
-    };
-    let sample: Vec<_> = Rows::new(text, Delimiter::Blanks, source)
-        .preview()
-        .filter(is_numeric)
-        .take(1000)
-        .collect();
-    let any = |mark: &str| sample.iter().any(|row| row.text.contains(mark));
-    if let Some(mark) = [";", "|"].into_iter().find(|mark| any(mark)) {
-        return Delimiter::named(mark);
-    }
-    // Tabs matter as delimiters only where they enclose an empty cell; else they may be padding.
-    let is_tabbed =
-        sample.iter().all(|row| row.text.contains('\t') && !row.text.trim().contains(' '))
-            && sample.windows(2).all(|pair| {
-                pair[0].text.matches('\t').count() == pair[1].text.matches('\t').count()
-            })
-            && !sample.iter().all(|row| row.text.starts_with('\t') || row.text.contains("\t\t"));
-    let spaced = if is_tabbed { Delimiter::Byte(b'\t') } else { Delimiter::Blanks };
-    let with_commas = || {
-        sample
-            .iter()
-            .flat_map(|row| row.cells.iter().map(move |cell| (cell, row)))
-            .filter(|(cell, _)| cell.contains(','))
-    };
-    let Some((cell, row)) = with_commas().next().filter(|_| source.decimal != Some(Decimal::Comma))
-    else {
-        return Ok(spaced);
-    };
-    let may_be_within = with_commas()
-        .all(|(cell, _)| !cell.ends_with(',') && !cell.starts_with(',') && number::is_number(cell));
-    let is_quoted = row.text.contains('"');
-    if !may_be_within || (source.decimal == Some(Decimal::Point) && !is_quoted) {
-        return Ok(Delimiter::Byte(b','));
-    }
-    if is_quoted || sample.iter().any(|row| row.cells.len() > 1) {
-        return Ok(spaced);
-    }
-    // Points beside the commas rule decimal commas out, short of thousands on every line.
-    if any(".") && !sample.iter().all(|row| number::parse(row.cell(0), Decimal::Comma).is_some())
-        || sample.iter().any(|row| row.text.matches(',').count() > 1)
-    {
-        return Ok(Delimiter::Byte(b','));
-    }
-    Err(Problem::at(
-        row.line,
-        format!(
-            "{} is ambiguous: it may be one number or two; set `decimal = \",\"` or `delimiter = \",\"`",
-            quote(cell)
-        ),
-    ))
+    let fields = number::split_fused(cell).unwrap_or_else(|| vec![cell]);
+    fields.iter().try_for_each(|field| cells.push(field, line))
 }

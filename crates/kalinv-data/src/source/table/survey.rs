@@ -75,9 +75,10 @@ impl<'a> Survey<'a> {
         if columns == 1 {
             return row.text.contains(": ");
         }
+        let is_numbers = |cell| number::is_number(cell) || number::split_fused(cell).is_some();
         let has_values = match self.header.body.delimiter {
             Delimiter::Byte(_) => row.width() > 1,
-            _ => row.cells.iter().any(number::is_number) && !first.ends_with(':'),
+            _ => row.cells.iter().any(is_numbers) && !first.ends_with(':'),
         };
         if has_values {
             return is_summary(row) && self.holds_quantities(0);
@@ -142,10 +143,7 @@ fn is_word(cell: &str) -> bool {
 fn may_be_unit(cell: &str) -> bool {
     let core = cell.trim_matches(['(', ')', '[', ']', '<', '>', '~']);
     let is_ratio = ["1/", "10^"].iter().any(|start| core.starts_with(start));
-    let starts_as_number = |word: &str| {
-        word.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
-    };
     is_word(cell)
         && !cell.starts_with('#')
-        && (is_ratio || core.contains(" since ") || !core.split(' ').any(starts_as_number))
+        && (is_ratio || core.contains(" since ") || !core.split(' ').any(number::starts_as_number))
 }
