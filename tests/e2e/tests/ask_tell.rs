@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use kalinv_e2e::{Linear, Project, binary};
+use kalinv_e2e::{Ended, Linear, Project, binary, python};
 use serde_json::{Value, json};
 
 const MODEL: [&str; 2] = ["--noise", "0.01"];
@@ -169,4 +169,14 @@ fn the_answer_to_another_runs_request_is_not_taken() {
     assert_eq!(folders(&tell(&project, &[])["missing"]), runs[2..3]);
     finish(&project, &MODEL);
     assert_eq!(project.read("kalinv.run/result.json"), local_result(PLAIN, &MODEL));
+}
+
+#[test]
+fn a_python_model_finds_the_adapter_in_the_calibrations_folder() {
+    let project = project(PLAIN);
+    ask(&project);
+    let mut import = Command::new(python());
+    import.args(["-c", "import kalinv; print(kalinv.__file__)"]).current_dir(project.root());
+    let output = import.env("PYTHONPATH", project.path("kalinv.run/python")).output().unwrap();
+    Ended::from(output).succeeds().prints(&["kalinv.run/python/kalinv.py"]);
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use self::handover::{Handover, Standing, print_json};
 use super::options::Overrides;
-use crate::calibration::Calibration;
+use crate::calibration::{Calibration, offer_adapter};
 use crate::config::Setup;
 use crate::error::Result;
 use crate::output::Status;
@@ -38,6 +38,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let Some(handover) = Handover::next(&mut calibration)? else {
         return print_json(&json!({ "done": true, "runs": [] }));
     };
+    offer_adapter(&calibration.place.folder, std::iter::empty())?;
     calibration.write_result(Status::Running)?;
 
     let mut runs = Vec::new();
