@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{fit, parameters};
-use crate::{Estimate, Inversion, Problem};
+use crate::{Estimate, Inversion, MethodName, Problem, Spread};
 
 /// What a warning is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +28,8 @@ pub enum WarningKind {
     Nonlinear,
     /// The low-fidelity model is a poor guide.
     LowFidelity,
+    /// An ensemble has too few members to span the parameters.
+    SmallEnsemble,
 }
 
 /// A reason to distrust an estimate.
@@ -98,8 +100,26 @@ impl Inversion {
             posterior.combination(),
             fit::nonlinearity(self, fit, estimate),
             fit::low_fidelity(self),
+            self.small_ensemble(problem, estimate),
         ];
         found.into_iter().flatten().collect()
+    }
+
+    fn small_ensemble(&self, problem: &Problem, estimate: &Estimate) -> Option<Warning> {
+        let (members, dimension) =
+            (Self::largest_batch(problem, self.settings()), problem.dimension());
+        let is_ensemble = matches!(
+            self.settings().name,
+            MethodName::Eki
+                | MethodName::Eaki
+                | MethodName::Etki
+                | MethodName::Eks
+                | MethodName::Cbs
+        );
+        (is_ensemble && members <= dimension && estimate.spread != Spread::Search).then(|| {
+            let message = format!("{members} members cannot span {dimension} parameters, so the spread is too narrow. Use more than {dimension} members, or cut a correlated prior to a `rank`.");
+            Warning::new(WarningKind::SmallEnsemble, message)
+        })
     }
 
     fn not_converged(&self, tolerance: f64) -> Option<Warning> {

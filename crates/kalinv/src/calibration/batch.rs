@@ -253,6 +253,9 @@ impl Host for BatchRuns {
             Some(failure) => Err(failure),
         };
         let failure = outcome.as_ref().err().cloned();
+        if failure.is_some() {
+            runs::check_space(self.place.folder.root())?;
+        }
         let record = AttemptRecord {
             run: self.id(run),
             attempt: attempt.number,

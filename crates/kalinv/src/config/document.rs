@@ -5,13 +5,15 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
-use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::Deserialize;
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
+use toml::de::DeTable;
 
+use super::hints::{in_plain_words, syntax_hint};
 use super::key::Key;
 use super::limits::CONFIG_BYTES;
+use super::overrides::{as_toml, merge};
 use super::root::{Config, schema};
 use super::spelling;
 use crate::error::{Error, Result};
@@ -79,8 +81,11 @@ impl Document {
 
     pub fn config(&self) -> Result<Config> {
         let deserializer = toml::de::Deserializer::from(Spanned::new(0..0, self.tree.clone()));
-        Config::deserialize(deserializer)
-            .map_err(|error| self.render(error.span(), &in_plain_words(error.message())))
+        Config::deserialize(deserializer).map_err(|error| {
+            let key = error.span().and_then(|span| key_at(&self.tree, &Key::default(), &span));
+            let prefix = key.map_or_else(String::new, |key| format!("{key}: "));
+            self.render(error.span(), &(prefix + &in_plain_words(error.message())))
+        })
     }
 
     pub fn tree(&self) -> &DeTable<'static> {
@@ -115,13 +120,18 @@ impl Document {
         let snippet = Snippet::source(part.text)
             .path(&part.name)
             .annotation(AnnotationKind::Primary.span(span));
-        let report = [Level::ERROR.no_name().primary_title("").element(snippet)];
-        let excerpt = Renderer::plain().render(&report);
-        Error::Input(format!(
-            "{message}\n{}",
-            excerpt.split_once('\n').map_or("", |(_title, rest)| rest)
-        ))
+        let excerpt = Renderer::plain().render(&[Group::with_level(Level::ERROR).element(snippet)]);
+        Error::Input(format!("{message}\n{excerpt}"))
     }
+}
+
+/// The innermost key whose value holds the span.
+fn key_at(table: &DeTable, path: &Key, span: &Range<usize>) -> Option<Key> {
+    table.iter().find_map(|(name, value)| {
+        let key = path.join(name.get_ref());
+        let inner = value.get_ref().as_table().and_then(|inner| key_at(inner, &key, span));
+        inner.or_else(|| value.span().contains(&span.start).then_some(key))
+    })
 }
 
 fn read_text(file: &Path) -> Result<String> {
@@ -142,86 +152,4 @@ fn read_text(file: &Path) -> Result<String> {
         )));
     }
     kalinv_data::decode_text(&bytes, file).map_err(|error| Error::Input(error.to_string()))
-}
-
-/// One `--set` as a line of TOML, and the number of parts in its key.
-fn as_toml(assignment: &str) -> Result<(String, usize)> {
-    let refuse = || {
-        Error::Input(format!(
-            "--set {assignment}: write key=value, as --set stop.max_iterations=50"
-        ))
-    };
-    let (key, value) =
-        assignment.split_once('=').filter(|(key, _)| !key.contains('\n')).ok_or_else(refuse)?;
-    let (key, value) = (key.trim(), value.trim());
-    let probe = format!("{key} = 0");
-    let parsed = DeTable::parse(&probe).map_err(|_| refuse())?;
-    let tables = std::iter::successors(Some(parsed.get_ref()), |table| {
-        table.values().next()?.get_ref().as_table()
-    });
-    let depth = tables.count();
-
-    // The shell has already eaten the quotes of --set method.name="eki".
-    let is_toml = value.starts_with(['[', '{', '"', '\''])
-        || DeValue::parse(value).is_ok_and(|parsed| !parsed.get_ref().is_datetime());
-    let value = if is_toml { value.to_owned() } else { toml::Value::from(value).to_string() };
-    Ok((format!("{key} = {value}"), depth))
-}
-
-fn merge(base: &mut DeTable<'static>, addition: DeTable<'static>, depth: usize) {
-    for (key, value) in addition {
-        let span = value.span();
-        match (base.get_mut(&key).map(Spanned::get_mut), value.into_inner()) {
-            (Some(DeValue::Table(existing)), DeValue::Table(inner)) if depth > 1 => {
-                merge(existing, inner, depth - 1)
-            }
-            (_, value) => drop(base.insert(key, Spanned::new(span, value))),
-        }
-    }
-}
-
-/// The remedy for the usual slips in a line that is not TOML.
-fn syntax_hint(line: &str, message: &str) -> Option<&'static str> {
-    let code = line.split('#').next().unwrap_or_default();
-    let value = code.split_once('=').map_or("", |(_, value)| value.trim());
-    let numeric = value.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    if message.contains("recursion") || message.contains("recurse") {
-        Some("The limit on nesting is 80 levels")
-    } else if code.contains(['“', '”', '‘', '’']) {
-        Some("Replace the curly quotes with straight ones (\")")
-    } else if code.contains(['\u{a0}', '\u{202f}', '\u{2212}', '\u{2013}']) {
-        Some("The line has a non-breaking space or a typographic minus: type it again")
-    } else if message.contains("escape") {
-        Some("Put text with backslashes in single quotes, as 'T=(\\S+)'")
-    } else if ["true", "false"].iter().any(|word| value.eq_ignore_ascii_case(word)) {
-        Some("Write true or false in lower case")
-    } else if numeric {
-        Some("Write numbers as 0.5, 1500 or 1.0e-3, and durations in quotes, as \"4h\"")
-    } else {
-        None
-    }
-}
-
-/// Serde names Rust's types; users know TOML's.
-fn in_plain_words(message: &str) -> String {
-    const WORDS: [(&str, &str); 10] = [
-        ("invalid type: ", "found "),
-        ("invalid value: ", "found "),
-        ("expected usize", "expected a whole number, 0 or more"),
-        ("expected u32", "expected a whole number from 0 to 4294967295"),
-        ("expected u64", "expected a whole number, 0 or more"),
-        ("expected f64", "expected a number"),
-        ("expected a boolean", "expected true or false"),
-        ("expected a sequence", "expected a list in square brackets"),
-        ("expected a map", "expected a table"),
-        ("missing field", "add the missing key"),
-    ];
-    let message =
-        WORDS.iter().fold(message.to_owned(), |text, (rust, plain)| text.replace(rust, plain));
-    match message.split_once("expected struct ") {
-        Some((found, _)) => {
-            format!("{found}expected a table of keys; `kalinv init` writes an example")
-        }
-        None => message,
-    }
 }

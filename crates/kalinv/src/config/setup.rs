@@ -62,7 +62,7 @@ impl Setup {
         base.pop();
         let loader = Loader::new(&document, &base);
 
-        let limits = config.stop.resolve(&loader)?;
+        let limits = config.stop.resolve(&loader, config.method.name())?;
         let executor = config.executor.resolve(&loader, invocation.jobs)?;
         let parameters = parameters::resolve(&config.parameters, &loader)?;
         let observations = observations::resolve(&config.observations, &loader)?;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use kalinv_core::MethodName;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -14,7 +15,7 @@ use crate::error::Result;
 #[serde(deny_unknown_fields)]
 pub struct StopConfig {
     /// Default 30, or 100 for eks and cbs. With dynamics = "transport", the number of steps.
-    pub max_iterations: Option<u64>,
+    max_iterations: Option<u64>,
     /// Stops when an iteration changes the estimate by less, in posterior sds. Default 0.01; 0 turns it off.
     tolerance: Option<f64>,
     /// No batch is started that would take the runs of both fidelities past this.
@@ -35,10 +36,12 @@ pub struct Limits {
 }
 
 impl StopConfig {
-    pub fn resolve(&self, loader: &Loader) -> Result<Limits> {
+    pub fn resolve(&self, loader: &Loader, method: MethodName) -> Result<Limits> {
         let refuse = |key, message| Err(loader.error(&Key::new("stop").join(key), message));
+        // An iteration of these is one small step, and their answer pools the later half.
+        let iterations = if matches!(method, MethodName::Eks | MethodName::Cbs) { 100 } else { 30 };
         let limits = Limits {
-            max_iterations: self.max_iterations.unwrap_or(30),
+            max_iterations: self.max_iterations.unwrap_or(iterations),
             tolerance: self.tolerance.unwrap_or(0.01),
             max_model_runs: self.max_model_runs,
             walltime: self.walltime.map(|time| time.0),

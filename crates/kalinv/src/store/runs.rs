@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use kalinv_protocol::Fidelity;
@@ -52,6 +52,19 @@ pub fn make_fresh(folder: &Path) -> Result<Option<PathBuf>> {
             Ok(Some(free))
         }
         Err(error) => Err(Error::io("create", folder, &error)),
+    }
+}
+
+/// Fails if the disk or the quota is full, which makes a model fail through no fault of its parameters.
+pub fn check_space(folder: &Path) -> Result<()> {
+    // NFS reports a quota only on a sync.
+    let probe = tempfile::tempfile_in(folder)
+        .and_then(|mut file| file.write_all(&[1; 1 << 16]).and_then(|()| file.sync_data()));
+    match probe {
+        Err(error) if matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {
+            Err(Error::io("write in", folder, &error))
+        }
+        _ => Ok(()),
     }
 }
 
