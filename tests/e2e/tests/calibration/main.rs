@@ -1,0 +1,9 @@
+//! From a config to a posterior, through the binary and real processes.
+
+mod answers;
+mod config;
+mod crashes;
+mod failures;
+mod requests;
+mod resume;
+mod stopping;

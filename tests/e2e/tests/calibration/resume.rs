@@ -1,0 +1,155 @@
+//! Taking a folder up again after edits, moves and damage.
+
+use std::fs;
+
+use kalinv_e2e::{Gaussian, Linear, Project, binary, model_table};
+
+fn half_finished() -> Project {
+    let project = Project::new(
+        &(model_table(&["elliptic", "[0.25, 0.75]"])
+            + "[parameters.a]\nmean = 0\nsd = 1\n[parameters.b]\nmean = 100\nsd = 1\n\
+        [observations.y]\nvalues = { file = \"data.csv\", column = \"p\" }\nsd = 0.1\n[method]\n[stop]\nmax_iterations = 3\n"),
+    );
+    project.write("data.csv", "p\n27.5\n79.7\n");
+    project.run(&[]).succeeds();
+    project.edit("max_iterations = 3", "max_iterations = 6");
+    project
+}
+
+#[test]
+fn an_edited_prior_datum_or_method_is_refused_by_name() {
+    let project = half_finished();
+    let (config, before) = (project.read("kalinv.toml"), project.read("kalinv.run/result.json"));
+    for (old, new, message) in [
+        ("mean = 100", "mean = 101", "parameters.b.mean: was 100, now 101"),
+        ("sd = 0.1", "sd = 0.2", "observations.y.sd: was 0.1, now 0.2"),
+        ("[method]", "[method]\nname = \"etki\"", "method.name: was not set, now \"etki\""),
+        ("[method]", "[model.low_fidelity]", "model.low_fidelity"),
+        ("[model]", "seed = 2\n[model]", "seed: was not set, now 2"),
+    ] {
+        project.edit(old, new);
+        project.kalinv(&["resume", "kalinv.run"]).exits(2).logs(&[message, "--out"]);
+        project.write("kalinv.toml", &config);
+    }
+    project.write("data.csv", "p\n27.5\n79.8\n");
+    project.run(&[]).exits(2).logs(&["observations.y.values"]);
+    assert_eq!(project.read("kalinv.run/result.json"), before);
+}
+
+#[test]
+fn limits_spelling_and_the_command_may_change() {
+    let project = half_finished();
+    project.write("data.csv", "\u{feff}time;P\r\n1;27,50\r\n2;79,70\r\n");
+    project.edit("mean = 100", "prior = \"normal\"\nmean = 1.0e2");
+    project.edit("0.75]\"]", "0.75]\", \"--sleep\", \"0\"]\ntimeout = \"1h\"\nretries = 3");
+    project
+        .kalinv(&["resume", "kalinv.run", "--jobs", "3"])
+        .succeeds()
+        .logs(&["the model has changed", "model.command"]);
+    assert_eq!(project.result(), project.calibrate("unbroken", &[]));
+}
+
+#[test]
+fn once_the_model_is_fixed_the_failed_runs_are_tried_again() {
+    let project = Project::empty();
+    let bug = project.write("bug", "");
+    project.write(
+        "kalinv.toml",
+        Linear::over().config(&["--fail", &format!("iteration=2,exists:{}", bug.display())]),
+    );
+    project.run(&[]).exits(1).logs(&["the test model fails", "Fix the model"]);
+    assert_eq!(project.result()["status"], "failed");
+    project.run(&[]).exits(1);
+    fs::remove_file(bug).unwrap();
+    project.kalinv(&["resume", "kalinv.run"]).succeeds();
+    assert_eq!(project.result(), project.calibrate("unbroken", &[]));
+}
+
+#[test]
+fn a_folder_resumes_when_moved_with_its_project_or_alone() {
+    let (project, elsewhere) = (half_finished(), Project::empty());
+    let unbroken = project.calibrate("unbroken", &[]);
+    fs::rename(project.root(), elsewhere.path("new place")).unwrap();
+    elsewhere
+        .kalinv(&["resume", "new place/kalinv.run", "--set", "stop.max_iterations=4"])
+        .succeeds();
+    fs::rename(elsewhere.path("new place/kalinv.run"), elsewhere.path("alone")).unwrap();
+    elsewhere.kalinv(&["resume", "alone", "--set", "stop.max_iterations=6"]).succeeds();
+    assert_eq!(elsewhere.json("alone/result.json"), unbroken);
+
+    fs::remove_dir_all(elsewhere.path("new place")).unwrap();
+    elsewhere
+        .kalinv(&["resume", "alone"])
+        .exits(2)
+        .logs(&["no longer at", "kalinv run CONFIG --out alone"]);
+    elsewhere.kalinv(&["status", "alone"]).succeeds();
+}
+
+#[test]
+fn damage_is_reported_and_costs_no_run() {
+    let project = half_finished();
+    let newest = project.path("kalinv.run/checkpoints/000003.bin");
+    fs::write(&newest, &fs::read(&newest).unwrap()[..100]).unwrap();
+    project.write(
+        "kalinv.run/journal.bin",
+        [fs::read(project.path("kalinv.run/journal.bin")).unwrap(), b"KLJ1torn".to_vec()].concat(),
+    );
+    fs::remove_dir_all(project.path("kalinv.run/runs")).unwrap();
+    project.run(&[]).succeeds().logs(&["000003.bin is damaged", "journal.bin: 8 bytes are torn"]);
+    assert!(!project.path("kalinv.run/runs/iteration-0003").exists());
+    assert_eq!(project.result(), project.calibrate("unbroken", &[]));
+}
+
+#[test]
+fn a_folder_of_other_files_is_refused_untouched() {
+    let project = Project::new(&Linear::over().config(&[]));
+    project.write("thesis/result.json", "mine");
+    project.run(&["--out", "thesis"]).exits(2).logs(&["thesis", "new or empty folder"]);
+    project.run(&["--out", "thesis/result.json"]).exits(2);
+    project.kalinv(&["resume", "thesis"]).exits(2).logs(&["holds no calibration"]);
+    assert_eq!(fs::read_dir(project.path("thesis")).unwrap().count(), 1);
+    assert_eq!(project.read("thesis/result.json"), "mine");
+}
+
+#[test]
+fn a_folder_of_a_newer_format_is_refused_by_name() {
+    let project = half_finished();
+    project.write("kalinv.run/kalinv.json", "{\"format\": 2}");
+    project.run(&[]).exits(2).logs(&["has format 2", "up to format 1", "Upgrade"]);
+    project.kalinv(&["status", "kalinv.run"]).exits(2).logs(&["has format 2"]);
+}
+
+/// Each folder in fixtures/format-1 was written by the first release, and stopped with some runs of
+/// an iteration in its journal. Never write them again: a later release must take them as they are.
+#[test]
+fn folders_of_format_1_resume() {
+    let project = Project::copy_of("tests/e2e/fixtures/format-1");
+    fs::copy(binary("test-model"), project.path("test-model")).unwrap();
+    let folders = fs::read_dir(project.root())
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_dir());
+    let names: Vec<String> =
+        folders.map(|path| path.file_name().unwrap().to_str().unwrap().to_owned()).collect();
+    assert!(names.contains(&"default".to_owned()));
+    for name in names {
+        let runs = project.kalinv(&["export", &name, "--runs"]).succeeds().stdout;
+        let resumed = project.kalinv(&["resume", &name]).succeeds().logs(&["after iteration 2"]);
+        assert!(!resumed.stderr.contains("warning"), "{name}: {}", resumed.stderr);
+        // The fixture has no run folders, so one that appears was run again.
+        assert!(
+            !project.path(&format!("{name}/runs/iteration-0003/member-0000")).exists(),
+            "{name}"
+        );
+        assert!(
+            project.kalinv(&["export", &name, "--runs"]).succeeds().stdout.starts_with(&runs),
+            "{name}"
+        );
+        let result = project.json(&format!("{name}/result.json"));
+        match project.path(&format!("{name}.json")).exists() {
+            true => Gaussian::of_result(&result)
+                .assert_near(&Gaussian::from_json(&project.json(&format!("{name}.json"))), 1e-8),
+            false => Gaussian::of_result(&result).assert_near(&Linear::over().posterior(), 1e-8),
+        }
+    }
+}

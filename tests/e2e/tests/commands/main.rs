@@ -1,0 +1,9 @@
+//! The commands that read, test and start a calibration.
+
+mod console;
+mod export;
+mod init;
+mod report;
+mod status;
+mod verify;
+mod warnings;
