@@ -1,37 +1,19 @@
-use serde::{Deserialize, Serialize};
+//! The default method: unscented Kalman inversion with step control. See docs/safeguard.md.
+//!
+//! An iteration runs the model on a cloud of sigma points (`runs`), reads slopes, bends and noise
+//! from them (`reading`), and updates the Gaussian (`update`) by a time step (`pace`). A move of
+//! the mean that leaves the cloud is checked against the model (`search`), and damped if need be
+//! (`path`). The next cloud is as wide as the bends and the noise call for (`cloud`).
 
-use crate::method::{Context, Method, Points, Residuals, Step};
-use crate::{Error, Estimate, Settings};
+mod cloud;
+mod objective;
+mod pace;
+mod path;
+mod reading;
+mod runs;
+mod safeguarded;
+mod search;
+mod slopes;
+mod update;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Safeguarded {}
-
-impl Safeguarded {
-    pub fn new(_context: &Context) -> Result<Self, Error> {
-        todo!()
-    }
-
-    /// Whether these settings run here, not as a plain filter.
-    pub fn serves(_settings: &Settings) -> bool {
-        false
-    }
-}
-
-impl Method for Safeguarded {
-    fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        todo!()
-    }
-
-    fn tell(
-        &mut self,
-        _context: &Context,
-        _points: &Points,
-        _residuals: Residuals,
-    ) -> Result<Option<Step>, Error> {
-        todo!()
-    }
-
-    fn estimate(&self, _context: &Context) -> Estimate {
-        todo!()
-    }
-}
+pub(crate) use safeguarded::Safeguarded;
