@@ -35,13 +35,13 @@ pub struct MethodConfig {
     adaptive: bool,
     /// Whether exki takes its Jacobian from the model, not from finite differences.
     jacobian: bool,
-    /// Variance inflation of an ensemble.
+    /// Under classic, the share of the prior's covariance mixed into the ensemble's each iteration.
     inflation: Option<f64>,
     /// Damps an ensemble's spurious correlations.
     localization: Option<LocalizationName>,
     /// With localization = "distance", the distance over which influence fades.
     radius: Option<f64>,
-    /// The strength of an ensemble's randomized search.
+    /// Under classic, the size of each member's random move each iteration, in prior sds.
     randomized_search: Option<f64>,
     /// A starting ensemble in the model's units: one row a member, one column a calibrated value.
     initial_ensemble: Option<Source>,
@@ -108,75 +108,81 @@ impl MethodConfig {
         problem: &Problem,
         coordinates: &Coordinates,
     ) -> Result<Option<Localization>> {
-        let key = Key::new("method").join("radius");
+        let refuse = |key, message| Err(loader.error(&Key::new("method").join(key), message));
         match (self.localization, self.radius) {
             (None, None) => Ok(None),
             (Some(LocalizationName::Correlation), None) => Ok(Some(Localization::Correlation)),
             (Some(LocalizationName::Distance), Some(radius)) => {
-                let parameters = problem
-                    .parameters()
-                    .iter()
-                    .map(|parameter| (parameter.name(), parameter.dimension()));
-                let observations = problem
-                    .observations()
-                    .iter()
-                    .map(|observation| (observation.name(), observation.values().len()));
-                Ok(Some(Localization::Distance {
-                    radius,
-                    parameters: stack(
-                        loader,
-                        "parameters",
-                        parameters.collect(),
-                        &coordinates.parameters,
-                    )?,
-                    observations: stack(
-                        loader,
-                        "observations",
-                        observations.collect(),
-                        &coordinates.observations,
-                    )?,
-                }))
+                by_distance(loader, problem, coordinates, radius).map(Some)
             }
-            _ => Err(loader.error(
-                &key,
-                "localization = \"distance\" and `radius` go together; give both or neither",
-            )),
+            (Some(LocalizationName::Distance), None) => refuse(
+                "localization",
+                "needs `radius`: the distance over which influence fades, in the units of `coordinates`",
+            ),
+            (_, Some(_)) => refuse("radius", "is only used with localization = \"distance\""),
         }
     }
 }
 
-/// The coordinates of named blocks of rows in one matrix, with NaN for a block that has none.
-fn stack(
+/// The rows of one parameter or observation, and where they are.
+struct Place<'a> {
+    name: &'a str,
+    rows: usize,
+    coordinates: Option<&'a DMatrix<f64>>,
+}
+
+fn by_distance(
     loader: &Loader,
-    table: &str,
-    blocks: Vec<(&str, usize)>,
-    coordinates: &[Option<DMatrix<f64>>],
-) -> Result<DMatrix<f64>> {
-    let Some(axes) = coordinates.iter().flatten().map(DMatrix::ncols).next() else {
-        return Err(loader.error(
-            &Key::new("method").join("localization"),
-            format!(
-                "needs `coordinates` in the [{table}.NAME] tables; without any, use \"correlation\""
-            ),
-        ));
+    problem: &Problem,
+    coordinates: &Coordinates,
+    radius: f64,
+) -> Result<Localization> {
+    let parameters = problem.parameters().iter().zip(&coordinates.parameters);
+    let parameters = parameters.map(|(parameter, coordinates)| Place {
+        name: parameter.name(),
+        rows: parameter.dimension(),
+        // The filter sees a correlated parameter's modes, each of which is everywhere.
+        coordinates: coordinates.as_ref().filter(|_| parameter.kept_variance().is_none()),
+    });
+    let observations = problem.observations().iter().zip(&coordinates.observations);
+    let observations = observations.map(|(observation, coordinates)| Place {
+        name: observation.name(),
+        rows: observation.values().len(),
+        coordinates: coordinates.as_ref(),
+    });
+    let (parameters, observations): (Vec<_>, Vec<_>) =
+        (parameters.collect(), observations.collect());
+    let axes = |places: &[Place], owner| {
+        places.iter().find_map(|place| place.coordinates).map(DMatrix::ncols).ok_or_else(|| {
+            let message =
+                format!("needs `coordinates` for {owner}; without any, use \"correlation\"");
+            loader.error(&Key::new("method").join("localization"), message)
+        })
     };
-    let mut stacked =
-        DMatrix::from_element(blocks.iter().map(|(_, rows)| rows).sum(), axes, f64::NAN);
+    axes(&observations, "an observation")?;
+    let axes = axes(&parameters, "a parameter of independent values (modes have no place)")?;
+    Ok(Localization::Distance {
+        radius,
+        parameters: stack(loader, "parameters", &parameters, axes)?,
+        observations: stack(loader, "observations", &observations, axes)?,
+    })
+}
+
+/// All coordinates in one matrix, with NaN for the rows that have none.
+fn stack(loader: &Loader, table: &str, places: &[Place], axes: usize) -> Result<DMatrix<f64>> {
+    let mut stacked = DMatrix::repeat(places.iter().map(|place| place.rows).sum(), axes, f64::NAN);
     let mut first = 0;
-    for ((name, rows), given) in blocks.into_iter().zip(coordinates) {
-        match given {
-            Some(given) if given.shape() == (rows, axes) => {
-                stacked.rows_mut(first, rows).copy_from(given)
-            }
-            Some(given) => {
+    for &Place { name, rows, coordinates } in places {
+        if let Some(given) = coordinates {
+            if given.shape() != (rows, axes) {
                 let message = format!(
-                    "expected {rows} rows of {axes} numbers, found {} of {}",
+                    "expected {rows} rows of {axes} numbers, as many axes as the first parameter's; found {} of {}",
                     given.nrows(),
                     given.ncols()
                 );
                 return Err(loader.error(&Key::new(table).join(name).join("coordinates"), message));
             }
-            None => {}
+            stacked.rows_mut(first, rows).copy_from(given);
         }
         first += rows;
     }
