@@ -75,7 +75,7 @@ def time_peer(peer: str, size: list[int], repeats: int) -> None:
 
 
 def build() -> str:
-    arguments = "--release -p kalinv-core --example analysis_benchmark".split()
+    arguments = ["--release", "-p", "kalinv-core", "--example", "analysis_benchmark"]
     subprocess.run(["cargo", "build", *arguments], cwd=ROOT, check=True)
     target = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
     return str(target / "release" / "examples" / "analysis_benchmark")

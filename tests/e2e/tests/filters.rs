@@ -29,8 +29,8 @@ fn each_filter_reaches_the_posterior_past_failed_members() {
     let failing = ["--fail", "iteration<3,member=2"];
     // eki's variance has a sampling error of √(2 / members).
     for (method, iterations, sds) in [
-        ("name = 'eaki'\nmembers = 5", 30, 1e-7),
-        ("name = 'etki'\nmembers = 3", 30, 1e-7),
+        ("name = 'eaki'\nmembers = 5", 40, 1e-8),
+        ("name = 'etki'\nmembers = 3", 40, 1e-8),
         ("name = 'eki'\nmembers = 50", 8, 0.8),
     ] {
         let result = project(&failing, method, iterations).calibrate("out", &[]);
