@@ -1,13 +1,16 @@
 //! The state of whichever sampler was chosen.
 
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
+use super::cloud::{anomalies, lower_factor};
 use super::options::{check_options, members};
 use super::pce::Pce;
 use super::smc::Smc;
 use super::swarm::Swarm;
 use super::uks::{self, Uks};
+use crate::filters::initial_ensemble;
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::{Error, Estimate, MethodName, Settings};
 
@@ -29,9 +32,12 @@ impl Sampler {
             MethodName::Pce => Self::Pce(Pce::new(context)?.into()),
             MethodName::Smc => Self::Smc(Smc::new(context, members).into()),
             MethodName::Eks | MethodName::Cbs => {
-                Self::Swarm(Swarm::new(initial_members(context, members)?).into())
+                Self::Swarm(Swarm::new(spanning_members(context, members)?).into())
             }
-            _ => Self::Chains(Chains::new(context, initial_members(context, members)?).into()),
+            MethodName::Stretch => {
+                Self::Chains(Chains::new(context, spanning_members(context, members)?).into())
+            }
+            _ => Self::Chains(Chains::new(context, initial_ensemble(context, members)?).into()),
         })
     }
 
@@ -55,12 +61,21 @@ impl Sampler {
     }
 }
 
-fn initial_members(context: &Context, members: usize) -> Result<nalgebra::DMatrix<f64>, Error> {
-    Ok(context
-        .settings
-        .initial_ensemble
-        .clone()
-        .unwrap_or_else(|| super::cloud::draws_from_start(context, 0, members)))
+/// Members that span every dimension, for a method that only ever moves within their span.
+fn spanning_members(context: &Context, count: usize) -> Result<DMatrix<f64>, Error> {
+    let members = initial_ensemble(context, count)?;
+    let factor = lower_factor(&anomalies(members.as_view()).1);
+    let mut rows = factor.row_iter().enumerate();
+    let Some(index) = rows.position(|(index, row)| row[index] <= 1e-10 * row.norm()) else {
+        return Ok(members);
+    };
+    let key = if context.settings.initial_ensemble.is_some() { "initial_ensemble" } else { "name" };
+    let message = format!(
+        "the first members have no spread of their own in `{}`, and {} could never gain any; spread them out",
+        context.problem.latent_names()[index],
+        context.settings.name
+    );
+    Err(Error::invalid(key, message))
 }
 
 impl Method for Sampler {

@@ -67,7 +67,9 @@ impl Chains {
         let change = self.quality.error(self.frozen && self.quality.r_hat < AGREEMENT);
         if !self.frozen {
             let rescued = self.rescue_strays(context);
-            self.frozen = !rescued && context.iterations > 0 && self.quality.r_hat < BURNT_IN;
+            let all_found = self.walkers.misfits.iter().all(|misfit| misfit.is_finite());
+            self.frozen =
+                all_found && !rescued && context.iterations > 0 && self.quality.r_hat < BURNT_IN;
             if rescued || self.frozen {
                 self.burn_in = steps;
             }

@@ -1,13 +1,12 @@
 //! The course of an ensemble sampler: one step an iteration, with the later steps pooled.
 
-use kalinv_linalg::product;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::{cbs, eks};
+use crate::filters::{redraw_failed, survivors};
 use crate::method::{Context, Method, Points, Residuals, Step};
-use crate::random::standard_normal;
-use crate::samplers::cloud::{anomalies, lower_factor, sample_estimate};
+use crate::samplers::cloud::{anomalies, sample_estimate};
 use crate::samplers::history::History;
 use crate::samplers::target::{average_fit, require_survivors};
 use crate::{Error, Estimate, MethodName};
@@ -19,30 +18,21 @@ const LEAST_STATES: usize = 10;
 /// their paths short, so it is looser than for chains.
 const MIXED: f64 = 1.2;
 
+/// No ensemble has fewer members than this.
+const SPARE_ANCHORS: usize = 3;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Swarm {
     /// n × J.
     members: DMatrix<f64>,
     history: History,
+    /// Under bi-fidelity, how often the runs at this iteration's anchor have failed.
+    anchor_failures: usize,
 }
 
 impl Swarm {
     pub fn new(members: DMatrix<f64>) -> Self {
-        Self { history: History::new(members.clone(), 1), members }
-    }
-
-    /// Puts the survivors where they `moved`, and draws the others from their Gaussian.
-    fn replace(&mut self, context: &Context, survivors: &[usize], moved: &DMatrix<f64>) {
-        if survivors.len() < self.members.ncols() {
-            let (mean, anomalies) = anomalies(moved.as_view());
-            let (n, count) = self.members.shape();
-            let noise = standard_normal(&mut context.stream("redraw", 0), n, count);
-            self.members = product(&lower_factor(&anomalies), &noise);
-            self.members.column_iter_mut().for_each(|mut member| member += &mean);
-        }
-        for (&member, point) in survivors.iter().zip(moved.column_iter()) {
-            self.members.set_column(member, &point);
-        }
+        Self { history: History::new(members.clone(), 1), members, anchor_failures: 0 }
     }
 
     /// The oldest states, up to the first that is like the present one. These were still on
@@ -66,7 +56,11 @@ fn marginals(members: &DMatrix<f64>) -> (DVector<f64>, DVector<f64>) {
 
 impl Method for Swarm {
     fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        Ok(Points::anchored_at(self.members.clone(), self.members.column_mean()))
+        let anchor = match self.anchor_failures.checked_sub(1) {
+            Some(member) => self.members.column(member).into_owned(),
+            None => self.members.column_mean(),
+        };
+        Ok(Points::anchored_at(self.members.clone(), anchor))
     }
 
     fn tell(
@@ -75,14 +69,20 @@ impl Method for Swarm {
         _points: &Points,
         residuals: Residuals,
     ) -> Result<Option<Step>, Error> {
+        // A failed anchor takes every run with it, so members stand in for the mean in turn.
+        let anchored = context.settings.bi_fidelity.is_some() && context.batches > 0;
+        if anchored && !residuals.failed.contains(&false) && self.anchor_failures < SPARE_ANCHORS {
+            self.anchor_failures += 1;
+            return Ok(None);
+        }
+        self.anchor_failures = 0;
         require_survivors(context, &residuals.failed, self.members.nrows() + 2)?;
-        let survivors: Vec<usize> =
-            (0..self.members.ncols()).filter(|&member| !residuals.failed[member]).collect();
+        let survivors = survivors(&residuals.failed)?;
         let moved = match context.settings.name {
             MethodName::Cbs => cbs::step(context, &self.members, &residuals, &survivors),
             _ => eks::step(context, &self.members, &residuals, &survivors)?,
         };
-        self.replace(context, &survivors, &moved);
+        self.members = redraw_failed(context, &self.members, &residuals.failed, moved);
 
         self.history.record(&self.members);
         self.history.close(self.history.steps() / 2);

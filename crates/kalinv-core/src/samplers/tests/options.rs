@@ -1,5 +1,7 @@
 //! What the samplers refuse.
 
+use nalgebra::DMatrix;
+
 use super::support::{Case, normal, settings};
 use crate::MethodName::{Cbs, Eks, Pce, Pcn, Rwm, Smc, Stretch, Uks};
 use crate::parameters::tests::refusal;
@@ -11,6 +13,7 @@ fn refused(prior: Prior, size: usize, settings: Settings) -> (&'static str, Stri
 
 #[test]
 fn options_without_a_use_or_out_of_range_are_refused() {
+    let on_a_line = DMatrix::from_fn(3, 12, |row, member| (row + member) as f64);
     for (key, settings) in [
         ("dynamics", Settings { dynamics: Some(Dynamics::Optimize), ..settings(Eks) }),
         ("members", Settings { members: Some(10), ..settings(Uks) }),
@@ -26,6 +29,7 @@ fn options_without_a_use_or_out_of_range_are_refused() {
         ("order", Settings { order: Some(0), ..settings(Pce) }),
         ("order", Settings { order: Some(usize::MAX), ..settings(Pce) }),
         ("name", Settings { bi_fidelity: Some(BiFidelity::Anchored), ..settings(Smc) }),
+        ("initial_ensemble", Settings { initial_ensemble: Some(on_a_line), ..settings(Stretch) }),
         ("anchor", Settings { bi_fidelity: Some(BiFidelity::Published), ..settings(Eks) }),
     ] {
         assert_eq!(refused(normal(0.0, 1.0), 3, settings).0, key);
