@@ -49,9 +49,13 @@ impl Marginals {
     fn distance(&self, other: &Self) -> f64 {
         let of = |index: usize| {
             let (sd, other_sd) = (self.sd[index], other.sd[index]);
-            let difference =
-                (self.mean[index] - other.mean[index]).abs().max((sd - other_sd).abs());
-            if sd > 0.0 { difference / sd } else { f64::from(difference > 0.0) }
+            let shift = (self.mean[index] - other.mean[index]).abs();
+            if sd > 0.0 && other_sd > 0.0 {
+                // Logarithms add up, so that steady growth shows as drift.
+                (shift / sd).max((sd / other_sd).ln().abs())
+            } else {
+                f64::from(shift > 0.0 || sd != other_sd)
+            }
         };
         (0..self.mean.len()).map(of).fold(0.0, f64::max)
     }

@@ -98,7 +98,9 @@ fn transport_completes_and_never_stops_early() {
 fn the_discrepancy_principle_stops_at_the_first_mean_that_fits() {
     let linear = Linear::random(0, 5, 20);
     let problem = linear.problem();
-    let misfit = |mean: DVector<f64>| ((&linear.matrix * mean - &linear.data) / 0.3).norm() / 20.0_f64.sqrt();
+    let misfit = |mean: DVector<f64>| {
+        ((&linear.matrix * mean - &linear.data) / 0.3).norm() / 20.0_f64.sqrt()
+    };
     for name in DETERMINISTIC {
         let plain = with(settings(name, Dynamics::Classic), |s| s.step = Some(0.001));
         let settings = with(plain.clone(), |s| s.discrepancy = Some(1.5));
@@ -133,4 +135,13 @@ fn the_safeguard_saves_ensembles_that_overshoot() {
     let counts = ENSEMBLES.map(|name| (solved(name, false), solved(name, true)));
     println!("solved of 20, without and with the safeguard: {counts:?}");
     assert!(counts.iter().all(|(without, with)| with > without), "{counts:?}");
+}
+
+#[test]
+fn a_search_that_is_still_widening_is_not_at_a_noise_floor() {
+    let problem = problem(vec![flat(0.0, 0.005)], &[0.0], 1.0);
+    let settings = with(settings(MethodName::Uki, Dynamics::Posterior), |s| s.step = Some(0.85));
+    let (inversion, reason) = until_converged(&problem, settings, 1e-6, <[f64]>::to_vec);
+    assert_eq!(reason, Some(Convergence::Tolerance));
+    Gaussian::of(&inversion, &problem).assert_near(&Gaussian::new(&[0.0], &[1.0]), 1e-5, "uki");
 }

@@ -37,13 +37,16 @@ pub(super) fn normalizer(members: &DMatrix<f64>) -> f64 {
     (members.ncols() as f64 - 1.0).sqrt().recip()
 }
 
-/// Writes some rows of BKI (43), column by column, and then their mean as one more column.
-pub(super) fn write_anomalies(members: &DMatrix<f64>, rows: Range<usize>, block: &mut [f64]) {
-    let (anomalies, mean) = block.split_at_mut(block.len() - rows.len());
-    write_mean(members, rows.clone(), mean);
+/// Writes some rows of BKI (43), column by column, given the `mean` of those rows.
+pub(super) fn write_anomalies(
+    members: &DMatrix<f64>,
+    rows: Range<usize>,
+    mean: &[f64],
+    block: &mut [f64],
+) {
     let scale = normalizer(members);
-    for (out, member) in anomalies.chunks_exact_mut(rows.len()).zip(columns(members, rows)) {
-        let deviations = member.iter().zip(&*mean).map(|(value, mean)| value - mean);
+    for (out, member) in block.chunks_exact_mut(rows.len()).zip(columns(members, rows)) {
+        let deviations = member.iter().zip(mean).map(|(value, mean)| value - mean);
         out.iter_mut().zip(deviations).for_each(|(slot, deviation)| *slot = deviation * scale);
     }
 }
@@ -54,9 +57,9 @@ pub(super) fn anomalies_of(
     rows: Range<usize>,
 ) -> (DVector<f64>, DMatrix<f64>) {
     let (height, k) = (rows.len(), members.ncols());
-    let mut block = vec![0.0; height * (k + 1)];
-    write_anomalies(members, rows, &mut block);
-    let mean = block.split_off(height * k);
+    let (mut mean, mut block) = (vec![0.0; height], vec![0.0; height * k]);
+    write_mean(members, rows.clone(), &mut mean);
+    write_anomalies(members, rows, &mean, &mut block);
     (mean.into(), DMatrix::from_vec(height, k, block))
 }
 

@@ -1,6 +1,7 @@
 //! One iteration of an ensemble filter: BKI (41)-(51), UKI (21)-(22).
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use kalinv_linalg::Tall;
 use nalgebra::{DMatrix, DVector};
@@ -135,10 +136,14 @@ impl Ensemble {
 /// The Y and r of the members' residuals, m × k, and their fit to the data.
 fn compare(context: &Context, system: &System, residuals: &DMatrix<f64>) -> (Evidence, Fit) {
     let (m, k) = residuals.shape();
-    let fill = |rows, block: &mut [f64]| write_anomalies(residuals, rows, block);
+    let residual = mean(residuals);
+    let fill = |rows: Range<usize>, block: &mut [f64]| {
+        let (anomalies, last) = block.split_at_mut(k * rows.len());
+        last.copy_from_slice(&residual.as_slice()[rows.clone()]);
+        write_anomalies(residuals, rows, last, anomalies);
+    };
     let data =
         Evidence::compress(&Tall { rows: m, columns: k + 1, fill: &fill }, system.largest_weight());
-    let residual = mean(residuals);
     let weight = system.prediction().widening.powi(-2) / (k - 1) as f64;
     let sd = context.problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight);
     (data, Fit { residual, output_sd: Some(sd), nonlinearity: None })
