@@ -71,7 +71,8 @@ fn a_noisy_model_stops_at_its_noise_floor() {
 #[test]
 fn transport_completes_and_never_stops_early() {
     let (linear, problem) = (Linear::over(), Linear::over().problem());
-    let paces: [(fn(&mut Settings), std::ops::RangeInclusive<u64>); 5] = [
+    type Pace = (fn(&mut Settings), std::ops::RangeInclusive<u64>);
+    let paces: [Pace; 5] = [
         (|s| s.transport_steps = Some(49), 49..=49),
         (|s| s.step = Some(0.3), 4..=4),
         (|s| s.step = Some(0.1), 10..=10),
