@@ -11,7 +11,7 @@ def model(p):
     request = kalinv.request()
     print("chatter", end="")
     os.write(1, b'{"error": "from compiled code"}\n')
-    os.system("cat; echo '{\"error\": \"from a child\"}'")
+    os.system('cat; echo \'{"error": "from a child"}\'')
     y = [p["a"], *p["v"]]
     if p["mode"] == 1:
         raise ValueError(request.previous_attempt or 'no "luck" \\ 100% é')

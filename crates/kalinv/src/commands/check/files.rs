@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use kalinv_protocol::INPUT_FILE;
+use kalinv_protocol::{INPUT_FILE, STDERR_FILE, STDOUT_FILE};
 
 use crate::config::staging::Staging;
 use crate::output::number::brief;
@@ -38,10 +38,11 @@ pub fn written(folder: &Path, staging: &Staging) -> String {
             else {
                 continue;
             };
-            let is_empty_log = metadata.len() == 0 && is_log(name);
             if metadata.is_dir() {
                 folders.push_back(path);
-            } else if !is_empty_log && (!was_staged(staging, name) || modified(&path) > staged_at) {
+            } else if !is_kalinvs(name, metadata.len())
+                && (!was_staged(staging, name) || modified(&path) > staged_at)
+            {
                 files.push(format!("{} ({})", name.display(), size(metadata.len())));
             }
         }
@@ -49,8 +50,10 @@ pub fn written(folder: &Path, staging: &Staging) -> String {
     if files.is_empty() { "nothing".into() } else { listed(files.into_iter()) }
 }
 
-fn is_log(name: &Path) -> bool {
-    [kalinv_protocol::STDOUT_FILE, kalinv_protocol::STDERR_FILE].map(Path::new).contains(&name)
+/// An empty log, or a file of the Slurm executor's.
+fn is_kalinvs(name: &Path, bytes: u64) -> bool {
+    let name = name.to_string_lossy();
+    name.starts_with(".slurm-") || (bytes == 0 && [STDOUT_FILE, STDERR_FILE].contains(&&*name))
 }
 
 fn was_staged(staging: &Staging, name: &Path) -> bool {
