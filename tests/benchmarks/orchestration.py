@@ -167,14 +167,14 @@ def cost_table(title: str, costs: dict[str, Cost]) -> None:
 
 
 def report_overhead(bench: Bench, batches: int) -> None:
-    for kind, model in [("shell script", "model.sh"), ("C program", "model")]:
+    for kind, model in [("shell script", "trivial.sh"), ("C program", "trivial")]:
         work = Work([str(bench.scratch / model)], batch=200, batches=batches)
         costs = bench.medians({name: (name, work) for name in bench.tools})
         cost_table(f"{work.runs} runs of an empty {kind}, 2 at once", costs)
 
 
 def report_slots(bench: Bench, _batches: int) -> None:
-    model = [str(bench.scratch / "model")]
+    model = [str(bench.scratch / "trivial")]
     busy, wide = Work(model, batch=200, jobs=8), Work(model, batch=500, jobs=500)
     rows = [
         [
@@ -209,11 +209,12 @@ REPORTS = {
 
 
 def write_models(scratch: Path) -> None:
+    # Dakota takes the word "model" for the start of a block, even inside a quoted path.
     subprocess.run(
-        ["cc", "-O2", "-o", scratch / "model", HERE / "trivial_model.c"], check=True
+        ["cc", "-O2", "-o", scratch / "trivial", HERE / "trivial_model.c"], check=True
     )
-    (scratch / "model.sh").write_text(SHELL_MODEL)
-    (scratch / "model.sh").chmod(0o755)
+    (scratch / "trivial.sh").write_text(SHELL_MODEL)
+    (scratch / "trivial.sh").chmod(0o755)
     (scratch / "model.py").write_text(PYTHON_MODEL)
     # As after an installation, the adapter is not compiled anew for each run.
     py_compile.compile(
