@@ -148,7 +148,9 @@ fn a_config_that_does_not_fit_the_server_is_explained() {
 fn a_server_that_is_down_fails_no_run() {
     let (url, _held) = closed_address();
     let project = client(&url.replace("//", "//user:secret@"));
-    let ended = project.run(&[]).exits(1).logs(&["cannot reach", &url]);
+    // A timeout shorter than the wait for the server must not turn that wait into a failure.
+    let ended =
+        project.run(&["--set", "model.timeout=\"1900ms\""]).exits(1).logs(&["cannot reach", &url]);
     assert!(!ended.stderr.contains("secret"), "{}", ended.stderr);
     assert_eq!(project.result()["model_runs"]["failed"], 0);
 }

@@ -13,12 +13,16 @@ use super::http::{Fault, Server, quote};
 use super::vectors;
 use crate::local::files::{create_logs, file_error};
 use crate::local::run::Context;
+use crate::local::stop::Interruption;
 use crate::{Ending, Error, UmBridge};
 
 /// How long to wait for a server that may be starting, and for one that has answered before.
 const WAIT_FOR_START: Duration = Duration::from_secs(2);
 const WAIT_FOR_RESTART: Duration = Duration::from_secs(15);
 const PAUSE_BETWEEN_TRIES: Duration = Duration::from_millis(200);
+
+/// A kalinv answer, or why there is none.
+type Reply = Result<String, Fault>;
 
 pub(in crate::local) struct Client {
     server: Server,
@@ -43,10 +47,9 @@ impl Client {
     ) -> Result<Option<Ending>, Error> {
         let request =
             serde_json::from_slice(&request).map_err(|error| Error::Host(error.into()))?;
-        let reply = tokio::select! {
-            biased;
-            reply = self.call_when_reachable(Arc::new(request)) => reply?,
-            interruption = context.interruption() => return Ok(interruption.ending()),
+        let reply = match self.call_when_reachable(Arc::new(request), context).await? {
+            Ok(reply) => reply,
+            Err(interruption) => return Ok(interruption.ending()),
         };
         let server = format!("the UM-Bridge server at {}", self.server.shown);
         let answer = match reply {
@@ -74,10 +77,12 @@ impl Client {
         Ok(Some(Ending::Finished))
     }
 
+    /// Each try has the whole timeout, so that waiting for a server never fails a run.
     async fn call_when_reachable(
         self: &Arc<Self>,
         request: Arc<Request>,
-    ) -> Result<Result<String, Fault>, Error> {
+        context: &Context,
+    ) -> Result<Result<Reply, Interruption>, Error> {
         let has_answered = self.input_sizes.get().is_some();
         let limit = Instant::now() + if has_answered { WAIT_FOR_RESTART } else { WAIT_FOR_START };
         loop {
@@ -90,17 +95,25 @@ impl Client {
                 .map_err(|error| {
                     Error::System(format!("cannot start another thread: {error}. Lower --jobs"))
                 })?;
-            match reply.await.unwrap_or_else(|error| Err(Fault::Broken(error.to_string()))) {
+            let reply = tokio::select! {
+                biased;
+                reply = reply => reply,
+                interruption = context.interruption() => return Ok(Err(interruption)),
+            };
+            match reply.unwrap_or_else(|error| Err(Fault::Broken(error.to_string()))) {
+                Err(Fault::Unreachable(_)) if context.stop.has_risen() => {
+                    return Ok(Err(Interruption::Stopped));
+                }
                 Err(Fault::Unreachable(_)) if Instant::now() < limit => {
                     sleep(PAUSE_BETWEEN_TRIES).await;
                 }
-                reply => return Ok(reply),
+                reply => return Ok(Ok(reply)),
             }
         }
     }
 
     /// The answer to one request. Blocks.
-    fn evaluate(&self, request: &Request) -> Result<String, Fault> {
+    fn evaluate(&self, request: &Request) -> Reply {
         let UmBridge { name, config, outputs, .. } = &self.model;
         let sizes = match self.input_sizes.get() {
             Some(sizes) => sizes,
