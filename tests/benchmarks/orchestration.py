@@ -34,9 +34,7 @@ ROOT = HERE.parent.parent
 SHELL_MODEL = r"""#!/bin/sh
 if [ $# = 2 ]; then echo "$$ y" > "$2"; else echo "{\"outputs\": {\"y\": $$}}"; fi
 """
-PYTHON_MODEL = (
-    'import kalinv\nkalinv.serve(lambda parameters: {"y": sum(parameters["x"])})\n'
-)
+PYTHON_MODEL = 'import kalinv\nkalinv.serve(lambda parameters: {"y": sum(parameters["x"])})\n'
 
 Tool = Callable[[Work, Path], list[str]]
 
@@ -62,9 +60,7 @@ class Bench:
         command = self.tools[name](work, folder)
         times = folder / "times.txt"
         times.touch()
-        env = os.environ | (
-            {"SLEEP_MS": str(sleep_ms), "TIMES": str(times)} if sleep_ms else {}
-        )
+        env = os.environ | ({"SLEEP_MS": str(sleep_ms), "TIMES": str(times)} if sleep_ms else {})
         os.sync()
         cpu, began, megabytes = children_cpu(), time.perf_counter(), 0.0
         with open(folder / "log.txt", "w") as log:
@@ -79,9 +75,7 @@ class Bench:
             sys.exit(f"{name} failed:\n{(folder / 'log.txt').read_text()[-2000:]}")
         cpu = children_cpu() - cpu
         if name == "kalinv":
-            made = json.loads((folder / "study.run/result.json").read_text())[
-                "model_runs"
-            ]
+            made = json.loads((folder / "study.run/result.json").read_text())["model_runs"]
             if (made["high"], made["failed"]) != (work.runs, 0):
                 sys.exit(f"kalinv was to make {work.runs} runs, but made {made}")
         stamps = [float(word) for word in times.read_text().split()]
@@ -90,10 +84,7 @@ class Bench:
 
     def medians(self, cases: dict[str, tuple[str, Work]]) -> dict[str, Cost]:
         """The cases take turns, so that a change in the machine's speed touches them all."""
-        rounds = [
-            [self.measure(*case) for case in cases.values()]
-            for _ in range(self.repeats)
-        ]
+        rounds = [[self.measure(*case) for case in cases.values()] for _ in range(self.repeats)]
         return {
             label: Cost(
                 statistics.median(cost.wall for cost in costs),
@@ -111,20 +102,19 @@ def children_cpu() -> float:
 
 
 def resident_megabytes(pid: int) -> float:
-    """The peak of a process, plus that of its watchdog. Pages that they share count twice."""
-    kilobytes = 0
+    """The peak of a process, plus what its watchdog holds beside the code that they share."""
+
+    def kilobytes(process: str, field: str) -> int:
+        return int(Path("/proc", process, "status").read_text().split(field)[1].split()[0])
+
+    total = 0
     # Any of these processes may end while it is being read.
     with suppress(OSError, IndexError):
-        for member in [
-            str(pid),
-            *Path(f"/proc/{pid}/task/{pid}/children").read_text().split(),
-        ]:
-            proc = Path("/proc", member)
-            if member == str(pid) or b"--watch-over" in (proc / "cmdline").read_bytes():
-                kilobytes += int(
-                    (proc / "status").read_text().split("VmHWM:")[1].split()[0]
-                )
-    return kilobytes * 1024 / 1e6
+        total += kilobytes(str(pid), "VmHWM:")
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            if b"--watch-over" in Path("/proc", child, "cmdline").read_bytes():
+                total += kilobytes(child, "RssAnon:")
+    return total * 1024 / 1e6
 
 
 def occupancy(spans: list[tuple[float, float]], jobs: int) -> float:
@@ -210,16 +200,12 @@ REPORTS = {
 
 def write_models(scratch: Path) -> None:
     # Dakota takes the word "model" for the start of a block, even inside a quoted path.
-    subprocess.run(
-        ["cc", "-O2", "-o", scratch / "trivial", HERE / "trivial_model.c"], check=True
-    )
+    subprocess.run(["cc", "-O2", "-o", scratch / "trivial", HERE / "trivial_model.c"], check=True)
     (scratch / "trivial.sh").write_text(SHELL_MODEL)
     (scratch / "trivial.sh").chmod(0o755)
     (scratch / "model.py").write_text(PYTHON_MODEL)
     # As after an installation, the adapter is not compiled anew for each run.
-    py_compile.compile(
-        shutil.copy(ROOT / "adapters/python/kalinv.py", str(scratch)), doraise=True
-    )
+    py_compile.compile(shutil.copy(ROOT / "adapters/python/kalinv.py", str(scratch)), doraise=True)
 
 
 def main() -> None:
@@ -249,9 +235,7 @@ def main() -> None:
             parser.error(f"{program} was not found")
 
     resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
-    print(
-        f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}\n"
-    )
+    print(f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}\n")
     with tempfile.TemporaryDirectory(dir=options.scratch) as name:
         scratch = Path(name).resolve()
         write_models(scratch)

@@ -85,24 +85,16 @@ tolerance = 0
 def _run_in_folder(run: int, model: list[str]) -> object:
     folder = Path(f"run.{run}")
     folder.mkdir()
-    (folder / "input.json").write_text(
-        json.dumps({"member": run, "parameters": {"x": [0.1, 0.2]}})
-    )
+    (folder / "input.json").write_text(json.dumps({"member": run, "parameters": {"x": [0.1, 0.2]}}))
     with (
         open(folder / "input.json") as stdin,
         open(folder / "stdout.log", "w") as stdout,
         open(folder / "stderr.log", "w") as stderr,
     ):
-        subprocess.run(
-            model, cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr, check=True
-        )
+        subprocess.run(model, cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr, check=True)
     return json.loads((folder / "stdout.log").read_text())["outputs"]
 
 
 if __name__ == "__main__":
     with ThreadPoolExecutor(int(sys.argv[2])) as pool:
-        list(
-            pool.map(
-                lambda run: _run_in_folder(run, sys.argv[3:]), range(int(sys.argv[1]))
-            )
-        )
+        list(pool.map(lambda run: _run_in_folder(run, sys.argv[3:]), range(int(sys.argv[1]))))
