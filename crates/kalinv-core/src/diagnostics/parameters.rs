@@ -44,7 +44,10 @@ impl<'a> Posterior<'a> {
     }
 
     fn has_posterior_spread(&self) -> bool {
-        matches!(self.estimate.spread, Spread::Posterior | Spread::PosteriorSamples)
+        // The correlations of a short chain are noise.
+        let is_resolved =
+            self.estimate.chains.is_none_or(|chains| chains.effective_samples >= 100.0);
+        is_resolved && matches!(self.estimate.spread, Spread::Posterior | Spread::PosteriorSamples)
     }
 
     /// The distance from the prior mean, or a flat prior's start, in prior sds.
@@ -77,8 +80,10 @@ impl<'a> Posterior<'a> {
 
     pub fn prior_conflict(&self) -> Option<Warning> {
         let limit = -Normal::standard().inverse_cdf(SIGNIFICANCE / 2.0 / self.sd.len() as f64);
-        let far =
-            self.axes().filter(|&axis| !self.prior.flat[axis] && self.pull(axis).abs() > limit);
+        // To an optimizer, the prior is only where the search starts.
+        let has_prior =
+            |axis: usize| !self.prior.flat[axis] && self.estimate.spread != Spread::Search;
+        let far = self.axes().filter(|&axis| has_prior(axis) && self.pull(axis).abs() > limit);
         let findings = far.map(|axis| {
             let (distance, side) =
                 (self.pull(axis).abs(), if self.pull(axis) > 0.0 { "above" } else { "below" });

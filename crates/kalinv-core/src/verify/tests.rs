@@ -50,8 +50,9 @@ fn verify_elliptic(runs: usize, seed: u64) -> Verification {
 
 #[test]
 fn a_wrong_gaussian_is_never_confirmed_by_200_runs() {
-    let verdicts: Vec<Verdict> = (0..40).map(|seed| verify_elliptic(200, seed).verdict).collect();
+    let verdicts: Vec<Verdict> = (0..100).map(|seed| verify_elliptic(200, seed).verdict).collect();
     let corrected = verdicts.iter().filter(|verdict| **verdict == Verdict::Corrected).count();
+    println!("corrected in {corrected} of {} seeds", verdicts.len());
     assert!(!verdicts.contains(&Verdict::Confirmed));
     assert!(corrected > verdicts.len() * 2 / 3, "{corrected} corrected");
 }
@@ -77,6 +78,7 @@ fn two_thousand_runs_give_the_true_moments() {
                 .max((found.sd[axis] - sd[axis]).abs() / sd[axis]);
         }
     }
+    println!("the worst error is {worst:.3} sd");
     assert!(worst < 0.05, "{worst} sd");
 }
 
@@ -130,6 +132,18 @@ fn a_narrow_second_mode_is_found() {
             found.parameters[0]
         );
     }
+}
+
+#[test]
+fn two_hundred_runs_seldom_confirm_one_of_two_modes() {
+    let (problem, estimate) =
+        (problem(&[(1.0, 10.0)], &[4.0], 0.1), gaussian(&[2.0], &[0.025 * 0.025]));
+    // Some 25 of the runs come from the prior, and each has a chance of 13% to fall near the other mode.
+    let verdicts =
+        (0..100).map(|seed| verify(&problem, &estimate, 200, seed, |t| vec![t[0] * t[0]]).verdict);
+    let missed = verdicts.filter(|verdict| *verdict == Verdict::Confirmed).count();
+    println!("confirmed in {missed} of 100 seeds");
+    assert!(missed <= 5);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
+use super::explore::Leads;
 use super::weights::{effective_samples, moments, normalized, pareto_k};
 use crate::{Problem, Summary};
 
@@ -88,9 +89,12 @@ pub(super) fn judge(problem: &Problem, samples: Samples) -> Verification {
     let (effective, k) = (effective_samples(&weights), pareto_k(&weights));
     let needed = (10.0 * problem.dimension() as f64).max(80.0);
     let agrees = mean_shift <= MEAN_TOLERANCE && sd_ratio.ln().abs() <= SD_TOLERANCE.ln();
+    let is_settled = !Leads::find(samples.standard, samples.log_target).is_still_climbing();
     // Showing that an estimate is wrong takes fewer samples than showing that it is right.
     let verdict = match k {
-        Some(k) if k <= LARGEST_PARETO_K && agrees && effective >= needed => Verdict::Confirmed,
+        Some(k) if k <= LARGEST_PARETO_K && agrees && is_settled && effective >= needed => {
+            Verdict::Confirmed
+        }
         Some(k) if k <= LARGEST_PARETO_K && !agrees && effective >= needed / 2.0 => {
             Verdict::Corrected
         }

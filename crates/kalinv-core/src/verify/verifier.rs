@@ -4,7 +4,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::draws::draw;
-use super::explore::explorers;
+use super::explore::Leads;
 use super::refit::refit;
 use super::student::Student;
 use super::verdict::{Samples, Verification, judge};
@@ -25,7 +25,7 @@ const UNFITTED_SHARES: [f64; 3] = [0.8, 0.1, 0.1];
 /// The rest goes to the fitted mixture.
 const FITTED_SHARES: [f64; 3] = [0.1, 0.03, 0.07];
 /// Added for each possible other mode.
-const EXPLORER_SHARE: f64 = 0.1;
+const EXPLORER_SHARE: f64 = 0.2;
 
 /// Asks for high-fidelity runs, and weighs them into a [`Verification`].
 ///
@@ -165,7 +165,8 @@ impl Verifier {
         let standing = if adapted.is_empty() { UNFITTED_SHARES } else { FITTED_SHARES };
         adapted.iter_mut().for_each(|(share, _)| *share *= 1.0 - standing.iter().sum::<f64>());
         adapted.extend(
-            explorers(&self.standard, &self.log_target)
+            Leads::find(&self.standard, &self.log_target)
+                .explorers()
                 .into_iter()
                 .map(|student| (EXPLORER_SHARE, student)),
         );

@@ -2,39 +2,30 @@
 
 pub(super) mod handover;
 
-use std::path::PathBuf;
-
 use kalinv_exec::Host;
 use serde_json::json;
 
 use self::handover::{Handover, Standing, print_json};
-use super::options::Overrides;
-use crate::calibration::{Calibration, offer_adapter};
-use crate::config::Setup;
+use super::options::Start;
+use crate::calibration::offer_adapter;
 use crate::error::Result;
 use crate::output::Status;
-use crate::store::Folder;
 
 /// Prepare the next runs' folders and list them, for you to launch
 #[derive(clap::Args)]
 #[command(after_help = "\
 Prints {\"done\": false, \"runs\": [{\"dir\": \"...\", \"fidelity\": \"high\"}, ...]}. Run the model in
-each folder, then call `kalinv tell`. Asking again gives the same runs, and leaves their folders be.")]
+each folder, then call `kalinv tell`. Asking again gives the same runs, and leaves their folders be.
+
+Example:
+  kalinv ask kalinv.toml | jq -r .runs[].dir")]
 pub struct Arguments {
-    /// The calibration's TOML file
-    config: PathBuf,
-    /// The calibration's folder [default: <config stem>.run beside the config]
-    #[arg(long, short, value_name = "DIR")]
-    out: Option<PathBuf>,
     #[command(flatten)]
-    overrides: Overrides,
+    start: Start,
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let invocation = arguments.overrides.on_config(arguments.config);
-    let out = arguments.out.unwrap_or_else(|| invocation.folder_beside("run"));
-    let (setup, fresh) = Setup::load(invocation)?;
-    let mut calibration = Calibration::open(setup, fresh, Folder::claim(&out)?)?;
+    let mut calibration = arguments.start.open(|_| Ok(()))?;
     let Some(handover) = Handover::next(&mut calibration)? else {
         return print_json(&json!({ "done": true, "runs": [] }));
     };

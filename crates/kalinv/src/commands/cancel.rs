@@ -1,13 +1,12 @@
 //! `kalinv cancel`.
 
-use std::fs;
 use std::path::PathBuf;
 
 use kalinv_exec::slurm;
 
 use crate::config::executor::COMMAND_TIMEOUT;
 use crate::console;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::output::number::count;
 use crate::store::{Folder, Lock};
 
@@ -15,7 +14,10 @@ use crate::store::{Folder, Lock};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Finished runs are kept, and `kalinv resume` makes the cancelled ones again without counting them
-as failed. To cancel the jobs of a kalinv that is running, press Ctrl-C or send it SIGINT.")]
+as failed. To cancel the jobs of a kalinv that is running, press Ctrl-C or send it SIGINT.
+
+Example:
+  kalinv cancel kalinv.run")]
 pub struct Arguments {
     /// The calibration's folder
     dir: PathBuf,
@@ -29,11 +31,6 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         Folder::existing(&arguments.dir)?;
     }
     let _lock = Lock::take(&folder)?;
-    // A verification keeps its runs, and so its jobs, in a folder of its own.
-    let inner = fs::read_dir(folder.root()).to("read", folder.root())?.flatten();
-    let mut cancelled = slurm::cancel(&folder.executor_state(), COMMAND_TIMEOUT)?;
-    for path in inner.map(|entry| entry.path()).filter(|path| path.is_dir()) {
-        cancelled += slurm::cancel(&Folder::at(&path)?.executor_state(), COMMAND_TIMEOUT)?;
-    }
+    let cancelled = slurm::cancel(&folder.executor_state(), COMMAND_TIMEOUT)?;
     console::print(&format!("Cancelled {}.\n", count(cancelled as u64, "Slurm job")))
 }

@@ -8,6 +8,29 @@ use crate::config::{Invocation, Setup};
 use crate::error::Result;
 use crate::store::{Folder, Manifest};
 
+/// A config, and the folder of its calibration.
+#[derive(clap::Args)]
+pub struct Start {
+    /// The calibration's TOML file
+    config: PathBuf,
+    /// The calibration's folder [default: <config stem>.run beside the config]
+    #[arg(long, short, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+impl Start {
+    /// Makes no folder unless the config is sound and passes `check`.
+    pub fn open(self, check: impl FnOnce(&Setup) -> Result<()>) -> Result<Calibration> {
+        let invocation = self.overrides.on_config(self.config);
+        let out = self.out.unwrap_or_else(|| invocation.folder_beside("run"));
+        let (setup, fresh) = Setup::load(invocation)?;
+        check(&setup)?;
+        Calibration::open(setup, fresh, Folder::claim(&out)?)
+    }
+}
+
 /// Changes to the config from the command line.
 #[derive(clap::Args, Default)]
 pub struct Overrides {

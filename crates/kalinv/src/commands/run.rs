@@ -1,13 +1,10 @@
 //! `kalinv run`.
 
-use std::path::PathBuf;
 use std::time::Instant;
 
-use super::options::Overrides;
-use crate::calibration::{Calibration, calibrate};
-use crate::config::Setup;
+use super::options::Start;
+use crate::calibration::calibrate;
 use crate::error::Result;
-use crate::store::Folder;
 
 /// Calibrate, or carry on a calibration that was stopped
 #[derive(clap::Args)]
@@ -17,20 +14,11 @@ Examples:
   kalinv run kalinv.toml --jobs 8 --set stop.max_iterations=50
   kalinv run kalinv.toml --out etki.run --set method.name=etki")]
 pub struct Arguments {
-    /// The calibration's TOML file
-    config: PathBuf,
-    /// The calibration's folder [default: <config stem>.run beside the config]
-    #[arg(long, short, value_name = "DIR")]
-    out: Option<PathBuf>,
     #[command(flatten)]
-    overrides: Overrides,
+    start: Start,
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     let started = Instant::now();
-    let invocation = arguments.overrides.on_config(arguments.config);
-    let out = arguments.out.unwrap_or_else(|| invocation.folder_beside("run"));
-    let (setup, fresh) = Setup::load(invocation)?;
-    setup.launches()?;
-    calibrate(Calibration::open(setup, fresh, Folder::claim(&out)?)?, started)
+    calibrate(arguments.start.open(|setup| setup.launches().map(drop))?, started)
 }

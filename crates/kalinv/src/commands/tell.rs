@@ -20,7 +20,10 @@ const LOGGED_MISSING: usize = 20;
 #[command(after_help = "\
 Prints {\"done\": false, \"advanced\": true, \"iterations\": 3, \"missing\": []}. While any run has no
 answer, it lists those in \"missing\" and changes nothing. A failed run is asked for again, in a
-new folder, until its retries are used up.")]
+new folder, until its retries are used up.
+
+Example:
+  kalinv tell kalinv.run")]
 pub struct Arguments {
     /// The calibration's folder
     dir: PathBuf,

@@ -5,7 +5,7 @@ pub fn syntax_hint(line: &str, message: &str) -> Option<&'static str> {
     let code = line.split('#').next().unwrap_or_default();
     let value = code.split_once('=').map_or("", |(_, value)| value.trim());
     let numeric = value.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    if message.contains("recursion") || message.contains("recurse") {
+    if message.contains("recurs") {
         Some("The limit on nesting is 80 levels")
     } else if code.contains(['“', '”', '‘', '’']) {
         Some("Replace the curly quotes with straight ones (\")")
@@ -32,16 +32,17 @@ pub fn in_plain_words(message: &str) -> String {
         ("expected u64", "expected a whole number, 0 or more"),
         ("expected f64", "expected a number"),
         ("expected a boolean", "expected true or false"),
-        ("expected a sequence", "expected a list in square brackets"),
+        (
+            "expected a sequence",
+            "expected a list in square brackets, as [\"python3\", \"model.py\"]",
+        ),
         ("expected a map", "expected a table"),
         ("missing field", "add the missing key"),
     ];
     let message =
         WORDS.iter().fold(message.to_owned(), |text, (rust, plain)| text.replace(rust, plain));
-    match message.split_once("expected struct ") {
-        Some((found, _)) => {
-            format!("{found}expected a table of keys; `kalinv init` writes an example")
-        }
-        None => message,
+    if message.contains("expected struct ") {
+        return "must be a table of keys. Each parameter and observation has its own, as [observations.NAME]".into();
     }
+    message
 }

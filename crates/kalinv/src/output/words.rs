@@ -110,7 +110,7 @@ pub fn verification(result: &CalibrationResult) -> Option<String> {
             "Verification: corrected ({evidence}). The estimate is wrong: {errors}. Use the corrected values; `kalinv export` samples from them."
         ),
         _ => format!(
-            "Verification: inconclusive ({evidence}). Confirming takes {:.0} effective samples and a k of at most 0.7. Verify again with more --runs; those made so far are used.",
+            "Verification: inconclusive ({evidence}). Confirming takes {:.0} effective samples, a k of at most 0.7 and no sign of another mode. Verify again with more --runs; those made so far are used.",
             found.needed_samples
         ),
     })
