@@ -146,7 +146,7 @@ impl Inversion {
 
 fn next_batch(state: &State, context: &Context) -> Result<Batch, Error> {
     let points = state.method().ask(context)?;
-    if !points.latent.iter().all(|value| value.is_finite()) {
+    if !points.latent.as_slice().iter().all(|value| value.is_finite()) {
         return Err(Error::Numerical(
             "the search left the range of floating point; give the parameters priors or bounds, or a smaller start_sd".into(),
         ));

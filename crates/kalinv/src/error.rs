@@ -15,7 +15,7 @@ pub enum Error {
     #[error("{0}")]
     Failed(String),
     /// Stopped from outside, with nothing lost.
-    #[error("{0}; finished runs are kept, and the same command carries on")]
+    #[error("{0}; nothing is lost, so run the same command again")]
     Interrupted(Interruption),
 }
 
