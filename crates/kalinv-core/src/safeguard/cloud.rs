@@ -21,6 +21,19 @@ const REACH: (f64, f64) = (0.1, 4.0);
 /// Sigma points go out until the residual changes by this many times the noise.
 const SIGNAL_PER_NOISE: f64 = 2.0;
 
+/// Bends draw an axis in only as long as its signal stays this many times the noise.
+const CLEAR_SIGNAL: f64 = 15.0;
+
+/// A signal under this many times the noise is mostly noise.
+const FAINT_SIGNAL: f64 = 2.0;
+
+/// Slopes that hold for less than this share of an axis are no measure of the posterior.
+const TOO_WIDE_REACH: f64 = 0.2;
+
+/// The most that the cloud narrows by in one iteration, since wild slopes can make the posterior
+/// seem as narrow as they like.
+const MOST_NARROWING: f64 = 1e-3;
+
 /// The widest that the cloud gets in a flat dimension, in units of its scale.
 const WIDEST_FLAT: f64 = 15.0;
 
@@ -37,13 +50,15 @@ pub(super) struct Cloud {
     pub noise_widening: f64,
     /// Whether the first sigma point is run twice, a hair apart, to measure the noise.
     pub twin: bool,
+    /// Whether the cloud before was so much too wide or too narrow that its covariance is void.
+    pub supersedes: bool,
 }
 
 impl Cloud {
     /// The published iteration's first sigma points.
     pub fn first(stencil: Stencil, start: &Gaussian) -> Self {
         let around = Gaussian { mean: start.mean.clone(), factor: &start.factor * WIDENING };
-        Self { stencil, around, noise_widening: 1.0, twin: false }
+        Self { stencil, around, noise_widening: 1.0, twin: false, supersedes: false }
     }
 
     pub fn points(&self) -> DMatrix<f64> {
@@ -69,7 +84,20 @@ impl Cloud {
 
     /// The part of the cloud that its slopes hold in, as the unit ball of a Gaussian.
     pub fn interior(&self, reading: &Reading) -> Gaussian {
-        self.stretched(&reading.reach().map(|reach| reach.clamp(REACH.0, 1.0) * self.radius()))
+        self.stretched(&Self::reach(reading).map(|reach| reach.min(1.0) * self.radius()))
+    }
+
+    /// Whether the cloud was far too wide for its slopes, and the next one will be narrower.
+    pub fn is_too_wide(reading: &Reading) -> bool {
+        Self::reach(reading).min() <= TOO_WIDE_REACH
+    }
+
+    /// By axis: how many times its length the next cloud may have.
+    fn reach(reading: &Reading) -> DVector<f64> {
+        reading.reach().zip_map(&reading.signal(), |reach, signal| {
+            // Sigma points drawn in further would measure only the noise.
+            reach.max((CLEAR_SIGNAL / signal).min(1.0)).clamp(REACH.0, REACH.1)
+        })
     }
 
     fn stretched(&self, lengths: &DVector<f64>) -> Gaussian {
@@ -85,11 +113,11 @@ impl Cloud {
     pub fn next(&self, problem: &Problem, reading: &Reading, posterior: &Gaussian) -> Self {
         let prior = problem.prior();
         // A model noisier than its observations is in a regime that wider points would straddle.
-        let noise = reading.likely_noise(self.twin).min((problem.observed() as f64).sqrt());
+        let noise = reading.likely_noise.min((problem.observed() as f64).sqrt());
         let noise_widening = (SIGNAL_PER_NOISE * noise / (WIDENING * self.radius())).max(1.0);
         let mut factor = &posterior.factor * (WIDENING * noise_widening);
 
-        let reach = self.stretched(&reading.reach().map(|reach| reach.clamp(REACH.0, REACH.1)));
+        let reach = self.stretched(&Self::reach(reading));
         let mut in_reaches = factor.clone();
         linalg::solve_lower(&reach.factor, &mut in_reaches);
         let mut widest = scales(prior, &posterior.mean);
@@ -99,9 +127,19 @@ impl Cloud {
         for (index, mut axis) in factor.column_iter_mut().enumerate() {
             let excess = in_reaches.column(index).norm().max(axis.component_div(&widest).amax());
             axis /= excess.max(1.0);
-            axis[index] = axis[index].max(RESOLUTION * posterior.mean[index].abs());
+            let least = MOST_NARROWING * self.around.factor[(index, index)];
+            axis[index] = axis[index].max(least).max(RESOLUTION * posterior.mean[index].abs());
         }
-        let around = Gaussian { mean: posterior.mean.clone(), factor };
-        Self { stencil: self.stencil, around, noise_widening, twin: reading.may_be_noise() }
+
+        let growth = factor.diagonal().component_div(&self.around.factor.diagonal());
+        let outgrown = |(signal, growth): (&f64, &f64)| *signal < FAINT_SIGNAL && *growth > 2.0;
+        Self {
+            stencil: self.stencil,
+            supersedes: Self::is_too_wide(reading)
+                || reading.noisy && reading.signal().iter().zip(&growth).any(outgrown),
+            around: Gaussian { mean: posterior.mean.clone(), factor },
+            noise_widening,
+            twin: reading.may_be_noise(),
+        }
     }
 }

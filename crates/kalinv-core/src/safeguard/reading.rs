@@ -1,7 +1,7 @@
 //! What one cloud of runs shows of the model: its slopes, its bends and its noise.
 
 use kalinv_linalg as linalg;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use super::cloud::Cloud;
 use super::objective::{misfit, prior_weights};
@@ -11,7 +11,7 @@ use crate::kernel::Evidence;
 use crate::problem::LatentPrior;
 
 /// A whitened norm that is too small to matter, as a bend or as noise.
-pub(super) const NEGLIGIBLE: f64 = 0.01;
+const NEGLIGIBLE: f64 = 0.01;
 
 /// A bend of up to this share of the slope leaves a central difference right to a few percent.
 const BEND_PER_SLOPE: f64 = 0.15;
@@ -41,6 +41,9 @@ pub(super) struct Reading {
     pub differences: Evidence,
     /// The norm of the whitened noise of one run: zero for a smooth model, and until measured.
     pub noise: f64,
+    /// The noise that the next cloud must rise above. Until a twin tells bends from noise, the
+    /// least bend is taken for noise.
+    pub likely_noise: f64,
     /// Whether the noise is too large for the misfit to judge steps finely.
     pub noisy: bool,
     /// The misfit at the mean.
@@ -89,6 +92,7 @@ impl Reading {
         Self {
             differences,
             noise,
+            likely_noise: if cloud.twin { noise } else { bends.min() / bend_per_noise },
             noisy,
             misfit,
             slopes,
@@ -109,12 +113,6 @@ impl Reading {
         self.noise.max(self.bends.max() / self.bend_per_noise) > NEGLIGIBLE
     }
 
-    /// The noise that the next cloud must rise above. Until a twin tells them apart, the least
-    /// bend is taken for noise.
-    pub fn likely_noise(&self, had_twin: bool) -> f64 {
-        if had_twin { self.noise } else { self.bends.min() / self.bend_per_noise }
-    }
-
     fn real_bend(&self, axis: usize) -> f64 {
         (self.bends[axis] - NOISE_MARGIN * self.bend_per_noise * self.noise).max(0.0)
     }
@@ -126,14 +124,19 @@ impl Reading {
             let allowed = BEND_PER_SLOPE * self.slopes[axis]
                 + BEND_PER_PRIOR_SLOPE * self.prior_slopes[axis]
                 + NEGLIGIBLE / 2.0;
-            let reach = allowed / (sensitivity * self.real_bend(axis));
-            // Sigma points drawn in would measure only the noise.
-            if self.noisy { reach.max(1.0) } else { reach }
+            allowed / (sensitivity * self.real_bend(axis))
         })
     }
 
+    /// By axis: the change of the data's residual, over the slope that the likely noise would give.
+    pub fn signal(&self) -> DVector<f64> {
+        let n = self.slopes.len();
+        let noise = (self.likely_noise * self.stencil.weight(n).sqrt()).max(f64::MIN_POSITIVE);
+        DVector::from_fn(n, |axis, _| self.differences.sensitivity.column(axis).norm().hypot(self.real_bend(axis)) / noise)
+    }
+
     /// [`crate::Fit::nonlinearity`], for a posterior with this lower triangular factor.
-    pub fn nonlinearity(&self, cloud: &Cloud, posterior: &nalgebra::DMatrix<f64>) -> Option<f64> {
+    pub fn nonlinearity(&self, cloud: &Cloud, posterior: &DMatrix<f64>) -> Option<f64> {
         let n = self.slopes.len();
         let mut axes = cloud.around.factor.clone();
         linalg::solve_lower(posterior, &mut axes);

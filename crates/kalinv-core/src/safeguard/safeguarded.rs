@@ -3,36 +3,17 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use super::caution::{Caution, SLACK_PER_NOISE};
 use super::cloud::Cloud;
-use super::pace::{Heading, Pace};
-use super::path::Path;
+use super::origin::{Origin, Outputs};
 use super::reading::Reading;
 use super::runs::{Runs, Sample, single};
-use super::search::{Move, Origin, Outputs, Search};
+use super::search::{Move, Search};
 use super::slopes;
 use super::update::Update;
 use crate::filters::{Gaussian, check_options};
 use crate::method::{Anchor, Context, Method, Points, Residuals, Step};
 use crate::{Convergence, Dynamics, Error, Estimate, Fit, MethodName, Settings, Spread};
-
-/// A first cloud whose slopes hold for less than this share of it is no guide to a long step.
-const CREDIBLE_REACH: f64 = 0.5;
-
-/// The first step may raise the misfit by this factor. Like the published iteration's, it then
-/// often clears a ridge that descent would stop at.
-const FIRST_LEAP: f64 = 5.0;
-
-/// A step may raise a noisy model's misfit to this many times the lowest seen.
-const NOISY_RISE: f64 = 2.0;
-
-/// The same under bi-fidelity, where the answer is not quite where the misfit is least.
-const BI_FIDELITY_RISE: f64 = 1.2;
-
-/// The noise can lower a misfit by about its own norm, and raise another by as much.
-const SLACK_PER_NOISE: f64 = 2.0;
-
-/// A full step of up to this many sds for each unit of the noise's norm may be only noise.
-const STEP_PER_NOISE: f64 = 3.0;
 
 /// The most slopes kept for corrections, since they double the memory and enter checkpoints.
 const MOST_SLOPES: usize = 1 << 21;
@@ -44,17 +25,9 @@ pub(crate) struct Safeguarded {
     estimate: Gaussian,
     cloud: Cloud,
     stage: Stage,
-    pace: Pace,
-    /// The longest step to try, in scales.
-    radius: f64,
+    caution: Caution,
     /// The last [`Reading::noise`].
     noise: f64,
-    /// The lowest misfit at a mean, for as long as misfits have been rough.
-    lowest_misfit: Option<f64>,
-    /// The last iteration's full step, and whether it was taken with no misfit to judge it.
-    last_target: Option<(DVector<f64>, bool)>,
-    /// Whether the last step went as predicted, so that the next needs no trial.
-    trusted: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -84,12 +57,8 @@ impl Safeguarded {
             ),
             estimate,
             stage: Stage::Cloud { runs: Runs::new(None), unjudged: None },
-            pace: Pace::new(),
-            radius: f64::MAX,
+            caution: Caution::new(),
             noise: 0.0,
-            lowest_misfit: None,
-            last_target: None,
-            trusted: false,
         })
     }
 
@@ -106,20 +75,22 @@ impl Safeguarded {
         let reading = Reading::new(prior, &self.cloud, &sample, self.noise);
         let update = Update::new(problem, &self.cloud, &reading)?;
         let bi_fidelity = context.settings.bi_fidelity.is_some();
-        let rough = reading.noisy || bi_fidelity;
-        let ceiling = self.ceiling(context, &reading, &update.scales);
+        let (caution, scales) = (&mut self.caution, &update.scales);
+        let first = context.iterations == 0;
+        let leap = if first { caution.open(&self.cloud, &reading, scales) } else { 0.0 };
+        let rough_ceiling = caution.rough_ceiling(&reading, bi_fidelity);
         self.noise = reading.noise;
 
-        let wary = self.pace.is_wary();
-        let target = update.target(prior, wary)?;
-        let distance = self.note_heading(&target, &update.scales, rough);
-        let time_step = context.settings.step.unwrap_or_else(|| self.pace.time_step());
-        let (path, factor) = update.advance(prior, &self.estimate, time_step, wary)?;
+        let wary = caution.pace.is_wary();
+        let distance = caution.note_target(&self.cloud, &reading, &update.target(wary)?, scales);
+        let time_step = context.settings.step.unwrap_or_else(|| caution.pace.time_step());
+        let path = update.path(&self.estimate, time_step, wary)?;
+        let spread_step = if self.cloud.supersedes { 1.0 } else { time_step };
+        let factor = update.factor(&self.estimate, spread_step)?;
 
         let residual = sample.residuals.column(0).into_owned();
         // Under bi-fidelity a correction would cost a run of the expensive model.
         let correctable = !bi_fidelity && problem.observed() * problem.dimension() <= MOST_SLOPES;
-        let full_step = target.end().component_mul(&update.scales);
         let units = DMatrix::from_diagonal(&update.scales);
         let origin = Origin {
             interior: self.cloud.interior(&reading),
@@ -128,21 +99,23 @@ impl Safeguarded {
             model: update.plain,
             misfit: reading.misfit,
             slack: SLACK_PER_NOISE * reading.noise,
-            ceiling,
-            rough,
+            ceiling: leap.max(rough_ceiling.unwrap_or(0.0)),
+            rough: rough_ceiling.is_some(),
             outputs: correctable.then(|| Outputs {
                 residual: residual.clone(),
                 slopes: slopes::along(&self.cloud, sample.residuals.clone(), &units),
                 time_step,
             }),
         };
-        let search = Search::new(origin, self.radius)?;
-        self.last_target = Some((full_step, search.is_interior() && !search.is_damped()));
+        let search = Search::new(origin, caution.radius)?;
 
+        // Neither part shrinks with the damping or the time step.
+        let change = distance.max(spread_change(&self.estimate.factor, &factor) / time_step);
+        let unproven = Cloud::is_too_wide(&reading);
+        let at_floor = caution.pace.at_noise_floor() && !unproven;
         let step = Step {
-            // Neither part shrinks with the damping or the time step.
-            change: distance.max(spread_change(&self.estimate.factor, &factor) / time_step),
-            convergence: self.pace.at_noise_floor().then_some(Convergence::NoiseFloor),
+            change: if unproven { change.max(1.0) } else { change },
+            convergence: at_floor.then_some(Convergence::NoiseFloor),
             fit: Fit {
                 residual,
                 nonlinearity: reading.nonlinearity(&self.cloud, &factor),
@@ -151,54 +124,12 @@ impl Safeguarded {
         };
         let posterior = Gaussian { mean: self.cloud.around.mean.clone(), factor };
         self.cloud = self.cloud.next(problem, &reading, &posterior);
-        let outcome = Outcome { factor: posterior.factor, step };
-        let confident =
-            search.is_interior() || reading.noisy || self.trusted && !search.is_damped();
-        Ok(if confident {
-            self.go_on(search, Some(outcome))
+        let outcome = Some(Outcome { factor: posterior.factor, step });
+        Ok(if caution.needs_trial(&search, &reading) {
+            self.try_out(search, outcome)
         } else {
-            self.try_out(search, Some(outcome))
+            self.go_on(search, outcome)
         })
-    }
-
-    /// Sets the manner of this iteration's step, and returns its [`Origin::ceiling`].
-    fn ceiling(&mut self, context: &Context, reading: &Reading, scales: &DVector<f64>) -> f64 {
-        let mut ceiling = 0.0;
-        if context.iterations == 0 {
-            self.trusted = reading.is_linear();
-            if self.trusted {
-                self.pace.release();
-            } else if reading.reach().min() >= CREDIBLE_REACH {
-                ceiling = FIRST_LEAP * reading.misfit;
-            } else {
-                let axes = self.cloud.around.factor.diagonal().component_div(scales);
-                self.radius = self.cloud.radius() * axes.max();
-                self.pace.release();
-            }
-        }
-        let rise = if reading.noisy {
-            self.pace.be_wary();
-            Some(NOISY_RISE)
-        } else {
-            context.settings.bi_fidelity.map(|_| BI_FIDELITY_RISE)
-        };
-        let lowest = self.lowest_misfit.unwrap_or(f64::MAX).min(reading.misfit);
-        self.lowest_misfit = rise.map(|_| lowest);
-        rise.map_or(ceiling, |rise| ceiling.max(rise * lowest + SLACK_PER_NOISE * reading.noise))
-    }
-
-    /// Tells the pace where the full step leads, and returns its length in posterior sds.
-    fn note_heading(&mut self, target: &Path, scales: &DVector<f64>, rough: bool) -> f64 {
-        let (now, around) = (target.in_sds(target.end()), &self.cloud.around);
-        let distance = now.norm();
-        if let Some((before, unchecked)) = &self.last_target {
-            let end = &around.mean + target.end().component_mul(scales);
-            let near = around.coordinates(&end).amax() <= self.cloud.radius()
-                || distance < STEP_PER_NOISE * self.noise;
-            let before = target.in_sds(&before.component_div(scales));
-            self.pace.note(&Heading { now, before, near, rough }, *unchecked);
-        }
-        distance
     }
 
     /// Runs the search's point alone.
@@ -222,12 +153,8 @@ impl Safeguarded {
 
     /// Makes the move. Returns the residual at the new mean, if it is known.
     fn make(&mut self, chosen: Move) -> Option<DVector<f64>> {
+        self.caution.note_move(&chosen);
         self.cloud.around.mean = chosen.mean;
-        self.radius = chosen.radius;
-        self.trusted = chosen.predicted && !chosen.altered;
-        if chosen.predicted {
-            self.pace.lengthen();
-        }
         chosen.residual
     }
 

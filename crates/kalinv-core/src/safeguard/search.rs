@@ -1,21 +1,18 @@
 //! Finding a move of the mean that the model bears out.
 
-use kalinv_linalg::{self as linalg, transposed};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::objective::misfit;
-use super::path::Path;
+use super::origin::Origin;
 use crate::Error;
-use crate::filters::Gaussian;
-use crate::kernel::Evidence;
 use crate::problem::LatentPrior;
 
 /// The shares of the predicted fall in the squared misfit that make a step acceptable, fair and
 /// good.
 const ACCEPTABLE: f64 = 0.05;
 const FAIR: f64 = 0.25;
-const GOOD: f64 = 0.75;
+const GOOD: f64 = 0.5;
 
 /// What the radius is divided by after a step that is refused, and multiplied by after a good one.
 const SHRINK: f64 = 3.0;
@@ -23,39 +20,10 @@ const GROW: f64 = 2.0;
 
 /// The most corrections of one step, and the longest, as a share of the step.
 const CORRECTIONS: u32 = 2;
-const LONGEST_CORRECTION: f64 = 0.75;
+const LONGEST_CORRECTION: f64 = 0.25;
 
-/// After this many refused steps the mean stays where it was.
-const REFUSALS: u32 = 12;
-
-/// What is known at the point that the search starts from. Steps are in units of `scales`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Origin {
-    /// The point, and as its unit ball the steps that stay among the sigma points.
-    pub interior: Gaussian,
-    pub scales: DVector<f64>,
-    pub path: Path,
-    /// The linear model of the misfit.
-    pub model: Evidence,
-    pub misfit: f64,
-    /// How much noise may add to a misfit.
-    pub slack: f64,
-    /// A misfit below this is accepted, however poorly it was predicted.
-    pub ceiling: f64,
-    /// Whether the ceiling holds for damped steps too.
-    pub rough: bool,
-    /// What a correction needs. Without it there is none.
-    pub outputs: Option<Outputs>,
-}
-
-/// The linear model of the whitened outputs, and the weight that the path gave them.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Outputs {
-    pub residual: DVector<f64>,
-    /// m × n.
-    pub slopes: DMatrix<f64>,
-    pub time_step: f64,
-}
+/// After this many refused steps the mean stays where it was. Every third shrinks the faster.
+const REFUSALS: i32 = 8;
 
 /// A step that has been run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -92,14 +60,14 @@ pub(super) struct Search {
     corrections: u32,
     /// The best run of this step and its corrections.
     best: Option<Trial>,
-    refusals: u32,
+    refusals: i32,
     /// Whether the model worked at a refused step, which shows the radius to be too long.
     overshot: bool,
 }
 
 impl Search {
     pub fn new(origin: Origin, radius: f64) -> Result<Self, Error> {
-        let step = origin.path.end().clone();
+        let step = origin.path.end.clone();
         let mut search = Self {
             correction: DVector::zeros(step.len()),
             origin,
@@ -185,17 +153,16 @@ impl Search {
     /// The step that cancels the part of the trial's residual that the slopes did not predict.
     fn correction_after(&self, trial: &Trial) -> Result<Option<DVector<f64>>, Error> {
         let outputs = self.origin.outputs.as_ref().filter(|_| self.corrections < CORRECTIONS);
-        let Some(Outputs { residual, slopes, time_step }) = outputs else { return Ok(None) };
-        let surprise = &trial.residual - residual - linalg::apply(slopes, trial.step.as_slice());
-        let gradient = linalg::apply(transposed(slopes), surprise.as_slice()) * *time_step;
-        let correction = self.origin.path.spectrum()?.response(&gradient, self.damping);
-        Ok((correction.norm() <= LONGEST_CORRECTION * self.step.norm()).then_some(correction))
+        let Some(outputs) = outputs else { return Ok(None) };
+        let gradient = outputs.surprise(&trial.step, &trial.residual);
+        let longest = LONGEST_CORRECTION * self.step.norm();
+        Ok(Some(self.origin.path.spectrum()?.response(&gradient, self.damping, longest)))
     }
 
     fn refuse(&mut self, overshot: bool) -> Result<Option<Move>, Error> {
+        self.radius = self.step.norm() / SHRINK.powi(1 + self.refusals / 3);
         self.refusals += 1;
         self.overshot |= overshot;
-        self.radius = self.step.norm() / SHRINK;
         if self.refusals == REFUSALS || self.radius < f64::MIN_POSITIVE.sqrt() {
             return Ok(Some(Move {
                 mean: self.origin.interior.mean.clone(),
@@ -228,23 +195,5 @@ impl Search {
             predicted: first && (trial.gain >= GOOD || self.is_interior()),
             altered: self.is_damped() || !first,
         }
-    }
-}
-
-impl Origin {
-    fn after(&self, step: &DVector<f64>) -> DVector<f64> {
-        &self.interior.mean + step.component_mul(&self.scales)
-    }
-
-    fn contains(&self, step: &DVector<f64>) -> bool {
-        self.interior.coordinates(&self.after(step)).norm() <= 1.0
-    }
-
-    /// The share of the fall predicted for `step` that a run with this misfit achieves.
-    fn gain(&self, step: &DVector<f64>, misfit: f64) -> f64 {
-        let change = linalg::apply(&self.model.sensitivity, step.as_slice());
-        let predicted = -change.dot(&(&self.model.residual * 2.0 + &change));
-        let actual = self.misfit.powi(2) - (misfit - self.slack).max(0.0).powi(2);
-        actual / predicted.max(f64::MIN_POSITIVE)
     }
 }

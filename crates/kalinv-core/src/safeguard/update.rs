@@ -11,7 +11,6 @@ use super::path::Path;
 use super::reading::Reading;
 use crate::filters::Gaussian;
 use crate::kernel::{Analysis, Evidence};
-use crate::problem::LatentPrior;
 use crate::{Error, Problem};
 
 /// The sd, in scales, that a flat direction is given when the data say nothing of it.
@@ -25,7 +24,8 @@ const WIDEST_STEP: f64 = 1e3;
 const UNLIMITED: f64 = 1e8;
 
 /// Three linear models of the misfit of data and prior.
-pub(super) struct Update {
+pub(super) struct Update<'a> {
+    flat: &'a [bool],
     pub scales: DVector<f64>,
     /// By the slopes alone.
     pub plain: Evidence,
@@ -35,8 +35,8 @@ pub(super) struct Update {
     denoised: Option<Evidence>,
 }
 
-impl Update {
-    pub fn new(problem: &Problem, cloud: &Cloud, reading: &Reading) -> Result<Self, Error> {
+impl<'a> Update<'a> {
+    pub fn new(problem: &'a Problem, cloud: &Cloud, reading: &Reading) -> Result<Self, Error> {
         let (prior, around, n) = (problem.prior(), &cloud.around, problem.dimension());
         let (scales, prior_rows) = (scales(prior, &around.mean), prior_rows(prior, &around.mean));
         let Evidence { sensitivity, residual } = &reading.differences;
@@ -50,9 +50,11 @@ impl Update {
             Evidence { sensitivity, ..data }.and(&prior_rows)
         };
         let bent = |slopes: &DMatrix<f64>| with_prior(with_added_noise(slopes, residual, &bends));
-        let variance = reading.noise.powi(2).min(problem.observed() as f64);
-        let denoised = reading.noisy.then(|| denoised(&slopes, variance * cloud.stencil.weight(n)));
+        let outputs = problem.observed() as f64;
+        let variance = reading.noise.powi(2).min(outputs) * cloud.stencil.weight(n);
+        let denoised = reading.noisy.then(|| denoised(&slopes, variance, outputs));
         Ok(Self {
+            flat: &prior.flat,
             denoised: denoised.transpose()?.as_ref().map(bent),
             bent: bent(&slopes),
             plain: with_prior(Evidence { sensitivity: slopes, residual: residual.clone() }),
@@ -64,47 +66,53 @@ impl Update {
         if wary { &self.bent } else { &self.plain }
     }
 
-    /// The steps toward the mean that a time step of one leads to, with no damping.
-    pub fn target(&self, prior: &LatentPrior, wary: bool) -> Result<Path, Error> {
-        solve(prior, self.for_mean(wary).clone(), WIDEST_SD)
+    /// The steps toward the mean that a time step of one leads to. A `wary` step discounts what
+    /// the bends could explain.
+    pub fn target(&self, wary: bool) -> Result<Path, Error> {
+        self.solve(self.for_mean(wary).clone(), WIDEST_SD).map(Path::from)
     }
 
-    /// The steps toward the next mean, and the next factor. The data get the weight `time_step`,
-    /// and the Gaussian with the factor `earlier` the rest. A `wary` step discounts what the
-    /// bends could explain.
-    pub fn advance(
-        &self,
-        prior: &LatentPrior,
-        earlier: &Gaussian,
-        time_step: f64,
-        wary: bool,
-    ) -> Result<(Path, DMatrix<f64>), Error> {
-        let units = DMatrix::from_diagonal(&self.scales);
-        let memory = (time_step < 1.0).then(|| {
-            let mut sensitivity = &units * (1.0 - time_step).sqrt();
-            linalg::solve_lower(&earlier.factor, &mut sensitivity);
-            Evidence { sensitivity, residual: DVector::zeros(self.scales.len()) }
-        });
-        let blend =
-            |rows: &Evidence| memory.iter().fold(rows.clone().weighted(time_step), Evidence::and);
-        let for_spread = self.denoised.as_ref().unwrap_or(&self.bent);
-        let factor = solve(prior, blend(for_spread), WIDEST_SD)?.0.updated_factor(&units);
-        Ok((solve(prior, blend(self.for_mean(wary)), WIDEST_STEP)?, factor))
+    /// The steps toward the next mean.
+    pub fn path(&self, earlier: &Gaussian, time_step: f64, wary: bool) -> Result<Path, Error> {
+        self.solve(self.blend(self.for_mean(wary), earlier, time_step), WIDEST_STEP).map(Path::from)
+    }
+
+    /// The lower triangular factor of the next covariance.
+    pub fn factor(&self, earlier: &Gaussian, time_step: f64) -> Result<DMatrix<f64>, Error> {
+        let rows = self.blend(self.denoised.as_ref().unwrap_or(&self.bent), earlier, time_step);
+        Ok(self.solve(rows, WIDEST_SD)?.updated_factor(&DMatrix::from_diagonal(&self.scales)))
+    }
+
+    /// `rows` with the weight `time_step`, and the earlier covariance with the rest.
+    fn blend(&self, rows: &Evidence, earlier: &Gaussian, time_step: f64) -> Evidence {
+        if time_step == 1.0 {
+            return rows.clone();
+        }
+        let mut sensitivity = DMatrix::from_diagonal(&self.scales);
+        linalg::solve_lower(&earlier.factor, &mut sensitivity);
+        let memory = Evidence { sensitivity, residual: DVector::zeros(self.scales.len()) };
+        rows.clone().weighted(time_step).and(&memory.weighted(1.0 - time_step))
+    }
+
+    /// The analysis of `rows` under a prior around the mean that only a flat dimension feels.
+    fn solve(&self, mut rows: Evidence, flat_width: f64) -> Result<Analysis, Error> {
+        let width = |index: usize| if self.flat[index] { flat_width } else { UNLIMITED };
+        for (index, mut column) in rows.sensitivity.column_iter_mut().enumerate() {
+            column *= width(index);
+        }
+        let mut analysis = Analysis::new(&rows)?;
+        for (index, mut column) in analysis.root.column_iter_mut().enumerate() {
+            column /= width(index);
+            analysis.shift[index] *= width(index);
+        }
+        Ok(analysis)
     }
 }
 
-/// The analysis of `rows` under a prior around the mean that only a flat dimension feels.
-fn solve(prior: &LatentPrior, mut rows: Evidence, flat_width: f64) -> Result<Path, Error> {
-    let width = |index: usize| if prior.flat[index] { flat_width } else { UNLIMITED };
-    for (index, mut column) in rows.sensitivity.column_iter_mut().enumerate() {
-        column *= width(index);
+impl From<Analysis> for Path {
+    fn from(Analysis { root, shift }: Analysis) -> Self {
+        Self { root, end: shift }
     }
-    let Analysis { mut root, mut shift } = Analysis::new(&rows)?;
-    for (index, mut column) in root.column_iter_mut().enumerate() {
-        column /= width(index);
-        shift[index] *= width(index);
-    }
-    Ok(Path(Analysis { root, shift }))
 }
 
 /// The misfit |residual + slopes c|² when the noise has the covariance I + bends bendsᵀ.
@@ -125,11 +133,12 @@ fn with_added_noise(
 }
 
 /// Noise adds `variance` to every squared singular value of the slopes. Left there, it would
-/// pass for information.
-fn denoised(slopes: &DMatrix<f64>, variance: f64) -> Result<DMatrix<f64>, Error> {
+/// pass for information. It is known only as well as so many `outputs` show it, and that much stays.
+fn denoised(slopes: &DMatrix<f64>, variance: f64, outputs: f64) -> Result<DMatrix<f64>, Error> {
     let linalg::Svd { mut u, values, v } = linalg::svd(slopes)?;
+    let doubt = variance * (2.0 / outputs.sqrt()).min(0.25);
     for (mut column, value) in u.column_iter_mut().zip(&values) {
-        column *= (value * value - variance).max(0.0).sqrt();
+        column *= (value * value - variance).max(doubt).sqrt().min(*value);
     }
     Ok(linalg::product(&u, transposed(&v)))
 }
