@@ -132,7 +132,9 @@ impl Reading {
     pub fn signal(&self) -> DVector<f64> {
         let n = self.slopes.len();
         let noise = (self.likely_noise * self.stencil.weight(n).sqrt()).max(f64::MIN_POSITIVE);
-        DVector::from_fn(n, |axis, _| self.differences.sensitivity.column(axis).norm().hypot(self.real_bend(axis)) / noise)
+        DVector::from_fn(n, |axis, _| {
+            self.differences.sensitivity.column(axis).norm().hypot(self.real_bend(axis)) / noise
+        })
     }
 
     /// [`crate::Fit::nonlinearity`], for a posterior with this lower triangular factor.

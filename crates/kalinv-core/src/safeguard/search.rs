@@ -14,6 +14,10 @@ const ACCEPTABLE: f64 = 0.05;
 const FAIR: f64 = 0.25;
 const GOOD: f64 = 0.5;
 
+/// When a fall is as predicted to within this share, the failed runs before it are put down to
+/// chance, not to the step's length.
+const EXACT: f64 = 0.01;
+
 /// What the radius is divided by after a step that is refused, and multiplied by after a good one.
 const SHRINK: f64 = 3.0;
 const GROW: f64 = 2.0;
@@ -52,6 +56,8 @@ pub(super) struct Move {
 pub(super) struct Search {
     origin: Origin,
     radius: f64,
+    /// The radius before any refusal.
+    first_radius: f64,
     /// The step on the path, and its damping.
     step: DVector<f64>,
     damping: f64,
@@ -72,6 +78,7 @@ impl Search {
             correction: DVector::zeros(step.len()),
             origin,
             radius,
+            first_radius: radius,
             step,
             damping: 0.0,
             corrections: 0,
@@ -182,6 +189,8 @@ impl Search {
         let length = self.step.norm();
         let radius = if gain < FAIR {
             length / GROW
+        } else if !self.overshot && self.refusals > 0 && (trial.gain - 1.0).abs() < EXACT {
+            self.first_radius.max(GROW * length)
         } else if gain >= GOOD && !self.overshot {
             self.radius.max(GROW * length)
         } else {

@@ -1,0 +1,74 @@
+//! Slopes from a cheap model, misfits from the real one.
+
+use kalinv_core::{BiFidelity, Convergence, Fidelity, Settings};
+
+use crate::driver::{RULES, calibrate, rule};
+use crate::nonlinear::{valley, valley_answer, valley_problem};
+use crate::support::{Gaussian, Linear, try_run, with};
+
+const SCHEMES: [BiFidelity; 2] = [BiFidelity::Anchored, BiFidelity::Published];
+
+fn under(scheme: BiFidelity, settings: Settings) -> Settings {
+    with(settings, |settings| settings.bi_fidelity = Some(scheme))
+}
+
+/// The outputs of a pair of models whose cheap one is the real one scaled, plus 1.
+fn pair(outputs: Vec<f64>, fidelity: Fidelity, scale: f64) -> Vec<f64> {
+    let cheap = |output: f64| if fidelity == Fidelity::Low { scale * output + 1.0 } else { output };
+    outputs.into_iter().map(cheap).collect()
+}
+
+#[test]
+fn a_constant_gap_costs_nothing() {
+    let (linear, problem) = (Linear::over(), Linear::over().problem());
+    for (scheme, points) in SCHEMES.into_iter().flat_map(|s| RULES.map(|rule| (s, rule))) {
+        let mut high_runs = 0;
+        let inversion = try_run(&problem, under(scheme, rule(points)), 30, |t, fidelity| {
+            high_runs += u32::from(fidelity == Fidelity::High);
+            pair(linear.model(t), fidelity, 1.0)
+        });
+        assert_eq!(high_runs, 30);
+        Gaussian::of(&inversion.unwrap(), &problem).assert_near(&linear.posterior(), 1e-8, scheme);
+    }
+}
+
+#[test]
+fn a_constant_gap_costs_nothing_when_cheap_runs_fail() {
+    let linear = Linear::over();
+    for scheme in SCHEMES {
+        let done =
+            calibrate(&linear.problem(), under(scheme, Settings::default()), |t, fidelity| {
+                if t[0] < -0.6 { vec![f64::NAN; 3] } else { pair(linear.model(t), fidelity, 1.0) }
+            });
+        assert!(done.batches > 2 && done.high_runs == 2);
+        done.answer.assert_near(&linear.posterior(), 1e-8, scheme);
+    }
+}
+
+#[test]
+fn wrong_slopes_do_not_stall_it() {
+    for (scheme, scale) in SCHEMES.into_iter().flat_map(|s| [0.7, 1.1, 1.5].map(|x| (s, x))) {
+        let settings = under(scheme, Settings::default());
+        let done = calibrate(&valley_problem(), settings, |t, f| pair(valley(t), f, scale));
+        assert_eq!(done.stop, Some(Convergence::Tolerance), "{scheme:?} {scale}");
+        assert!(done.high_runs <= 30, "{scheme:?} {scale}: {}", done.high_runs);
+        // The residual vanishes at the answer whatever the slopes, which scale its spread.
+        let exact = valley_answer();
+        let expected = Gaussian { covariance: exact.covariance / (scale * scale), ..exact };
+        done.answer.assert_near(&expected, 0.15, (scheme, scale));
+    }
+}
+
+#[test]
+fn a_cheap_run_never_stands_in_for_a_failed_expensive_one() {
+    let (linear, problem) = (Linear::over(), Linear::over().problem());
+    for scheme in SCHEMES {
+        let mut high_runs = 0;
+        let outcome = try_run(&problem, under(scheme, Settings::default()), 3, |t, fidelity| {
+            high_runs += u32::from(fidelity == Fidelity::High);
+            let broken = fidelity == Fidelity::High && high_runs > 1;
+            if broken { vec![f64::NAN; 3] } else { pair(linear.model(t), fidelity, 1.0) }
+        });
+        assert!(matches!(outcome, Err(kalinv_core::Error::TooManyFailures(_))), "{scheme:?}");
+    }
+}
