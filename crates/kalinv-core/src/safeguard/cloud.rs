@@ -94,9 +94,11 @@ impl Cloud {
 
     /// By axis: how many times its length the next cloud may have.
     fn reach(reading: &Reading) -> DVector<f64> {
+        // Wide points average over a chaotic model's jumps, and close ones measure only noise.
+        let averaging = reading.noisy && !reading.is_wild();
         reading.reach().zip_map(&reading.signal(), |reach, signal| {
-            // Sigma points drawn in further would measure only the noise.
-            reach.max((CLEAR_SIGNAL / signal).min(1.0)).clamp(REACH.0, REACH.1)
+            let least = if averaging { 1.0 } else { (CLEAR_SIGNAL / signal).min(1.0) };
+            reach.max(least).clamp(REACH.0, REACH.1)
         })
     }
 
@@ -135,7 +137,7 @@ impl Cloud {
         let outgrown = |(signal, growth): (&f64, &f64)| *signal < FAINT_SIGNAL && *growth > 2.0;
         Self {
             stencil: self.stencil,
-            supersedes: Self::is_too_wide(reading)
+            supersedes: reading.is_wild()
                 || reading.noisy && reading.signal().iter().zip(&growth).any(outgrown),
             around: Gaussian { mean: posterior.mean.clone(), factor },
             noise_widening,

@@ -23,6 +23,9 @@ const BEND_PER_PRIOR_SLOPE: f64 = 2.0;
 /// The simplex takes part of a bend for slope, where central differences cancel it.
 const SIMPLEX_SENSITIVITY: f64 = 5.0;
 
+/// A bend this many times the whole misfit is wild.
+const WILD: f64 = 10.0;
+
 /// A model whose bends are below this share of its slopes is taken for linear.
 const LINEAR: f64 = 1e-3;
 
@@ -119,13 +122,22 @@ impl Reading {
 
     /// By axis: how many times its length the slopes hold for. Infinite where there is no bend.
     pub fn reach(&self) -> DVector<f64> {
-        let sensitivity = if self.stencil == Stencil::Simplex { SIMPLEX_SENSITIVITY } else { 1.0 };
-        DVector::from_fn(self.slopes.len(), |axis, _| {
+        let reach = DVector::from_fn(self.slopes.len(), |axis, _| {
             let allowed = BEND_PER_SLOPE * self.slopes[axis]
                 + BEND_PER_PRIOR_SLOPE * self.prior_slopes[axis]
                 + NEGLIGIBLE / 2.0;
-            allowed / (sensitivity * self.real_bend(axis))
-        })
+            allowed / self.real_bend(axis)
+        });
+        match self.stencil {
+            // Its one bend does not say which axis is at fault.
+            Stencil::Simplex => DVector::repeat(reach.len(), reach.min() / SIMPLEX_SENSITIVITY),
+            _ => reach,
+        }
+    }
+
+    /// Whether a sigma point went where the model blows up, and not just across a jump.
+    pub fn is_wild(&self) -> bool {
+        self.bends.max() > WILD * (1.0 + self.misfit)
     }
 
     /// By axis: the change of the data's residual, over the slope that the likely noise would give.
