@@ -39,7 +39,9 @@ fn a_noisy_model_stops_by_itself_whatever_the_jobs() {
     assert_eq!(project.read("1/result.json"), project.read("5/result.json"));
     let result = project.json("1/result.json");
     assert_eq!(result["status"], "converged");
-    Gaussian::of_result(&result).assert_near(&linear.posterior(), 0.4);
+    // The noise moves one iteration's answer by 0.3 sd through the mean's run and by 0.4 through
+    // the slopes. The average of five is good to 0.22, and this is three times that.
+    Gaussian::of_result(&result).assert_near(&linear.posterior(), 0.67);
 }
 
 /// UKI 5.8, with these tables for the parameters.
