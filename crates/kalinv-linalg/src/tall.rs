@@ -1,7 +1,8 @@
-//! Reducing a tall matrix to a square one, a block of rows at a time.
+//! Working through a tall matrix a block of rows at a time.
 
 use std::ops::Range;
 
+use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
@@ -10,6 +11,9 @@ use crate::Operand;
 use crate::blocks::{reduce, rows_per_task};
 use crate::factorize::triangularize;
 use crate::operand::{borrow_mut, owned, zeros};
+
+/// The height of a block that stays in cache between being filled and being used.
+const CACHED_ROWS: usize = 512;
 
 /// A matrix that is never held whole.
 #[derive(Clone, Copy)]
@@ -27,7 +31,9 @@ impl Tall<'_> {
     pub fn gram(&self) -> DMatrix<f64> {
         let leaf = |rows: Range<usize>| {
             let mut sum = zeros(self.columns, self.columns);
-            self.for_each_block(rows, 512, &mut |block| add_lower_gram(&mut sum, block.as_ref()));
+            self.for_each_block(rows, CACHED_ROWS, &mut |block| {
+                add_lower_gram(&mut sum, block.as_ref())
+            });
             sum
         };
         sum_of_lower_triangles(self.rows, self.columns, &leaf)
@@ -54,6 +60,30 @@ impl Tall<'_> {
             factor
         };
         reduce(0..self.rows, rows_per_task(self.columns, self.columns).max(height), &leaf, &merge)
+    }
+
+    /// Writes A × `right` over `out`.
+    pub fn multiply_into(&self, right: &DMatrix<f64>, out: &mut DMatrix<f64>) {
+        assert_eq!(out.nrows(), self.rows);
+        self.multiply_rows(0, Operand::from(right).0, borrow_mut(out));
+    }
+
+    fn multiply_rows(&self, first: usize, right: MatRef<f64>, mut out: MatMut<f64>) {
+        let rows = out.nrows();
+        if rows > rows_per_task(right.nrows(), right.ncols()) {
+            let (top, bottom) = out.split_at_row_mut(rows / 2);
+            rayon::join(
+                || self.multiply_rows(first, right, top),
+                || self.multiply_rows(first + rows / 2, right, bottom),
+            );
+            return;
+        }
+        let mut done = 0;
+        self.for_each_block(first..first + rows, CACHED_ROWS, &mut |block| {
+            let part = out.as_mut().subrows_mut(done, block.nrows());
+            matmul(part, Accum::Replace, block.as_ref(), right, 1.0, Par::Seq);
+            done += block.nrows();
+        });
     }
 
     fn for_each_block(

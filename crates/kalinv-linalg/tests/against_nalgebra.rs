@@ -27,6 +27,11 @@ fn products_agree_however_they_are_split() {
         let expected = &left * &right;
         let mut found = linalg::product(transposed(&left.transpose()), &right);
         assert_close(&found, &expected);
+        let fill = |range: std::ops::Range<usize>, block: &mut [f64]| {
+            block.copy_from_slice(left.rows_range(range).into_owned().as_slice());
+        };
+        linalg::Tall { rows, columns: inner, fill: &fill }.multiply_into(&right, &mut found);
+        assert_close(&found, &expected);
         linalg::add_product(&mut found, 2.0, &left, &right);
         assert_close(&found, &(expected * 3.0));
     }

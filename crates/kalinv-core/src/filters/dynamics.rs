@@ -1,10 +1,9 @@
 //! The dynamical systems: how each predicts, how it weighs the data, and when it is done.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::gaussian::Gaussian;
-use super::prior_rows::prior_evidence;
 use crate::kernel::Evidence;
 use crate::problem::LatentPrior;
 use crate::{Convergence, Dynamics, Settings, Spread};
@@ -128,17 +127,15 @@ impl System {
         weight
     }
 
-    /// All that an analysis about mean + `factor` c takes in: the data, and the prior if it joins.
+    /// All that an analysis takes in: the data, and the prior if it joins them.
     pub fn augment(
         &self,
         data: Evidence,
         weight: f64,
-        prior: &LatentPrior,
-        mean: &DVector<f64>,
-        factor: impl FnOnce() -> DMatrix<f64>,
+        prior: impl FnOnce() -> Evidence,
     ) -> Evidence {
         match self {
-            Self::Posterior { .. } => data.and(&prior_evidence(prior, mean, &factor(), weight)),
+            Self::Posterior { .. } => data.and(&prior()),
             _ => data,
         }
         .weighted(weight)

@@ -27,31 +27,56 @@ pub(crate) fn prior_evidence(
     factor: &DMatrix<f64>,
     weight: f64,
 ) -> Evidence {
-    struct Row {
-        dimension: usize,
-        inverse_sd: f64,
-        offset: f64,
+    let origin = DVector::zeros(mean.len());
+    Factor { columns: factor, origin: &origin, scale: 1.0 }.evidence(prior, mean, weight)
+}
+
+/// The factor scale (columns - origin), as an ensemble has it with no copy.
+pub(super) struct Factor<'a> {
+    pub columns: &'a DMatrix<f64>,
+    pub origin: &'a DVector<f64>,
+    pub scale: f64,
+}
+
+struct Row {
+    dimension: usize,
+    origin: f64,
+    /// What whitens a column less the origin.
+    scale: f64,
+    residual: f64,
+}
+
+impl Factor<'_> {
+    /// See [`prior_evidence`].
+    pub fn evidence(&self, prior: &LatentPrior, mean: &DVector<f64>, weight: f64) -> Evidence {
+        let rows: Vec<Row> =
+            (0..mean.len()).filter_map(|index| self.row(prior, mean, index)).collect();
+        let fill = |range: Range<usize>, block: &mut [f64]| {
+            let rows = &rows[range];
+            let mut columns = self.columns.as_slice().chunks_exact(mean.len());
+            for out in block.chunks_exact_mut(rows.len()) {
+                let slots = out.iter_mut().zip(rows);
+                match columns.next() {
+                    Some(z) => slots.for_each(|(slot, row)| {
+                        *slot = (z[row.dimension] - row.origin) * row.scale
+                    }),
+                    None => slots.for_each(|(slot, row)| *slot = row.residual),
+                }
+            }
+        };
+        let columns = self.columns.ncols() + 1;
+        Evidence::compress(&Tall { rows: rows.len(), columns, fill: &fill }, weight)
     }
-    let row = |dimension: usize| {
+
+    fn row(&self, prior: &LatentPrior, mean: &DVector<f64>, dimension: usize) -> Option<Row> {
+        let origin = self.origin[dimension];
         let (sd, offset) = if prior.flat[dimension] {
             let widest = WIDEST_SEARCH * prior.start_sd[dimension];
-            (factor.row(dimension).norm() * LIMIT_MARGIN > widest).then_some((widest, 0.0))?
+            let width = self.columns.row(dimension).add_scalar(-origin).norm() * self.scale;
+            (width * LIMIT_MARGIN > widest).then_some((widest, 0.0))?
         } else {
             (prior.sd[dimension], mean[dimension] - prior.mean[dimension])
         };
-        Some(Row { dimension, inverse_sd: sd.recip(), offset })
-    };
-    let rows: Vec<Row> = (0..mean.len()).filter_map(row).collect();
-    let fill = |range: Range<usize>, block: &mut [f64]| {
-        let rows = &rows[range];
-        let mut columns = factor.as_slice().chunks_exact(mean.len());
-        for out in block.chunks_exact_mut(rows.len()) {
-            let slots = out.iter_mut().zip(rows);
-            match columns.next() {
-                Some(z) => slots.for_each(|(slot, row)| *slot = z[row.dimension] * row.inverse_sd),
-                None => slots.for_each(|(slot, row)| *slot = row.offset * row.inverse_sd),
-            }
-        }
-    };
-    Evidence::compress(&Tall { rows: rows.len(), columns: factor.ncols() + 1, fill: &fill }, weight)
+        Some(Row { dimension, origin, scale: self.scale / sd, residual: offset / sd })
+    }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dynamics::System;
 use super::gaussian::Gaussian;
+use super::prior_rows::prior_evidence;
 use super::progress::{Iteration, meets_discrepancy};
 use super::stencil::Stencil;
 use super::survey::Survey;
@@ -75,8 +76,8 @@ impl Quadrature {
         }
         let fits = meets_discrepancy(settings, &fit);
         let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
-        let evidence =
-            system.augment(data, weight, prior, &predicted.mean, || predicted.factor.clone());
+        let of_prior = || prior_evidence(prior, &predicted.mean, &predicted.factor, weight);
+        let evidence = system.augment(data, weight, of_prior);
         let updated = predicted.updated(&Analysis::new(&evidence)?);
 
         let change = updated.distance(&self.current);

@@ -10,24 +10,19 @@ use crate::Error;
 ///
 /// It stays in factors, since with 100,000 members it would not fit in memory.
 pub(crate) struct Mixing {
-    pub keep: f64,
+    keep: f64,
     /// k × q. `None` is the identity.
-    pub left: Option<DMatrix<f64>>,
+    left: Option<DMatrix<f64>>,
     /// q × k.
-    pub right: DMatrix<f64>,
+    right: DMatrix<f64>,
 }
 
 impl Mixing {
-    /// Adds `matrix` left right to `sum`.
-    pub fn add_mixed(&self, sum: &mut DMatrix<f64>, matrix: &DMatrix<f64>) {
-        let reduced = self.left.as_ref().map(|left| linalg::product(matrix, left));
-        linalg::add_product(sum, 1.0, reduced.as_ref().unwrap_or(matrix), &self.right);
-    }
-
     /// `matrix` times this.
     pub fn apply(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
+        let reduced = self.left.as_ref().map(|left| linalg::product(matrix, left));
         let mut mixed = matrix * self.keep;
-        self.add_mixed(&mut mixed, matrix);
+        linalg::add_product(&mut mixed, 1.0, reduced.as_ref().unwrap_or(matrix), &self.right);
         mixed
     }
 }

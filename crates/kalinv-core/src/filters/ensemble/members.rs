@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kalinv_linalg::{self as linalg, transposed};
+use kalinv_linalg::{self as linalg, Tall, transposed};
 use nalgebra::{DMatrix, DVector};
 
 use crate::filters::Gaussian;
@@ -38,17 +38,27 @@ pub(super) fn normalizer(members: &DMatrix<f64>) -> f64 {
 }
 
 /// Writes some rows of BKI (43), column by column, given the `mean` of those rows.
-pub(super) fn write_anomalies(
-    members: &DMatrix<f64>,
-    rows: Range<usize>,
-    mean: &[f64],
-    block: &mut [f64],
-) {
+fn write_anomalies(members: &DMatrix<f64>, rows: Range<usize>, mean: &[f64], block: &mut [f64]) {
     let scale = normalizer(members);
     for (out, member) in block.chunks_exact_mut(rows.len()).zip(columns(members, rows)) {
         let deviations = member.iter().zip(mean).map(|(value, mean)| value - mean);
         out.iter_mut().zip(deviations).for_each(|(slot, deviation)| *slot = deviation * scale);
     }
+}
+
+/// Streams [Z mean], where Z is BKI (43), so that the members are not copied.
+pub(super) fn with_anomalies<T>(
+    members: &DMatrix<f64>,
+    mean: &DVector<f64>,
+    read: impl FnOnce(&Tall) -> T,
+) -> T {
+    let (rows, k) = members.shape();
+    let fill = |rows: Range<usize>, block: &mut [f64]| {
+        let (anomalies, last) = block.split_at_mut(k * rows.len());
+        last.copy_from_slice(&mean.as_slice()[rows.clone()]);
+        write_anomalies(members, rows, last, anomalies);
+    };
+    read(&Tall { rows, columns: k + 1, fill: &fill })
 }
 
 /// The mean of some rows, and their Z of BKI (43).

@@ -43,18 +43,18 @@ fn moved(
     centred: bool,
 ) -> DMatrix<f64> {
     let (prior, scale) = (context.problem.prior(), prediction.pull * prediction.widening);
-    let mut moved = members.clone();
-    if (prediction.pull, scale) != (1.0, 1.0) {
+    let mut moved = if (prediction.pull, scale) == (1.0, 1.0) {
+        members.clone()
+    } else {
         let old = mean(members);
         let new = prediction.mean(prior, &old);
-        for member in moved.as_mut_slice().chunks_exact_mut(old.len()) {
-            for (value, (old, new)) in
-                member.iter_mut().zip(old.as_slice().iter().zip(new.as_slice()))
-            {
-                *value = new + (*value - old) * scale;
-            }
+        let mut values = Vec::with_capacity(members.len());
+        for member in members.as_slice().chunks_exact(old.len()) {
+            let triples = member.iter().zip(old.as_slice()).zip(new.as_slice());
+            values.extend(triples.map(|((value, old), new)| new + (value - old) * scale));
         }
-    }
+        DMatrix::from_vec(old.len(), members.ncols(), values)
+    };
     if prediction.noise > 0.0 {
         let mut noise =
             standard_normal(&mut context.stream(purpose, 0), moved.nrows(), moved.ncols());

@@ -1,9 +1,7 @@
 //! One iteration of an ensemble filter: BKI (41)-(51), UKI (21)-(22).
 
 use std::borrow::Cow;
-use std::ops::Range;
 
-use kalinv_linalg::Tall;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
@@ -11,11 +9,12 @@ use super::control::{Control, typical_misfit};
 use super::failures::{keep_columns, redraw_failed, survivors};
 use super::initial::initial_ensemble;
 use super::localized::Localized;
-use super::members::{self, anomalies, gaussian, mean, translate, write_anomalies};
+use super::members::{self, gaussian, mean, normalizer, translate, with_anomalies};
 use super::predict::predict;
 use super::taper::Taper;
 use super::update::update;
 use crate::filters::dynamics::System;
+use crate::filters::prior_rows::Factor;
 use crate::filters::progress::{Iteration, Marginals, meets_discrepancy};
 use crate::kernel::{Evidence, Gain};
 use crate::method::{Anchor, Context, Points, Residuals};
@@ -104,8 +103,9 @@ impl Ensemble {
         let fits = meets_discrepancy(settings, &fit);
         let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
         let centre = mean(&predicted);
+        let factor = Factor { columns: &predicted, origin: &centre, scale: normalizer(&predicted) };
         let evidence =
-            system.augment(data, weight, problem.prior(), &centre, || anomalies(&predicted).1);
+            system.augment(data, weight, || factor.evidence(problem.prior(), &centre, weight));
 
         let misfit = guarded.then(|| typical_misfit(&evidence));
         let directions = problem.dimension().min(kept.len());
@@ -135,15 +135,10 @@ impl Ensemble {
 
 /// The Y and r of the members' residuals, m × k, and their fit to the data.
 fn compare(context: &Context, system: &System, residuals: &DMatrix<f64>) -> (Evidence, Fit) {
-    let (m, k) = residuals.shape();
-    let residual = mean(residuals);
-    let fill = |rows: Range<usize>, block: &mut [f64]| {
-        let (anomalies, last) = block.split_at_mut(k * rows.len());
-        last.copy_from_slice(&residual.as_slice()[rows.clone()]);
-        write_anomalies(residuals, rows, last, anomalies);
-    };
-    let data =
-        Evidence::compress(&Tall { rows: m, columns: k + 1, fill: &fill }, system.largest_weight());
+    let (k, residual) = (residuals.ncols(), mean(residuals));
+    let data = with_anomalies(residuals, &residual, |rows| {
+        Evidence::compress(rows, system.largest_weight())
+    });
     let weight = system.prediction().widening.powi(-2) / (k - 1) as f64;
     let sd = context.problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight);
     (data, Fit { residual, output_sd: Some(sd), nonlinearity: None })

@@ -3,8 +3,8 @@
 use kalinv_linalg as linalg;
 use nalgebra::{DMatrix, DVector};
 
-use super::members::{anomalies, centre, normalizer, row_basis};
-use crate::kernel::{Gain, Mixing};
+use super::members::{anomalies, centre, normalizer, row_basis, translate, with_anomalies};
+use crate::kernel::Gain;
 use crate::method::Context;
 use crate::random::standard_normal;
 use crate::{Error, MethodName};
@@ -24,7 +24,7 @@ pub(super) fn perturbations(
     noise
 }
 
-/// Writes the members after the analysis over `updated`, whose memory is reused.
+/// Writes the members after the analysis over `updated`, whose memory a large ensemble reuses.
 pub(super) fn update(
     context: &Context,
     predicted: &DMatrix<f64>,
@@ -33,7 +33,7 @@ pub(super) fn update(
     updated: &mut DMatrix<f64>,
 ) -> Result<(), Error> {
     let (n, k) = predicted.shape();
-    let mut mixing = match context.settings.name {
+    let mixing = match context.settings.name {
         MethodName::Eki => {
             gain.perturbed(&(perturbations(context, 0, gain.rows(), k) * normalizer(predicted)))
         }
@@ -41,28 +41,20 @@ pub(super) fn update(
         MethodName::Eaki if n + 1 < k => gain.adjustment(row_basis(&anomalies(predicted).1))?,
         _ => gain.transform()?,
     };
-    // Weights that sum to zero see only the deviations from the mean, which need not be formed.
-    let Mixing { left, right, .. } = &mut mixing;
-    for mut weights in left.as_mut().unwrap_or(right).column_iter_mut() {
-        weights.add_scalar_mut(-weights.mean());
+    if k > n {
+        let factor = anomalies(predicted).1;
+        *updated = mixing.apply(&factor) / normalizer(predicted);
+        translate(updated, &(mean + linalg::apply(&factor, gain.shift.as_slice())));
+        return Ok(());
     }
-    let weights = gain.shift.add_scalar(-gain.shift.mean()) * normalizer(predicted);
-    let new_mean = mean + linalg::apply(predicted, weights.as_slice());
-
+    // With few members the mixing is small, and one product with [Z mean] does it all.
+    let mut weights = mixing.apply(&DMatrix::identity(k, k)) / normalizer(predicted);
+    translate(&mut weights, &gain.shift);
     if updated.shape() != (n, k) {
         *updated = DMatrix::zeros(n, k);
     }
-    let members = updated.as_mut_slice().chunks_exact_mut(n);
-    for (member, old) in members.zip(predicted.as_slice().chunks_exact(n)) {
-        member.copy_from_slice(new_mean.as_slice());
-        if mixing.keep != 0.0 {
-            let deviations = old.iter().zip(mean.as_slice()).map(|(old, mean)| old - mean);
-            member
-                .iter_mut()
-                .zip(deviations)
-                .for_each(|(value, kept)| *value += mixing.keep * kept);
-        }
-    }
-    mixing.add_mixed(updated, predicted);
+    with_anomalies(predicted, mean, |rows| {
+        rows.multiply_into(&weights.insert_row(k, 1.0), updated)
+    });
     Ok(())
 }
