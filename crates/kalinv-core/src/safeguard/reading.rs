@@ -26,6 +26,9 @@ const SIMPLEX_SENSITIVITY: f64 = 5.0;
 /// A bend this many times the whole misfit is wild.
 const WILD: f64 = 10.0;
 
+/// A residual of more than this many noise sds along a bend is not chance.
+const CONFLICT: f64 = 2.0;
+
 /// A model whose bends are below this share of its slopes is taken for linear.
 const LINEAR: f64 = 1e-3;
 
@@ -133,6 +136,27 @@ impl Reading {
             Stencil::Simplex => DVector::repeat(reach.len(), reach.min() / SIMPLEX_SENSITIVITY),
             _ => reach,
         }
+    }
+
+    /// By axis: the precision that a bend adds where the data pull hard against the prior, as at
+    /// a bound. It is the residual times its second derivative, which Gauss-Newton leaves out.
+    pub fn stiffness(&self) -> DVector<f64> {
+        let n = self.slopes.len();
+        let of = |axis: usize| {
+            let bend = self.differences.sensitivity.column(n + axis);
+            let pull = bend.dot(&self.differences.residual) / self.bends[axis];
+            if pull.is_nan() || pull <= CONFLICT || self.prior_slopes[axis] == 0.0 {
+                return 0.0;
+            }
+            let prior_share = (self.prior_slopes[axis] / self.slopes[axis]).powi(2);
+            let second_derivative = self.real_bend(axis) * (8.0 * self.stencil.weight(n)).sqrt();
+            // Both factors fade it in, so that the iteration has no jump to cycle around.
+            (2.0 * prior_share).min(1.0) * (pull - CONFLICT.powi(2) / pull) * second_derivative
+        };
+        DVector::from_fn(
+            n,
+            |axis, _| if self.stencil == Stencil::Symmetric { of(axis) } else { 0.0 },
+        )
     }
 
     /// Whether a sigma point went where the model blows up, and not just across a jump.

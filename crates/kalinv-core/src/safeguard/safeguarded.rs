@@ -89,8 +89,10 @@ impl Safeguarded {
         let factor = update.factor(&self.estimate, spread_step)?;
 
         let residual = sample.residuals.column(0).into_owned();
-        // Under bi-fidelity a correction would cost a run of the expensive model.
-        let correctable = !bi_fidelity && problem.observed() * problem.dimension() <= MOST_SLOPES;
+        // A linear model needs no correction, and under bi-fidelity one costs an expensive run.
+        let correctable = !reading.is_linear()
+            && !bi_fidelity
+            && problem.observed() * problem.dimension() <= MOST_SLOPES;
         let units = DMatrix::from_diagonal(&update.scales);
         let origin = Origin {
             interior: self.cloud.interior(&reading),

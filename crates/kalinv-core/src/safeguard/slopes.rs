@@ -8,7 +8,7 @@ use crate::Problem;
 use crate::filters::Gaussian;
 
 /// The rows handled at once, so that no second matrix of the residuals' size is needed.
-const BLOCK: usize = 2048;
+const BLOCK: usize = 512;
 
 /// Turns residuals, m × count, into their slopes along the columns of `directions`, m × n.
 pub(super) fn along(

@@ -45,7 +45,13 @@ impl<'a> Update<'a> {
 
         let mut per_scale = DMatrix::from_diagonal(&scales);
         linalg::solve_lower(&around.factor, &mut per_scale);
+        let roots = reading.stiffness().map(f64::sqrt);
+        let stiffness = (roots.max() > 0.0).then(|| Evidence {
+            sensitivity: DMatrix::from_diagonal(&roots),
+            residual: DVector::zeros(n),
+        });
         let with_prior = |data: Evidence| {
+            let data = stiffness.iter().fold(data, Evidence::and);
             let sensitivity = linalg::product(&data.sensitivity, &per_scale);
             Evidence { sensitivity, ..data }.and(&prior_rows)
         };

@@ -4,7 +4,7 @@ use kalinv_core::nalgebra::DVector;
 use kalinv_core::{Convergence, Settings};
 
 use crate::driver::{RULES, calibrate, published, rule};
-use crate::support::{Gaussian, Linear, flat, normals, problem, run, with};
+use crate::support::{Gaussian, Linear, flat, normals, problem, run, try_run, with};
 
 #[test]
 fn is_exact_at_once_and_stays_so() {
@@ -64,7 +64,7 @@ fn a_sum_known_to_1e_8_stays_right_for_100_iterations() {
         assert!((covariance[(0, 0)] - 0.5).abs() < 1e-6, "{covariance}");
 
         let improper = problem(vec![flat(1.0, 1.0), flat(2.0, 1.0)], &data, 1e-8);
-        let inversion = crate::support::try_run(&improper, rule(points), 100, |t, _| sum(t));
+        let inversion = try_run(&improper, rule(points), 100, |t, _| sum(t));
         let estimate = inversion.unwrap().estimate(&improper);
         assert!((estimate.mean.sum() - 1.0).abs() < 1e-10, "{estimate:?}");
         assert!(estimate.mean.amax() < 10.0 && estimate.sd().min() > 1e3, "{estimate:?}");

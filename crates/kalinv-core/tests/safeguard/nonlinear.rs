@@ -1,7 +1,7 @@
 //! Smooth models that are not linear.
 
 use kalinv_core::nalgebra::DVector;
-use kalinv_core::{Convergence, Inversion, Settings};
+use kalinv_core::{Convergence, Inversion, Prior, Settings};
 
 use crate::driver::{RULES, calibrate, published, rule};
 use crate::support::{Gaussian, elliptic, flat, normals, problem, run, tell};
@@ -75,6 +75,19 @@ fn sigma_points_on_both_sides_of_a_peak_do_not_pass_for_convergence() {
     let problem = problem(vec![flat(500.0, 500.0)], &data, 0.01);
     let done = calibrate(&problem, Settings::default(), |t, _| peak(t));
     assert!((done.answer.mean[0] - 501.5).abs() < 1e-3, "{:?}", done.answer);
+}
+
+#[test]
+fn settles_against_a_bound_that_the_data_lie_beyond() {
+    for (datum, mean) in [(0.076, -3.181), (0.05, -3.363)] {
+        // By quadrature the latent posterior has this mean, and an sd of 0.34.
+        let problem = problem(vec![Prior::uniform(0.1, 2.0).unwrap()], &[datum], 0.008);
+        let done = calibrate(&problem, Settings::default(), |t, _| t.to_vec());
+        let sd = done.answer.covariance[(0, 0)].sqrt();
+        assert!(done.stop.is_some(), "{datum}");
+        assert!((done.answer.mean[0] - mean).abs() < 0.17, "{:?}", done.answer);
+        assert!((sd / 0.34 - 1.0).abs() < 0.3, "{sd}");
+    }
 }
 
 #[test]
