@@ -156,6 +156,14 @@ fn check_shows_the_run_the_comparison_and_the_cost() {
 }
 
 #[test]
+fn check_does_not_take_a_chains_batch_for_an_iteration() {
+    let project = working("");
+    project.edit(r#"safeguard = false, dynamics = "transport""#, r#"name = "rwm", members = 8"#);
+    let ended = check(&project, &[]).succeeds().prints(&["A batch is 8 runs", "batches in a row"]);
+    assert!(!ended.stdout.contains("At that pace"), "{}", ended.stdout);
+}
+
+#[test]
 fn check_runs_each_fidelity_once() {
     let project = working("cpus = 4\n[model.low_fidelity]\ncpus = 1");
     check(&project, &["--jobs", "8"]).succeeds().prints(&[

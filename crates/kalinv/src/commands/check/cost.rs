@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use kalinv_core::Batch;
+use kalinv_core::{Batch, Dynamics, MethodName, Settings};
 use kalinv_exec::Executor;
 use kalinv_protocol::Fidelity;
 
@@ -79,18 +79,37 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         Capacity::Slots { high, .. } => format!("with {high} at once"),
         Capacity::Queue => "if the cluster starts them all at once".into(),
     };
+    let limit = format!(
+        "At that pace, the limit of {} takes {}.\n",
+        count(iterations, "iteration"),
+        time(wall * iterations as f64)
+    );
+    let (unit, outlook) = match setup.settings.name {
+        name @ (MethodName::Rwm | MethodName::Pcn | MethodName::Stretch) => {
+            ("A batch", format!("An iteration of {name} takes 50 or more batches in a row.\n"))
+        }
+        MethodName::Smc => ("A batch", "An iteration of smc takes several batches.\n".into()),
+        MethodName::Pce => ("The whole calibration", String::new()),
+        _ if is_safeguarded(&setup.settings) => {
+            ("An iteration", format!("Step control may add a few runs to it.\n{limit}"))
+        }
+        _ => ("An iteration", limit),
+    };
     let mut text = format!(
-        "\nAn iteration is {runs}: {} of model time, about {} {pace}.\n\
-         At that pace, the limit of {} takes {}.\n",
+        "\n{unit} is {runs}: {} of model time, about {} {pace}.\n{outlook}",
         time(work),
         time(wall),
-        count(iterations, "iteration"),
-        time(wall * iterations as f64),
     );
     if trials.iter().any(|trial| setup.models.get(trial.fidelity()).is_persistent()) {
         text += "These times count the persistent model's start for every run, so expect less.\n";
     }
     text
+}
+
+fn is_safeguarded(settings: &Settings) -> bool {
+    settings.name == MethodName::Uki
+        && settings.dynamics.unwrap_or_default() == Dynamics::Posterior
+        && settings.safeguard != Some(false)
 }
 
 #[cfg(test)]
