@@ -30,6 +30,8 @@ pub(crate) struct Run {
 pub struct Batch {
     pub(crate) points: Points,
     pub(crate) runs: Vec<Run>,
+    /// Tells its outcomes from those of the batches before it.
+    pub(crate) number: u64,
 }
 
 #[expect(clippy::len_without_is_empty, reason = "a batch always has a run")]
@@ -73,7 +75,16 @@ impl Batch {
             jacobian: self.points.jacobian,
         };
         let has_low = self.runs.iter().any(|run| run.fidelity == Fidelity::Low);
-        fidelity::plan(points, has_low.then_some(BiFidelity::Anchored))
+        fidelity::plan(points, has_low.then_some(BiFidelity::Anchored), u64::MAX)
+    }
+
+    pub(crate) fn check_own(&self, problem: &Problem, outcomes: &Outcomes) -> Result<(), Error> {
+        if outcomes.batch == self.number
+            && outcomes.residuals.shape() == (problem.observed(), self.len())
+        {
+            return Ok(());
+        }
+        Err(Error::invalid("outcomes", "these outcomes are of another batch or problem"))
     }
 
     /// An empty record of this batch. A run counts as failed until its outputs are recorded.
@@ -94,6 +105,7 @@ impl Batch {
             ),
             failed: vec![true; columns.len()],
             columns,
+            batch: self.number,
             jacobian: None,
         }
     }
@@ -108,6 +120,8 @@ pub struct Outcomes {
     pub(crate) failed: Vec<bool>,
     /// The column of each run.
     pub(crate) columns: Vec<usize>,
+    /// The number of the batch.
+    pub(crate) batch: u64,
     /// Of the outputs by the physical parameters.
     pub(crate) jacobian: Option<DMatrix<f64>>,
 }

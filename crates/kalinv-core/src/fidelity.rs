@@ -18,7 +18,7 @@ impl Anchor {
 }
 
 /// Assigns a method's points to models, and adds the runs that measure the gap between them.
-pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>) -> Batch {
+pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>, number: u64) -> Batch {
     let members = points.latent.ncols();
     let accurate = if scheme.is_some() { points.accurate } else { members };
     let run = |member, fidelity, extra| Run { member, fidelity, extra };
@@ -35,7 +35,7 @@ pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>) -> Batch {
         }
     }
     runs.extend((accurate..members).map(|member| run(member, Fidelity::Low, false)));
-    Batch { points, runs }
+    Batch { points, runs, number }
 }
 
 /// What has been learned of the gap between the two models.

@@ -58,12 +58,7 @@ impl Inversion {
     ///
     /// If the method cannot go on. Carry on only from a copy made before the call.
     pub fn tell(&mut self, problem: &Problem, outcomes: Outcomes) -> Result<(), Error> {
-        if outcomes.residuals.shape() != (problem.observed(), self.batch.len()) {
-            return Err(Error::invalid(
-                "outcomes",
-                "these outcomes are of another batch or problem",
-            ));
-        }
+        self.batch.check_own(problem, &outcomes)?;
         let residuals = self.residuals(problem, outcomes);
         let mut context = Context {
             problem,
@@ -151,5 +146,5 @@ fn next_batch(state: &State, context: &Context) -> Result<Batch, Error> {
             "the search left the range of floating point; give the parameters priors or bounds, or a smaller start_sd".into(),
         ));
     }
-    Ok(fidelity::plan(points, context.settings.bi_fidelity))
+    Ok(fidelity::plan(points, context.settings.bi_fidelity, context.batches))
 }

@@ -109,9 +109,11 @@ impl Verifier {
     ///
     /// If no run has worked.
     pub fn tell(&mut self, problem: &Problem, outcomes: &Outcomes) -> Result<(), Error> {
-        let batch = self.batch.as_ref().filter(|batch| batch.len() == outcomes.failed.len());
-        let batch = batch
-            .ok_or_else(|| Error::invalid("outcomes", "these outcomes are of another batch"))?;
+        let batch = self
+            .batch
+            .as_ref()
+            .ok_or_else(|| Error::invalid("outcomes", "all runs have been told"))?;
+        batch.check_own(problem, outcomes)?;
         if self.log_target.is_empty() && outcomes.failed.iter().all(|failed| *failed) {
             return Err(Error::TooManyFailures(
                 "every run of the verification's first batch failed".into(),
@@ -201,6 +203,7 @@ impl Verifier {
         self.batch = Some(fidelity::plan(
             Points { latent, accurate: size, anchor: Anchor::Unchanged, jacobian: false },
             None,
+            drawn as u64,
         ));
     }
 

@@ -12,7 +12,7 @@ use nalgebra::DMatrix;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Place;
-use super::stage::stage;
+use super::stage::{check_rewritten, holds_request, stage};
 use crate::error::Result;
 use crate::store::{AttemptRecord, Failure, Reason, Record, RunId, runs};
 
@@ -141,6 +141,23 @@ impl BatchRuns {
         self.place.folder.root().join(runs::attempt_folder(id, number))
     }
 
+    /// The folder of the last failed attempt at this very point. A run of the same name from
+    /// before the calibration failed may have had another, and its restart files would mislead.
+    fn failed_before(&self, run: usize) -> Option<PathBuf> {
+        let (id, point) = (self.id(run), self.batch.point(run));
+        let retried = || {
+            self.place
+                .ledger
+                .retried(id.iteration)
+                .filter(|attempt| attempt.run == id && attempt.point == point)
+                .map(|attempt| attempt.attempt)
+                .max()
+        };
+        let number =
+            self.progress().attempts[run].last().map(|attempt| attempt.attempt).or_else(retried)?;
+        Some(self.folder(id, number))
+    }
+
     /// Reads an attempt's folder, and records nothing.
     pub fn read(&self, attempt: &Attempt) -> std::result::Result<Answer, AnswerError> {
         let setup = &self.place.setup;
@@ -152,6 +169,7 @@ impl BatchRuns {
                 .map(|parameter| (parameter.name().to_owned(), parameter.priors().len()))
                 .collect::<Vec<_>>()
         });
+        check_rewritten(&attempt.folder, &setup.models.get(attempt.fidelity).staging)?;
         read_answer(&attempt.folder, &setup.wanted, sizes.as_deref())
     }
 
@@ -206,7 +224,6 @@ impl Host for BatchRuns {
         let (id, setup) = (self.id(attempt.run), &self.place.setup);
         let model = setup.models.get(id.fidelity);
         let interrupted = runs::make_fresh(&attempt.folder)?;
-        let failed = || attempt.number.checked_sub(1).map(|before| self.folder(id, before));
 
         let mut request = setup.request_at(self.batch.point(attempt.run));
         request.iteration = id.iteration;
@@ -215,7 +232,9 @@ impl Host for BatchRuns {
         request.fidelity = id.fidelity;
         // The two fidelities at one point share a seed, so that their noise may cancel in the gap.
         request.seed = (digest([self.place.seed, id.iteration, id.member]) >> 33) as u32;
-        request.previous_attempt = interrupted.or_else(failed);
+        request.previous_attempt = interrupted
+            .filter(|folder| holds_request(folder, &request))
+            .or_else(|| self.failed_before(attempt.run));
         request.folder = model.is_persistent().then(|| attempt.folder.clone());
         request.jacobian = self.batch.wants_jacobian(attempt.run);
         Ok(stage(&attempt.folder, &model.staging, &request)?)

@@ -1,11 +1,10 @@
 //! The journal, with an index of the attempts that earlier processes made.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::store::journal::{Journal, Payload};
-use crate::store::{AttemptRecord, Folder, Record, RunId, runs};
+use crate::store::{AttemptRecord, Folder, Record, RunId};
 
 pub struct Ledger {
     pub journal: Journal,
@@ -63,9 +62,8 @@ impl Ledger {
         self.earlier.get(&run)
     }
 
-    pub(super) fn retried_folders(&self, iteration: u64) -> impl Iterator<Item = PathBuf> {
-        let retried = self.retried.iter().filter(move |attempt| attempt.run.iteration == iteration);
-        retried.map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt))
+    pub(super) fn retried(&self, iteration: u64) -> impl Iterator<Item = &AttemptRecord> {
+        self.retried.iter().filter(move |attempt| attempt.run.iteration == iteration)
     }
 
     /// The latest iteration that the journal had runs of when it was opened.

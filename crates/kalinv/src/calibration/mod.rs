@@ -1,6 +1,7 @@
 //! The loop from a method's batch to its runs and back, and the state that it keeps on the way.
 
 mod activity;
+mod adopt;
 mod batch;
 mod coordinator;
 mod failure_report;
@@ -14,6 +15,7 @@ mod stage;
 mod state;
 
 pub use activity::{Activity, ActivityReport};
+pub use adopt::Role;
 pub use batch::BatchRuns;
 pub use coordinator::{calibrate, conclude};
 pub use failure_report::{explain, stderr_tail};
@@ -21,6 +23,6 @@ pub use ledger::Ledger;
 pub use place::Place;
 pub use python::offer_adapter;
 pub use runner::Runner;
-pub use snapshot::Snapshot;
+pub use snapshot::{Snapshot, written_status};
 pub use stage::stage;
 pub use state::{Advance, Calibration};

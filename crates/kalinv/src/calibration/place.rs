@@ -28,13 +28,11 @@ impl Place {
             Keep::All => {}
             Keep::Last => runs::remove_before(&self.folder, iteration),
             Keep::Failed => {
-                let kept =
-                    failed.iter().map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
-                runs::remove_except(
-                    &self.folder,
-                    iteration,
-                    &kept.chain(self.ledger.retried_folders(iteration)).collect(),
-                );
+                let kept = failed
+                    .iter()
+                    .chain(self.ledger.retried(iteration))
+                    .map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
+                runs::remove_except(&self.folder, iteration, &kept.collect());
             }
         }
         Ok(journal_length)

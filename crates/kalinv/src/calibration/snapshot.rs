@@ -1,6 +1,5 @@
 //! A calibration's folder as it stands, read without its lock or its config.
 
-use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
@@ -26,18 +25,17 @@ impl Snapshot {
     pub fn open(path: &Path) -> Result<Self> {
         let folder = Folder::existing(path)?;
         let holder = Lock::holder(&folder);
-        let status = match (written_status(&folder), &holder) {
-            (Some(Status::Running) | None, None) => Status::Interrupted,
-            (status, _) => status.unwrap_or(Status::Running),
-        };
+        let written = written_status(&folder).unwrap_or(Status::Running);
         let (Some(manifest), Some(stored), Some(mut checkpoint)) =
             (Manifest::read(&folder)?, StoredProblem::read(&folder)?, Checkpoint::newest(&folder)?)
         else {
             let name = path.display();
             return Err(Error::Input(format!(
-                "{name} has only just been started, or is damaged. `kalinv resume {name}` repairs it"
+                "{name} has only just been started, or is damaged. `kalinv run CONFIG --out {name}` repairs it"
             )));
         };
+        let is_abandoned = written == Status::Running && holder.is_none() && !manifest.by_hand;
+        let status = if is_abandoned { Status::Interrupted } else { written };
         count_unfinished_iteration(&folder, &mut checkpoint)?;
         let result = CalibrationResult::new(
             &stored.problem,
@@ -54,12 +52,15 @@ impl Snapshot {
     pub fn activity(&self) -> Option<ActivityReport> {
         let report: ActivityReport =
             serde_json::from_slice(&fs::read(self.folder.activity()).ok()?).ok()?;
-        (self.result.status == Status::Running && report.iteration >= self.result.iterations)
+        (self.result.status == Status::Running
+            && self.holder.is_some()
+            && report.iteration >= self.result.iterations)
             .then_some(report)
     }
 }
 
-fn written_status(folder: &Folder) -> Option<Status> {
+/// What result.json says.
+pub fn written_status(folder: &Folder) -> Option<Status> {
     #[derive(Deserialize)]
     struct Written {
         status: Status,
@@ -70,13 +71,11 @@ fn written_status(folder: &Folder) -> Option<Status> {
 }
 
 fn count_unfinished_iteration(folder: &Folder, checkpoint: &mut Checkpoint) -> Result<()> {
-    let mut attempts = History::read(&folder.journal(), checkpoint.journal_offset)?.attempts;
-    attempts.retain(|attempt| attempt.run.iteration > checkpoint.inversion.iterations());
-    // A failed run that was tried again after the calibration failed is still one run.
-    let latest: HashMap<_, _> =
-        attempts.iter().map(|attempt| (attempt.run, attempt.attempt)).collect();
-    for mut attempt in attempts {
-        attempt.settled &= latest[&attempt.run] == attempt.attempt;
+    let mut history = History::read(&folder.journal(), checkpoint.journal_offset)?;
+    history.attempts.retain(|attempt| attempt.run.iteration > checkpoint.inversion.iterations());
+    let last = history.last_attempts();
+    for mut attempt in history.attempts {
+        attempt.settled = last.contains(&(attempt.run, attempt.attempt));
         checkpoint.tally.add(&attempt);
     }
     Ok(())

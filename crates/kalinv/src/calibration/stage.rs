@@ -2,8 +2,10 @@
 
 use std::fs;
 use std::os::unix::fs::symlink;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
 
+use kalinv_data::{AnswerError, Fault};
 use kalinv_protocol::{INPUT_FILE, Request};
 
 use crate::config::staging::Staging;
@@ -11,6 +13,8 @@ use crate::error::{Error, IoContext, Result};
 
 /// Links are followed in a copied folder, so a loop of them has to end somewhere.
 const DEEPEST: usize = 32;
+/// The time given to a staged file that the model is to write again.
+const UNTOUCHED: SystemTime = UNIX_EPOCH;
 
 /// Returns the request as the model gets it. `input.json` comes last, and so marks a whole folder.
 pub fn stage(folder: &Path, staging: &Staging, request: &Request) -> Result<Vec<u8>> {
@@ -36,11 +40,45 @@ pub fn stage(folder: &Path, staging: &Staging, request: &Request) -> Result<Vec<
         let _ = fs::remove_file(&path);
         fs::write(&path, text).to("write", &path)?;
     }
+    for path in staged_outputs(staging).map(|output| folder.join(output)) {
+        fs::File::open(&path).and_then(|file| file.set_modified(UNTOUCHED)).to("write", &path)?;
+    }
     let path = folder.join(INPUT_FILE);
     let mut line = serde_json::to_vec(request).map_err(std::io::Error::from).to("write", &path)?;
     line.push(b'\n');
     fs::write(&path, &line).to("write", &path)?;
     Ok(line)
+}
+
+/// The files that the model both gets and answers in.
+fn staged_outputs(staging: &Staging) -> impl Iterator<Item = &PathBuf> {
+    staging.outputs.iter().filter(|output| {
+        staging.copies.contains_key(*output) || staging.templates.contains_key(*output)
+    })
+}
+
+/// What kalinv put in the folder must not pass for the model's answer.
+pub fn check_rewritten(folder: &Path, staging: &Staging) -> std::result::Result<(), AnswerError> {
+    let is_untouched = |output: &&PathBuf| {
+        fs::metadata(folder.join(output))
+            .and_then(|file| file.modified())
+            .is_ok_and(|time| time == UNTOUCHED)
+    };
+    staged_outputs(staging).find(is_untouched).map_or(Ok(()), |output| {
+        let message = format!(
+            "the model did not write {}, which is still as `copy` or `templates` left it",
+            output.display()
+        );
+        Err(AnswerError { fault: Fault::NoAnswer, message })
+    })
+}
+
+/// Whether a folder was prepared for the same parameters.
+pub fn holds_request(folder: &Path, request: &Request) -> bool {
+    let found = fs::read(folder.join(INPUT_FILE))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<Request>(&bytes).ok());
+    found.is_some_and(|found| found.parameters == request.parameters)
 }
 
 fn copy(original: &Path, target: &Path, depth: usize) -> Result<()> {

@@ -1,17 +1,17 @@
 //! A calibration that this process holds: its next batch, and what a batch's outcomes lead to.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use kalinv_core::{Inversion, Outcomes};
 
+use super::adopt::{Role, adopt};
 use super::failure_report::explain;
 use super::{Activity, BatchRuns, Ledger, Place};
 use crate::config::Setup;
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, number};
 use crate::store::checkpoint::Checkpoint;
-use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record, StoredProblem};
+use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Record};
 
 pub struct Calibration {
     pub place: Place,
@@ -36,14 +36,15 @@ pub enum Advance {
 struct Iteration {
     next_member: u64,
     failed: Vec<AttemptRecord>,
+    has_success: bool,
     has_replayed_failure: bool,
 }
 
 impl Calibration {
     /// Starts the calibration in the folder, or takes it up where it was. `fresh` is its start.
-    pub fn open(mut setup: Setup, fresh: Inversion, folder: Folder) -> Result<Self> {
+    pub fn open(mut setup: Setup, fresh: Inversion, folder: Folder, role: Role) -> Result<Self> {
         let lock = Lock::take(&folder)?;
-        let id = adopt(&mut setup, &folder)?;
+        let id = adopt(&mut setup, &folder, role)?;
         let state = match Checkpoint::newest(&folder)? {
             Some(state) => state,
             None => {
@@ -117,6 +118,8 @@ impl Calibration {
             self.state.tally.add(&attempt);
             if attempt.failure.is_some() {
                 self.current.failed.push(attempt);
+            } else {
+                self.current.has_success = true;
             }
         }
         self.current.has_replayed_failure |= batch.has_replayed_failure();
@@ -127,22 +130,28 @@ impl Calibration {
         self.count(batch);
         self.current.next_member = batch.next_member();
         let before = self.inversion().iterations();
-        match self.state.inversion.tell(&self.place.setup.problem, outcomes) {
-            Ok(()) if self.inversion().iterations() > before => {
-                self.save_iteration().map(|()| Advance::Moved)
-            }
-            Ok(()) => Ok(Advance::Moved),
-            Err(error) => {
-                let message = match error {
-                    kalinv_core::Error::TooManyFailures(cause) => {
-                        explain(&cause, &self.place.folder, &self.current.failed)
-                    }
-                    other => format!("iteration {} cannot be completed: {other}", before + 1),
-                };
-                self.go_back(before + 1)?;
-                Ok(Advance::Stuck(message))
-            }
+        let told = self.state.inversion.tell(&self.place.setup.problem, outcomes);
+        if told.is_ok() && self.inversion().iterations() > before {
+            return self.save_iteration().map(|()| Advance::Moved);
         }
+        let (folder, failed, iteration) = (&self.place.folder, &self.current.failed, before + 1);
+        let message = match told {
+            // A broken model must not pass for a calibration that has used up its runs.
+            Ok(()) if self.current.has_success || self.ending().is_none() => {
+                return Ok(Advance::Moved);
+            }
+            Err(kalinv_core::Error::TooManyFailures(cause))
+                if self.current.has_success || before == 0 =>
+            {
+                explain(&cause, folder, failed)
+            }
+            Ok(()) | Err(kalinv_core::Error::TooManyFailures(_)) => {
+                explain(&format!("every run of iteration {iteration} failed"), folder, failed)
+            }
+            Err(other) => format!("iteration {iteration} cannot be completed: {other}"),
+        };
+        self.go_back(iteration)?;
+        Ok(Advance::Stuck(message))
     }
 
     /// Whether a failure of the unfinished iteration is from before this process, and so perhaps
@@ -218,48 +227,4 @@ impl Calibration {
         result.write(&self.place.folder)?;
         Ok(result)
     }
-}
-
-/// Checks that the folder is new or of this calibration, brings its description up to date, and
-/// gives its id.
-fn adopt(setup: &mut Setup, folder: &Folder) -> Result<u64> {
-    let (manifest, stored) = (Manifest::read(folder)?, StoredProblem::read(folder)?);
-    let known = stored
-        .as_ref()
-        .map(|stored| (stored.id, &stored.definition))
-        .or(manifest.as_ref().map(|manifest| (manifest.id, &manifest.definition)));
-    let changes =
-        known.map(|(_, definition)| setup.definition.changes_since(definition)).unwrap_or_default();
-    if !changes.is_empty() {
-        return Err(Error::Input(format!(
-            "{} holds a calibration that differs from {}:\n  {}\nUndo the change to carry on, or start afresh in another folder with --out.",
-            folder.name().display(),
-            setup.invocation.config.display(),
-            changes.join("\n  ")
-        )));
-    }
-    // Kept below 2^53, so that any JSON reader takes it whole.
-    let id = known.map_or_else(|| RandomState::new().hash_one(folder.root()) >> 11, |(id, _)| id);
-    match stored {
-        Some(stored) => setup.problem = stored.problem,
-        None => {
-            if manifest.is_some() {
-                tracing::warn!(
-                    "{} is damaged; writing it again from the config",
-                    folder.problem().display()
-                );
-            }
-            StoredProblem::write(folder, setup, id)?;
-        }
-    }
-    for change in
-        manifest.iter().flat_map(|earlier| setup.model_definition.changes_since(&earlier.model))
-    {
-        tracing::warn!("the model has changed, and earlier runs are kept. {change}");
-    }
-    let current = Manifest::new(folder, setup, id);
-    if manifest.as_ref() != Some(&current) {
-        current.write(folder)?;
-    }
-    Ok(id)
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use self::handover::{Handover, Standing, print_json};
 use super::options::Start;
-use crate::calibration::offer_adapter;
+use crate::calibration::{Role, offer_adapter};
 use crate::error::Result;
 use crate::output::Status;
 
@@ -25,7 +25,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let mut calibration = arguments.start.open(|_| Ok(()))?;
+    let mut calibration = arguments.start.open(Role::ByHand, |_| Ok(()))?;
     let Some(handover) = Handover::next(&mut calibration)? else {
         return print_json(&json!({ "done": true, "runs": [] }));
     };

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use crate::calibration::Calibration;
+use crate::calibration::{Calibration, Role};
 use crate::config::{Invocation, Setup};
 use crate::error::Result;
 use crate::store::{Folder, Manifest};
@@ -22,12 +22,12 @@ pub struct Start {
 
 impl Start {
     /// Makes no folder unless the config is sound and passes `check`.
-    pub fn open(self, check: impl FnOnce(&Setup) -> Result<()>) -> Result<Calibration> {
+    pub fn open(self, role: Role, check: impl FnOnce(&Setup) -> Result<()>) -> Result<Calibration> {
         let invocation = self.overrides.on_config(self.config);
         let out = self.out.unwrap_or_else(|| invocation.folder_beside("run"));
         let (setup, fresh) = Setup::load(invocation)?;
         check(&setup)?;
-        Calibration::open(setup, fresh, Folder::claim(&out)?)
+        Calibration::open(setup, fresh, Folder::claim(&out)?, role)
     }
 }
 
@@ -64,9 +64,9 @@ impl Overrides {
     }
 
     /// Takes up the calibration in a folder, with its config as that now stands.
-    pub fn reopen(self, path: &Path) -> Result<Calibration> {
+    pub fn reopen(self, path: &Path, role: Role) -> Result<Calibration> {
         let folder = Folder::existing(path)?;
         let (setup, fresh) = Setup::load(self.on_folder(&folder)?)?;
-        Calibration::open(setup, fresh, folder)
+        Calibration::open(setup, fresh, folder, role)
     }
 }

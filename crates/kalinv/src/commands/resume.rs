@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::options::Overrides;
-use crate::calibration::calibrate;
+use crate::calibration::{Role, calibrate};
 use crate::error::Result;
 
 /// Carry on the calibration in a folder
@@ -24,5 +24,5 @@ pub struct Arguments {
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     let started = Instant::now();
-    calibrate(arguments.overrides.reopen(&arguments.dir)?, started)
+    calibrate(arguments.overrides.reopen(&arguments.dir, Role::Coordinator)?, started)
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::options::Start;
-use crate::calibration::calibrate;
+use crate::calibration::{Role, calibrate};
 use crate::error::Result;
 
 /// Calibrate, or carry on a calibration that was stopped
@@ -20,5 +20,5 @@ pub struct Arguments {
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     let started = Instant::now();
-    calibrate(arguments.start.open(|setup| setup.launches().map(drop))?, started)
+    calibrate(arguments.start.open(Role::Coordinator, |setup| setup.launches().map(drop))?, started)
 }

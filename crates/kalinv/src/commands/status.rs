@@ -59,6 +59,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
                 arguments.dir.display()
             );
         }
+        (None, Status::Running) => {
+            text += "\nIt awaits the runs that `kalinv ask` lists, and then `kalinv tell`.\n"
+        }
         (None, _) => {}
     }
     text.extend(activity.map(|activity| describe(&activity)));

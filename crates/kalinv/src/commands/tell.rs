@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::ask::handover::{FAILED_FILE, Handover, Standing, print_json};
 use super::options::Overrides;
-use crate::calibration::Calibration;
+use crate::calibration::{Calibration, Role};
 use crate::error::{Error, IoContext, Result};
 
 /// The log names this many missing runs. Standard output has them all.
@@ -36,7 +36,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let mut calibration = Overrides::default().reopen(&arguments.dir)?;
+    let mut calibration = Overrides::default().reopen(&arguments.dir, Role::ByHand)?;
     let handover = Handover::next(&mut calibration)?;
     let pending = handover.as_ref().map(|handover| handover.batch.pending()).unwrap_or_default();
     mark_failed(&arguments.failed, &pending)?;

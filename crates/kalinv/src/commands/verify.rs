@@ -8,7 +8,9 @@ use std::time::Instant;
 use kalinv_core::{Verification, Verifier};
 
 use super::options::Overrides;
-use crate::calibration::{Activity, BatchRuns, Ledger, Place, Runner, conclude, explain};
+use crate::calibration::{
+    Activity, BatchRuns, Ledger, Place, Role, Runner, conclude, explain, written_status,
+};
 use crate::console;
 use crate::error::{Error, IoContext, Result};
 use crate::output::Status;
@@ -36,7 +38,7 @@ pub struct Arguments {
 
 pub fn execute(arguments: Arguments) -> Result<()> {
     let started = Instant::now();
-    let calibration = arguments.overrides.reopen(&arguments.dir)?;
+    let calibration = arguments.overrides.reopen(&arguments.dir, Role::Visitor)?;
     let (own, inversion, name) =
         (&calibration.place, calibration.inversion(), arguments.dir.display());
     let iteration = inversion.iterations();
@@ -63,7 +65,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let runner = Runner::start(&own.setup, &own.setup.executor, &own.folder, started)?;
     let (verification, tally) = sample(verifier, &place, runner, arguments.runs)?;
     StoredVerification { verification, tally }.write(&own.folder, iteration)?;
-    console::print(&conclude(&calibration, calibration.ending().unwrap_or(Status::Interrupted))?)
+    let status =
+        written_status(&own.folder).or(calibration.ending()).unwrap_or(Status::Interrupted);
+    console::print(&conclude(&calibration, status)?)
 }
 
 /// There is no checkpoint: a verification starts over each time, and finds its runs in the journal.

@@ -1,12 +1,14 @@
 //! The parts of a config that a resume must find unchanged, and those whose change is only logged.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+use std::path::Path;
 
 use kalinv_core::{Dynamics, Settings};
 use kalinv_data::Numbers;
 use serde::{Deserialize, Serialize};
 use toml::de::{DeTable, DeValue};
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::key::Key;
 
@@ -15,14 +17,21 @@ use super::key::Key;
 #[serde(transparent)]
 pub struct Definition(BTreeMap<String, String>);
 
+/// A larger file of the model's is data or a big executable, and too slow to read at every start.
+const LARGEST_MODEL_FILE: u64 = 4 << 20;
+
 /// Writing one of these out, or leaving it out, changes nothing.
-const DEFAULTS: [(&str, &str); 6] = [
+const DEFAULTS: [(&str, &str); 10] = [
     ("seed", "0"),
     ("prior", "\"normal\""),
     ("name", "\"uki\""),
     ("dynamics", "\"posterior\""),
     ("sigma_points", "\"symmetric\""),
     ("safeguard", "true"),
+    ("adaptive", "false"),
+    ("jacobian", "false"),
+    ("lower", "-inf"),
+    ("upper", "inf"),
 ];
 
 impl Definition {
@@ -62,7 +71,7 @@ impl Definition {
     }
 
     /// How the model is run and read.
-    pub(super) fn of_model(tree: &DeTable) -> Self {
+    pub(super) fn of_model(tree: &DeTable, base: &Path) -> Self {
         let mut definition = Self::default();
         let wanted = |key: &Key| key.parts()[0] == "model" || is_output(key);
         for table in ["model", "observations"] {
@@ -70,7 +79,34 @@ impl Definition {
                 definition.add(&Key::new(table), value.get_ref(), &HashMap::new(), &wanted);
             }
         }
+        if let Some(model) = tree.get("model") {
+            definition.add_files(model.get_ref(), base);
+        }
         definition
+    }
+
+    /// A checksum of each script, template or other file beside the config that the value names.
+    fn add_files(&mut self, value: &DeValue, base: &Path) {
+        match value {
+            DeValue::Table(table) => {
+                table.values().for_each(|inner| self.add_files(inner.get_ref(), base))
+            }
+            DeValue::Array(items) => {
+                items.iter().for_each(|item| self.add_files(item.get_ref(), base))
+            }
+            DeValue::String(name) if Path::new(name.as_ref()).is_relative() => {
+                let path = base.join(name.as_ref());
+                let is_small = fs::metadata(&path)
+                    .is_ok_and(|file| file.is_file() && file.len() <= LARGEST_MODEL_FILE);
+                if let Some(bytes) = is_small.then(|| fs::read(&path).ok()).flatten() {
+                    self.0.insert(
+                        format!("the file {name}"),
+                        format!("checksum {:016x}", xxh3_64(&bytes)),
+                    );
+                }
+            }
+            _ => {}
+        }
     }
 
     fn add(

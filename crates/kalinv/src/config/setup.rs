@@ -87,9 +87,17 @@ impl Setup {
         let inversion = Inversion::new(&problem, settings.clone())
             .map_err(|error| method_refusal(&loader, error))?;
 
+        let first_batch = inversion.ask().len() as u64;
+        if limits.max_model_runs.is_some_and(|most| most < first_batch) {
+            return Err(loader.error(
+                &Key::new("stop").join("max_model_runs"),
+                format!("the first batch alone is {first_batch} runs; allow at least that many"),
+            ));
+        }
+
         let definition =
             Definition::of_problem(document.tree(), &loader.into_contents(), &settings);
-        let model_definition = Definition::of_model(document.tree());
+        let model_definition = Definition::of_model(document.tree(), &base);
         let keep = config.keep;
         Ok((
             Self {

@@ -55,9 +55,7 @@ impl StopConfig {
         if !(limits.tolerance.is_finite() && limits.tolerance >= 0.0) {
             return refuse("tolerance", "must be a number such as 0.01, or 0 to turn it off");
         }
-        if limits.max_model_runs == Some(0) {
-            return refuse("max_model_runs", "must be at least 1; leave it out for no limit");
-        }
+
         Ok(limits)
     }
 }

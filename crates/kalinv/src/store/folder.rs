@@ -24,6 +24,12 @@ impl Folder {
         let root = root.map_err(|error| {
             Error::Input(format!("{path:?} cannot be a folder's name: {error}"))
         })?;
+        if root.to_str().is_none() {
+            return Err(Error::Input(format!(
+                "{} is not valid UTF-8, so a request cannot name it. Rename it, or give --out another folder",
+                root.display()
+            )));
+        }
         Ok(Self { name: path.to_owned(), root })
     }
 

@@ -23,6 +23,8 @@ pub struct Manifest {
     absolute_config: String,
     overrides: Vec<String>,
     jobs: Option<usize>,
+    /// Whether `ask` and `tell` drive it.
+    pub by_hand: bool,
     /// For reading the folder without its config.
     pub tolerance: f64,
     pub definition: Definition,
@@ -30,7 +32,7 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    pub fn new(folder: &Folder, setup: &Setup, id: u64) -> Self {
+    pub fn new(folder: &Folder, setup: &Setup, id: u64, by_hand: bool) -> Self {
         let Invocation { config, overrides, jobs } = &setup.invocation;
         // The config itself may be a link, and its paths start where the link is.
         let mut absolute = std::path::absolute(config).unwrap_or_else(|_| config.clone());
@@ -46,6 +48,7 @@ impl Manifest {
             absolute_config: absolute.to_string_lossy().into_owned(),
             overrides: overrides.clone(),
             jobs: *jobs,
+            by_hand,
             tolerance: setup.limits.tolerance,
             definition: setup.definition.clone(),
             model: setup.model_definition.clone(),
@@ -90,6 +93,14 @@ impl Manifest {
         let config = config.ok_or_else(|| {
             lost(format!("the config of {name} is no longer at {}", manifest.absolute_config))
         })?;
+        let original = Path::new(&manifest.absolute_config);
+        if original.is_file() && fs::canonicalize(original).ok() != fs::canonicalize(&config).ok() {
+            tracing::warn!(
+                "{name} was moved or copied, and now goes with {}. To keep to {}, stop and use `kalinv run` with that config and --out",
+                config.display(),
+                original.display()
+            );
+        }
         Ok(Invocation { config, overrides: manifest.overrides, jobs: manifest.jobs })
     }
 }

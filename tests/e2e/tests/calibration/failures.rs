@@ -96,3 +96,13 @@ fn an_output_too_large_to_compute_with_is_a_failed_run() {
     );
     project.run(&[]).exits(1).logs(&["not_finite", "noise sds from the data"]);
 }
+
+#[test]
+fn a_staged_file_does_not_pass_for_the_models_output() {
+    let project = Project::new(
+        "[model]\ncommand = [\"true\"]\ncopy = [\"out.txt\"]\n[parameters.t]\nmean = 0\nsd = 1\n[observations.y]\nvalues = 1\nsd = 1\noutput = { file = \"out.txt\" }\n",
+    );
+    project.write("out.txt", "1");
+    project.run(&[]).exits(1).logs(&["no_answer", "did not write out.txt"]);
+    project.run(&["--set", r#"model.command=["sh", "-c", "echo 1 > out.txt"]"#]).succeeds();
+}

@@ -66,6 +66,71 @@ fn once_the_model_is_fixed_the_failed_runs_are_tried_again() {
 }
 
 #[test]
+fn a_broken_model_is_a_failure_even_when_the_runs_are_used_up() {
+    let project = Project::new(&Linear::over().config(&["--fail", "iteration=2"]));
+    project
+        .run(&["--set", "stop.max_model_runs=11", "--set", "method.safeguard=false"])
+        .exits(1)
+        .logs(&["every run of iteration 2 failed"]);
+    project
+        .run(&["--out", "tiny", "--set", "stop.max_model_runs=2"])
+        .exits(2)
+        .logs(&["first batch alone is 5 runs"]);
+}
+
+#[test]
+fn after_a_fix_a_run_is_pointed_only_to_an_attempt_at_its_own_parameters() {
+    let project = Project::empty();
+    let (bug, log) = (project.write("bug", ""), project.path("log").display().to_string());
+    let broken = format!("iteration=2,exists:{}", bug.display());
+    project.write(
+        "kalinv.toml",
+        Linear::over().config(&[
+            "--log",
+            &log,
+            "--fail",
+            &broken,
+            "--fail",
+            "iteration=2,member=2",
+        ]) + "[method]\nsafeguard = false\n",
+    );
+    project.run(&[]).exits(1);
+    fs::remove_file(bug).unwrap();
+    project.run(&[]).succeeds();
+    let requests = project.requests("log");
+    assert!(
+        requests
+            .iter()
+            .any(|request| request["attempt"] == 2 && request["previous_attempt"].is_string())
+    );
+    for request in &requests {
+        if let Some(before) = request["previous_attempt"].as_str() {
+            assert_eq!(
+                project.json(&format!("{before}/input.json"))["parameters"],
+                request["parameters"]
+            );
+        }
+    }
+    let exported = project.kalinv(&["export", "kalinv.run", "--runs"]).succeeds().stdout;
+    assert_eq!(exported.lines().filter(|line| line.starts_with("2,0,")).count(), 1);
+}
+
+#[test]
+fn an_edited_script_and_a_move_into_another_project_are_logged() {
+    let config = Linear::under().tables()
+        + "[model]\ncommand = [\"sh\", \"model.sh\"]\n[stop]\nmax_iterations = 1\n";
+    let (project, other) = (Project::new(&config), Project::new(&config));
+    project.write("model.sh", "echo '{\"outputs\": {\"y\": 1}}'");
+    other.write("model.sh", "echo '{\"outputs\": {\"y\": 2}}'");
+    project.run(&[]).succeeds();
+    fs::rename(project.path("kalinv.run"), other.path("old.run")).unwrap();
+    other
+        .kalinv(&["resume", "old.run"])
+        .succeeds()
+        .logs(&["was moved or copied", "the file model.sh"]);
+}
+
+#[test]
 fn a_folder_resumes_when_moved_with_its_project_or_alone() {
     let (project, elsewhere) = (half_finished(), Project::empty());
     let unbroken = project.calibrate("unbroken", &[]);
@@ -135,7 +200,7 @@ fn folders_of_format_1_resume() {
     for name in names {
         let runs = project.kalinv(&["export", &name, "--runs"]).succeeds().stdout;
         let resumed = project.kalinv(&["resume", &name]).succeeds().logs(&["after iteration 2"]);
-        assert!(!resumed.stderr.contains("warning"), "{name}: {}", resumed.stderr);
+        assert!(!resumed.stderr.contains("damaged"), "{name}: {}", resumed.stderr);
         // The fixture has no run folders, so one that appears was run again.
         assert!(
             !project.path(&format!("{name}/runs/iteration-0003/member-0000")).exists(),

@@ -67,3 +67,10 @@ fn status_follows_a_calibration_through_life_death_and_resume() {
         assert_eq!(&finished[field], value, "{field}");
     }
 }
+
+#[test]
+fn a_calibration_run_by_hand_awaits_its_runs() {
+    let project = Project::new(&Linear::over().tables());
+    project.kalinv(&["ask", "kalinv.toml"]).succeeds();
+    project.kalinv(&["status", "kalinv.run"]).succeeds().prints(&["Running", "kalinv tell"]);
+}

@@ -69,7 +69,7 @@ fn a_linear_answer_is_confirmed_with_the_real_model_alone() {
     project.run(&[]).succeeds();
     assert_eq!(project.result()["verification"]["verdict"], "confirmed");
     // It was of an estimate that is no longer the answer.
-    project.run(&["--set", "stop.tolerance=1e-6"]).succeeds();
+    project.run(&["--set", "stop.tolerance=0"]).succeeds();
     assert!(project.result().get("verification").is_none());
 }
 
@@ -87,4 +87,22 @@ fn a_killed_verification_resumes_to_the_same_verdict() {
     unbroken.kalinv(&["verify", "kalinv.run", "--runs", "150", "--jobs", "1"]).succeeds();
     assert_eq!(project.result(), unbroken.result());
     assert!(project.requests("log").len() <= calibration_runs + 150 + 2);
+}
+
+#[test]
+fn the_options_of_a_verification_are_not_remembered() {
+    let project = Project::new(&Linear::over().config(&[]));
+    project.run(&[]).succeeds();
+    project.kalinv(&["verify", "kalinv.run", "--runs", "5", "--set", "keep=last"]).succeeds();
+    project
+        .kalinv(&[
+            "resume",
+            "kalinv.run",
+            "--set",
+            "stop.tolerance=0",
+            "--set",
+            "stop.max_iterations=8",
+        ])
+        .succeeds();
+    assert!(project.path("kalinv.run/runs/iteration-0001").exists());
 }

@@ -1,5 +1,6 @@
 //! The tables of samples, iterations and runs.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -10,8 +11,8 @@ use crate::calibration::Snapshot;
 use crate::error::Result;
 use crate::output::sheet::{self, Format};
 use crate::output::{CalibrationResult, Draws, Status, value_name, words};
-use crate::store::Record;
 use crate::store::journal::{History, Reader};
+use crate::store::{Record, RunId};
 
 /// A file outlives the summary that came with it, so its maker is told again.
 pub fn warn_of_doubts(result: &CalibrationResult, uses_spread: bool) {
@@ -101,20 +102,13 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
     for (journal, is_calibration) in
         [(folder.journal(), true), (folder.verifying(snapshot.result.iterations).journal(), false)]
     {
-        let settled = History::read(&journal, 0)
-            .map_err(io::Error::other)?
-            .attempts
-            .iter()
-            .filter(|attempt| attempt.settled)
-            .count();
-        if settled > 0 {
+        let wanted = History::read(&journal, 0).map_err(io::Error::other)?.last_attempts();
+        count += wanted.len();
+        if !wanted.is_empty() {
             parts.push(
-                run_rows(&journal, problem, is_calibration)
-                    .map_err(io::Error::other)?
-                    .take(settled),
+                run_rows(&journal, problem, wanted, is_calibration).map_err(io::Error::other)?,
             );
         }
-        count += settled;
     }
     let mut failure = Ok(());
     let rows = parts
@@ -128,13 +122,14 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
 fn run_rows<'a>(
     journal: &Path,
     problem: &'a Problem,
+    mut wanted: HashSet<(RunId, u32)>,
     is_calibration: bool,
 ) -> Result<impl Iterator<Item = Result<Vec<f64>>> + use<'a>> {
     let mut reader = Reader::open(journal, 0)?;
     let mut next_row = move || -> Result<Option<Vec<f64>>> {
         while let Some(entry) = reader.next_entry()? {
             let Record::Attempt(attempt) = entry.record else { continue };
-            if !attempt.settled {
+            if !wanted.remove(&(attempt.run, attempt.attempt)) {
                 continue;
             }
             let outputs = reader.numbers(entry.payload)?.unwrap_or_default();

@@ -84,9 +84,11 @@ impl Table<'_> {
         Ok(match (source, &numbers.values[..], self.config.size) {
             (Source::Integer(whole), _, None) => Value::Integer(*whole),
             (_, [number], None) if numbers.shape.is_empty() => Value::Number(*number),
-            (_, [number], Some(size)) if size <= PARAMETER_VALUES => {
-                Value::Vector(vec![*number; size])
+            (_, _, Some(size)) if size > PARAMETER_VALUES => {
+                return self
+                    .refuse("size", format!("is over the limit of {PARAMETER_VALUES} values"));
             }
+            (_, [number], Some(size)) => Value::Vector(vec![*number; size]),
             (_, values, Some(size)) if size != values.len() => {
                 return self.refuse(
                     "size",

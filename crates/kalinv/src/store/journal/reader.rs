@@ -62,15 +62,21 @@ impl Reader {
         };
         let mut encoded = vec![0; header.record_bytes as usize];
         self.read_at(self.cursor, &mut encoded)?;
-        let record = (crc32fast::hash(&encoded) == header.record_checksum)
-            .then(|| rmp_serde::from_slice(&encoded).ok())
-            .flatten();
+        if crc32fast::hash(&encoded) != header.record_checksum {
+            return Ok(None);
+        }
+        // The checksum holds, so this is no damage, and cutting it off would destroy a finished run.
+        let record = rmp_serde::from_slice(&encoded).map_err(|error| {
+            io::Error::other(format!(
+                "it was written by a newer kalinv; upgrade to open it ({error})"
+            ))
+        })?;
         let payload = Payload {
             offset: self.cursor,
             numbers: header.numbers,
             checksum: header.numbers_checksum,
         };
-        Ok(record.map(|record| (Entry { record, payload }, start + header.frame_bytes())))
+        Ok(Some((Entry { record, payload }, start + header.frame_bytes())))
     }
 
     fn read_at(&mut self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
