@@ -11,9 +11,7 @@ def model(parameters: dict[str, float]) -> dict[str, list[float]]:
     """Map the [parameters] of kalinv.toml to the outputs that its [observations] name."""
     resistance = math.exp(-parameters["log_permeability"])
     end_pressure = parameters["end_pressure"]
-    return {
-        "pressure": [end_pressure * x + resistance * (x - x * x) / 2 for x in SENSORS]
-    }
+    return {"pressure": [end_pressure * x + resistance * (x - x * x) / 2 for x in SENSORS]}
 
 
 kalinv.serve(model)

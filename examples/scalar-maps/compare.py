@@ -21,9 +21,7 @@ def quadrature(forward: Callable[[float], float]) -> tuple[float, float]:
     """The posterior mean and sd of kalinv.toml's problem, by the midpoint rule."""
     nodes = [(k + 0.5) / 500 for k in range(-30_000, 30_000)]
     weights = [
-        math.exp(
-            -(((forward(x) - forward(TRUTH)) / 0.1) ** 2 + ((x - 1) / 10) ** 2) / 2
-        )
+        math.exp(-(((forward(x) - forward(TRUTH)) / 0.1) ** 2 + ((x - 1) / 10) ** 2) / 2)
         for x in nodes
     ]
     mass, first, second = (
@@ -36,7 +34,7 @@ def quadrature(forward: Callable[[float], float]) -> tuple[float, float]:
 def calibrate(name: str, start: int, out: str) -> list[str]:
     """The cells that describe one calibration."""
     settings = [
-        f"--set=model.env.MAP='{name}'",
+        f"--set=model.env.MAP={name}",
         f"--set=observations.y.values={MAPS[name](TRUTH)}",
         f"--set=parameters.theta.start={start}",
     ]
@@ -44,9 +42,7 @@ def calibrate(name: str, start: int, out: str) -> list[str]:
         ["run", str(CONFIG), "--out", out, *settings, *sys.argv[1:]],
         ["verify", out, "--runs", "200"],
     ):
-        ended = subprocess.run(
-            ["kalinv", *arguments], capture_output=True, text=True, check=False
-        )
+        ended = subprocess.run(["kalinv", *arguments], capture_output=True, text=True, check=False)
         if ended.returncode not in (0, 1):
             sys.exit(ended.stderr)
     result = json.loads(Path(out, "result.json").read_text())

@@ -36,7 +36,7 @@ impl Experiment for Darcy1d {
     fn score(&self, calibration: &Calibration) -> Result<Value> {
         let truth = normals(TRUTH_SEED, TRUE_MODES);
         Ok(json!({
-            "relative_error": relative_error(&calibration.mean("modes")?, &truth),
+            "relative_error": relative_error(&calibration.estimate("modes")?, &truth),
             "within_three_sd": calibration.within_three_sd("modes", &truth)?,
         }))
     }

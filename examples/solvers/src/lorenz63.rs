@@ -23,7 +23,8 @@ pub struct Lorenz63;
 impl Experiment for Lorenz63 {
     fn model(&self) -> Result<Model> {
         Ok(Box::new(|request| {
-            let [sigma, r, beta] = NAMES.map(|name| request.number(name));
+            // The paper keeps the constants positive by their modulus, not by a bound.
+            let [sigma, r, beta] = NAMES.map(|name| request.number(name).map(f64::abs));
             let moments = windows([sigma?, r?, beta?], 1)[0];
             Ok(Answer::new().output("moments", moments).output("x3", [moments[2]]))
         }))
@@ -42,7 +43,7 @@ impl Experiment for Lorenz63 {
         let mut errors = json!({});
         for (name, truth) in NAMES.into_iter().zip(TRUTH).filter(|(name, _)| calibration.has(name))
         {
-            errors[name] = json!((calibration.mean(name)?[0] / truth - 1.0).abs());
+            errors[name] = json!((calibration.estimate(name)?[0].abs() / truth - 1.0).abs());
         }
         Ok(json!({ "relative_error": errors }))
     }

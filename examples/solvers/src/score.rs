@@ -25,8 +25,8 @@ impl Calibration {
         self.0.contains_key(parameter)
     }
 
-    pub(crate) fn mean(&self, parameter: &str) -> Result<Vec<f64>> {
-        self.numbers(parameter, "mean")
+    pub(crate) fn estimate(&self, parameter: &str) -> Result<Vec<f64>> {
+        self.numbers(parameter, "estimate")
     }
 
     pub(crate) fn sd(&self, parameter: &str) -> Result<Vec<f64>> {
@@ -45,7 +45,7 @@ impl Calibration {
 
     /// The share of a vector's calibrated values that are within three sds of the truth.
     pub(crate) fn within_three_sd(&self, parameter: &str, truth: &[f64]) -> Result<f64> {
-        let (mean, sd) = (self.mean(parameter)?, self.sd(parameter)?);
+        let (mean, sd) = (self.estimate(parameter)?, self.sd(parameter)?);
         let covered = (mean.iter().zip(&sd).zip(truth))
             .filter(|((mean, sd), truth)| (*mean - *truth).abs() <= 3.0 * *sd);
         Ok(covered.count() as f64 / mean.len() as f64)
@@ -55,8 +55,8 @@ impl Calibration {
     pub(crate) fn distance_from(&self, reference: &Self) -> Result<Value> {
         let (mut shifts, mut ratios) = (Vec::new(), Vec::new());
         for name in reference.0.keys() {
-            let (mean, sd) = (reference.mean(name)?, reference.sd(name)?);
-            let ours = self.mean(name)?.into_iter().zip(self.sd(name)?);
+            let (mean, sd) = (reference.estimate(name)?, reference.sd(name)?);
+            let ours = self.estimate(name)?.into_iter().zip(self.sd(name)?);
             for ((our_mean, our_sd), (mean, sd)) in ours.zip(mean.iter().zip(&sd)) {
                 shifts.push((our_mean - mean).abs() / sd);
                 ratios.push(our_sd / sd);
@@ -90,7 +90,7 @@ mod tests {
     use super::*;
 
     fn calibration(mean: &[f64], sd: &[f64]) -> Calibration {
-        Calibration([("v".to_owned(), json!({"mean": mean, "sd": sd}))].into_iter().collect())
+        Calibration([("v".to_owned(), json!({"estimate": mean, "sd": sd}))].into_iter().collect())
     }
 
     #[test]

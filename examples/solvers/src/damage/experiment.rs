@@ -47,7 +47,7 @@ impl Experiment for Damage {
 
     fn score(&self, calibration: &Calibration) -> Result<Value> {
         let points = arch(SOLVER_GRID).nodes;
-        let damage = Field::at(&points)?.damage(&calibration.mean("field")?)?;
+        let damage = Field::at(&points)?.damage(&calibration.estimate("field")?)?;
         let peaks = highest_peaks(&points, &damage).into_iter().map(|k| {
             let offsets = FLAWS.map(|(_, centre, _)| distance(points[k], centre));
             let flaw = (0..FLAWS.len()).min_by(|&a, &b| offsets[a].total_cmp(&offsets[b]));

@@ -45,7 +45,7 @@ impl Experiment for Darcy {
     }
 
     fn score(&self, calibration: &Calibration) -> Result<Value> {
-        let (mean, truth) = (calibration.mean("modes")?, normals(TRUTH_SEED, 2 * TRUE_MODES));
+        let (mean, truth) = (calibration.estimate("modes")?, normals(TRUTH_SEED, 2 * TRUE_MODES));
         let expansion = Expansion::new(mean.len().max(truth.len()), CELLS);
         let (field, true_field) = (expansion.amplitudes(&mean), expansion.amplitudes(&truth));
         Ok(json!({

@@ -45,7 +45,7 @@ impl Experiment for Lorenz96 {
 
     fn score(&self, calibration: &Calibration) -> Result<Value> {
         let truth = two_scale_run(TRUTH_SEED);
-        let knots = calibration.mean("closure")?;
+        let knots = calibration.estimate("closure")?;
         let measure = |run: Trajectory| {
             let values = run.as_flattened();
             let count = values.len() as f64;

@@ -45,7 +45,7 @@ impl Experiment for NavierStokes {
 
     fn score(&self, calibration: &Calibration) -> Result<Value> {
         let (waves, truth) = (waves(), truth(ALL_MODES));
-        let field = amplitudes(&waves, &calibration.mean("modes")?)?;
+        let field = amplitudes(&waves, &calibration.estimate("modes")?)?;
         let true_field = amplitudes(&waves, &truth)?;
         Ok(json!({
             "field_error": relative_error(&field, &true_field[..TRUE_MODES]),
