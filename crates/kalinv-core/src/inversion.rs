@@ -19,6 +19,15 @@ pub struct Inversion {
     iterations: u64,
     batches: u64,
     last_step: Option<Step>,
+    /// Of the unfinished iteration, and of the last whole one.
+    failures: Failures,
+    pub(crate) last_failures: Failures,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Failures {
+    pub runs: usize,
+    pub failed: usize,
 }
 
 impl Inversion {
@@ -39,6 +48,8 @@ impl Inversion {
             iterations: 0,
             batches: 0,
             last_step: None,
+            failures: Failures::default(),
+            last_failures: Failures::default(),
         })
     }
 
@@ -59,6 +70,8 @@ impl Inversion {
     /// If the method cannot go on. Carry on only from a copy made before the call.
     pub fn tell(&mut self, problem: &Problem, outcomes: Outcomes) -> Result<(), Error> {
         self.batch.check_own(problem, &outcomes)?;
+        self.failures.runs += outcomes.failed.len();
+        self.failures.failed += outcomes.failed.iter().filter(|failed| **failed).count();
         let residuals = self.residuals(problem, outcomes);
         let mut context = Context {
             problem,
@@ -69,6 +82,7 @@ impl Inversion {
         if let Some(step) = self.state.method_mut().tell(&context, &self.batch.points, residuals)? {
             context.iterations += 1;
             self.last_step = Some(step);
+            self.last_failures = std::mem::take(&mut self.failures);
         }
         context.batches += 1;
         self.batch = next_batch(&self.state, &context)?;

@@ -26,6 +26,8 @@ pub(super) struct Posterior<'a> {
     estimate: &'a Estimate,
     sd: DVector<f64>,
     names: Vec<String>,
+    /// The data are expected to leave a field's fine modes loose, or tied to each other.
+    is_mode: Vec<bool>,
 }
 
 impl<'a> Posterior<'a> {
@@ -36,6 +38,13 @@ impl<'a> Posterior<'a> {
             estimate,
             sd: estimate.sd(),
             names: problem.latent_names(),
+            is_mode: problem
+                .parameters()
+                .iter()
+                .flat_map(|parameter| {
+                    vec![parameter.kept_variance().is_some(); parameter.dimension()]
+                })
+                .collect(),
         }
     }
 
@@ -150,6 +159,7 @@ impl<'a> Posterior<'a> {
                 && self.kept_share(axis) > UNINFORMED
                 && is_unmoved(axis)
                 && !tied.contains(&axis)
+                && !self.is_mode[axis]
         });
         let findings = loose.map(|axis| {
             let detail = if self.prior.flat[axis] {
@@ -196,9 +206,9 @@ impl<'a> Posterior<'a> {
         kalinv_linalg::solve_upper(&root, &mut inverse);
         let precision = kalinv_linalg::gram(kalinv_linalg::transposed(&inverse));
         let gain = precision.diagonal().map(f64::sqrt);
-        let tied = self
-            .axes()
-            .filter(|&axis| gain[axis] > ENTANGLED && self.kept_share(axis) > WELL_KNOWN);
+        let tied = self.axes().filter(|&axis| {
+            gain[axis] > ENTANGLED && !self.is_mode[axis] && self.kept_share(axis) > WELL_KNOWN
+        });
         tied.filter_map(|axis| {
             let closeness = |other: &usize| precision[(axis, *other)].abs() / gain[*other];
             let partner = self

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{fit, parameters};
+use crate::inversion::Failures;
 use crate::{Estimate, Inversion, MethodName, Problem, Spread};
 
 /// What a warning is about.
@@ -30,6 +31,8 @@ pub enum WarningKind {
     LowFidelity,
     /// An ensemble has too few members to span the parameters.
     SmallEnsemble,
+    /// The model fails at or near the estimate.
+    FailedRuns,
 }
 
 /// A reason to distrust an estimate.
@@ -88,11 +91,12 @@ impl Inversion {
     /// The reasons to distrust this inversion's `estimate` if it stops now, found with no further run.
     pub fn warnings(&self, problem: &Problem, estimate: &Estimate, tolerance: f64) -> Vec<Warning> {
         let Some(fit) = self.fit() else {
-            return self.not_converged(tolerance).into_iter().collect();
+            return Vec::new();
         };
         let posterior = parameters::Posterior::new(problem, estimate);
         let found = [
             self.not_converged(tolerance),
+            self.failed_runs(),
             fit::misfit(problem, fit, posterior.fitted_dimensions()),
             posterior.prior_conflict(),
             posterior.at_bound(),
@@ -103,6 +107,14 @@ impl Inversion {
             self.small_ensemble(problem, estimate),
         ];
         found.into_iter().flatten().collect()
+    }
+
+    fn failed_runs(&self) -> Option<Warning> {
+        let Failures { runs, failed } = self.last_failures;
+        (failed >= 2 && 4 * failed > runs).then(|| {
+            let message = format!("{failed} of the last iteration's {runs} runs failed, so the estimate may lie at or past the edge of where the model works. Fix the model, or bound the parameters to that region.");
+            Warning::new(WarningKind::FailedRuns, message)
+        })
     }
 
     fn small_ensemble(&self, problem: &Problem, estimate: &Estimate) -> Option<Warning> {
@@ -127,11 +139,9 @@ impl Inversion {
         if self.converged(if tolerance > 0.0 { tolerance } else { 0.01 }).is_some() {
             return None;
         }
-        let state = self.change().map_or("no iteration was finished".into(), |change| {
-            format!("the estimate was still changing by {} sd an iteration", fit::figure(change))
-        });
+        let change = fit::figure(self.change()?);
         let message = format!(
-            "It stopped without converging: {state}. Raise the limit under [stop] and run the same command again."
+            "It stopped without converging: the estimate was still changing by {change} sd an iteration. The same command carries on; raise the limit under [stop] if one was reached."
         );
         Some(Warning::new(WarningKind::NotConverged, message))
     }

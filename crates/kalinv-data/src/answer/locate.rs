@@ -29,7 +29,8 @@ pub fn read_json(folder: &Path, document: &mut Document) -> Verdict {
 fn no_answer(printed: &str) -> AnswerError {
     Fault::NoAnswer.because(format!(
         "the model wrote no {OUTPUT_FILE} and {printed}; it must write {{\"outputs\": {{...}}}} to \
-         that file or as the last line of its standard output"
+         that file or as the last line of its standard output, as `kalinv.serve(model)` does in \
+         Python. To read a file of its own, give the observation output = {{ file = ... }}"
     ))
 }
 

@@ -92,6 +92,8 @@ fn locate(name: &OsStr, model: &Model) -> Result<PathBuf, Error> {
     } else if path.exists() {
         "is not executable. Run `chmod +x` on it, or put its interpreter first, as in \
          [\"python3\", \"model.py\"]"
+    } else if path.file_name().is_some_and(|name| name.as_encoded_bytes().contains(&b' ')) {
+        "was not found. Give each argument on its own, as in [\"./solver\", \"input.nml\"]"
     } else {
         "was not found. Build it, or correct the path"
     };

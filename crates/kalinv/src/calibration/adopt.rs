@@ -19,7 +19,12 @@ pub enum Role {
 
 /// Checks that the folder is new or of this calibration, brings its description up to date, and
 /// gives its id.
-pub(super) fn adopt(setup: &mut Setup, folder: &Folder, role: Role) -> Result<u64> {
+pub(super) fn adopt(
+    setup: &mut Setup,
+    folder: &Folder,
+    role: Role,
+    iterations: u64,
+) -> Result<u64> {
     let (manifest, stored) = (Manifest::read(folder)?, StoredProblem::read(folder)?);
     let known = stored
         .as_ref()
@@ -49,12 +54,14 @@ pub(super) fn adopt(setup: &mut Setup, folder: &Folder, role: Role) -> Result<u6
             StoredProblem::write(folder, setup, id)?;
         }
     }
+    let mut changed_after = manifest.as_ref().and_then(|earlier| earlier.model_changed_after);
     for change in
         manifest.iter().flat_map(|earlier| setup.model_definition.changes_since(&earlier.model))
     {
         tracing::warn!("the model has changed, and earlier runs are kept. {change}");
+        changed_after = Some(iterations).filter(|&finished| finished > 0);
     }
-    let current = Manifest::new(folder, setup, id, role == Role::ByHand);
+    let current = Manifest::new(folder, setup, id, role == Role::ByHand, changed_after);
     if role != Role::Visitor && manifest.as_ref() != Some(&current) {
         current.write(folder)?;
     }

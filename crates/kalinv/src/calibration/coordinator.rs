@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::{Advance, Calibration, Runner};
+use super::{Advance, Calibration, Runner, Snapshot};
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, summary};
 use crate::{console, report};
@@ -14,8 +14,9 @@ pub fn calibrate(mut calibration: Calibration, started: Instant) -> Result<()> {
         Some(status) => status,
         None => iterate(&mut calibration, started).inspect_err(|error| {
             // A failed calibration is where the timeline and the list of failures are most wanted.
-            if let (Error::Failed(_), Ok(result)) = (error, calibration.result(Status::Failed)) {
-                write_report(&calibration, &result);
+            if matches!(error, Error::Failed(_)) {
+                let _ = Snapshot::open(calibration.place.folder.name())
+                    .and_then(|snapshot| snapshot.write_report());
             }
         })?,
     };

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use kalinv_protocol::{STDERR_FILE, STDOUT_FILE};
 
@@ -10,6 +10,7 @@ use crate::store::{AttemptRecord, Folder, runs};
 
 const TAIL_BYTES: u64 = 4096;
 const TAIL_LINES: usize = 15;
+const MISSING_FILE: &str = "\nEach run starts in a new folder. Check the file names in `command`, and list the files that the model opens under `copy`, `link` or `templates`.";
 
 /// `cause`, then one of the failures with the end of its log, then how to go on.
 pub fn explain(cause: &str, folder: &Folder, failed: &[AttemptRecord]) -> String {
@@ -34,10 +35,26 @@ pub fn explain(cause: &str, folder: &Folder, failed: &[AttemptRecord]) -> String
 /// The last lines of a run's standard error, or of its standard output if it wrote no error, under a heading.
 pub fn stderr_tail(run_folder: &Path) -> String {
     let logs = [STDERR_FILE, STDOUT_FILE].map(|name| run_folder.join(name));
-    logs.iter()
-        .find_map(|log| Some(format!("The end of {}:\n{}", log.display(), tail(log)?)))
-        .unwrap_or_else(|| {
-            format!("The model printed nothing. Its folder is {}", run_folder.display())
+    let describe = |log: &PathBuf| {
+        let tail = tail(log)?;
+        let misses_a_file =
+            ["no such file", "cannot open"].iter().any(|words| tail.to_lowercase().contains(words));
+        Some(format!(
+            "The end of {}:\n{tail}{}",
+            log.display(),
+            if misses_a_file { MISSING_FILE } else { "" }
+        ))
+    };
+    logs.iter().find_map(describe).unwrap_or_else(|| {
+        format!("The model printed nothing. Its folder is {}", run_folder.display())
+    })
+}
+
+/// A compiled model's backtrace would push its message out of view.
+fn is_stack_frame(line: &str) -> bool {
+    line.starts_with("\tat ")
+        || line.strip_prefix('#').is_some_and(|rest| {
+            rest.starts_with(|c: char| c.is_ascii_digit()) && rest.contains("0x")
         })
 }
 
@@ -47,6 +64,11 @@ fn tail(log: &Path) -> Option<String> {
     file.seek(SeekFrom::Start(length.saturating_sub(TAIL_BYTES))).ok()?;
     file.take(TAIL_BYTES).read_to_end(&mut bytes).ok()?;
     let text = String::from_utf8_lossy(&bytes);
-    let lines: Vec<String> = text.trim_end().lines().map(|line| format!("  | {line}")).collect();
+    let lines: Vec<String> = text
+        .trim_end()
+        .lines()
+        .filter(|line| !is_stack_frame(line))
+        .map(|line| format!("  | {line}"))
+        .collect();
     (!lines.is_empty()).then(|| lines[lines.len().saturating_sub(TAIL_LINES)..].join("\n"))
 }

@@ -1,13 +1,15 @@
 //! A calibration's folder as it stands, read without its lock or its config.
 
+use std::collections::HashMap;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
 use super::ActivityReport;
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status};
+use crate::report;
 use crate::store::checkpoint::Checkpoint;
 use crate::store::journal::History;
 use crate::store::{Folder, Lock, Manifest, StoredProblem};
@@ -48,6 +50,17 @@ impl Snapshot {
         Ok(Self { folder, stored, checkpoint, result, holder })
     }
 
+    /// Gives the report's path.
+    pub fn write_report(&self) -> Result<PathBuf> {
+        let Self { folder, stored, checkpoint, result, .. } = self;
+        report::write(&report::Subject {
+            folder,
+            problem: &stored.problem,
+            result,
+            fit: checkpoint.inversion.fit(),
+        })
+    }
+
     /// What a live coordinator is doing.
     pub fn activity(&self) -> Option<ActivityReport> {
         let report: ActivityReport =
@@ -73,9 +86,11 @@ pub fn written_status(folder: &Folder) -> Option<Status> {
 fn count_unfinished_iteration(folder: &Folder, checkpoint: &mut Checkpoint) -> Result<()> {
     let mut history = History::read(&folder.journal(), checkpoint.journal_offset)?;
     history.attempts.retain(|attempt| attempt.run.iteration > checkpoint.inversion.iterations());
-    let last = history.last_attempts();
+    // A failed run that was tried again after the calibration failed is still one run.
+    let latest: HashMap<_, _> =
+        history.attempts.iter().map(|attempt| (attempt.run, attempt.attempt)).collect();
     for mut attempt in history.attempts {
-        attempt.settled = last.contains(&(attempt.run, attempt.attempt));
+        attempt.settled &= latest[&attempt.run] == attempt.attempt;
         checkpoint.tally.add(&attempt);
     }
     Ok(())

@@ -44,8 +44,10 @@ impl Calibration {
     /// Starts the calibration in the folder, or takes it up where it was. `fresh` is its start.
     pub fn open(mut setup: Setup, fresh: Inversion, folder: Folder, role: Role) -> Result<Self> {
         let lock = Lock::take(&folder)?;
-        let id = adopt(&mut setup, &folder, role)?;
-        let state = match Checkpoint::newest(&folder)? {
+        let newest = Checkpoint::newest(&folder)?;
+        let finished = newest.as_ref().map_or(0, |state| state.inversion.iterations());
+        let id = adopt(&mut setup, &folder, role, finished)?;
+        let state = match newest {
             Some(state) => state,
             None => {
                 let start =
@@ -209,7 +211,7 @@ impl Calibration {
         Ok(())
     }
 
-    pub(super) fn result(&self, status: Status) -> Result<CalibrationResult> {
+    fn result(&self, status: Status) -> Result<CalibrationResult> {
         let Place { setup, folder, .. } = &self.place;
         CalibrationResult::new(
             &setup.problem,

@@ -50,7 +50,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         files.iter().map(|(name, _)| folder.join(name)).find(|path| path.symlink_metadata().is_ok())
     {
         return Err(Error::Input(format!(
-            "{} already exists, and nothing was written. Name a new folder, as `kalinv init demo`",
+            "{} already exists, and nothing was written. Give `kalinv init` the name of a new folder",
             path.display()
         )));
     }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use crate::calibration::Snapshot;
+use crate::console;
 use crate::error::Result;
-use crate::{console, report};
 
 /// Write DIR/report.html, one page that needs no network; works on an unfinished calibration too
 #[derive(clap::Args)]
@@ -15,12 +15,6 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let Snapshot { folder, stored, checkpoint, result, .. } = &Snapshot::open(&arguments.dir)?;
-    let path = report::write(&report::Subject {
-        folder,
-        problem: &stored.problem,
-        result,
-        fit: checkpoint.inversion.fit(),
-    })?;
+    let path = Snapshot::open(&arguments.dir)?.write_report()?;
     console::print(&format!("{}\n", path.display()))
 }

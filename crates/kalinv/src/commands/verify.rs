@@ -48,9 +48,11 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         )));
     }
     let problem = &own.setup.problem;
-    let verifier =
-        Verifier::new(problem, &inversion.estimate(problem), arguments.runs as usize, own.seed)
-            .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
+    let made =
+        StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.runs());
+    let runs = made.max(arguments.runs.into());
+    let verifier = Verifier::new(problem, &inversion.estimate(problem), runs as usize, own.seed)
+        .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
 
     let folder = own.folder.verifying(iteration);
     fs::create_dir_all(folder.root()).to("create", folder.root())?;
@@ -63,7 +65,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         seed: own.seed ^ SEED_OFFSET,
     };
     let runner = Runner::start(&own.setup, &own.setup.executor, &own.folder, started)?;
-    let (verification, tally) = sample(verifier, &place, runner, arguments.runs)?;
+    let (verification, tally) = sample(verifier, &place, runner, runs)?;
     StoredVerification { verification, tally }.write(&own.folder, iteration)?;
     let status =
         written_status(&own.folder).or(calibration.ending()).unwrap_or(Status::Interrupted);
@@ -75,7 +77,7 @@ fn sample(
     mut verifier: Verifier,
     place: &Place,
     mut runner: Runner,
-    runs: u32,
+    runs: u64,
 ) -> Result<(Verification, Tally)> {
     let (problem, mut tally, mut round) = (&place.setup.problem, Tally::default(), 0);
     while let Some(asked) = verifier.ask() {
@@ -85,10 +87,7 @@ fn sample(
             round,
             asked.len(),
             &batch.pending(),
-            u64::from(runs)
-                .saturating_sub(tally.runs())
-                .div_ceil(asked.len() as u64)
-                .saturating_sub(1),
+            runs.saturating_sub(tally.runs()).div_ceil(asked.len() as u64).saturating_sub(1),
         );
         let outcomes = runner.run(&batch)?;
         let mut attempts = batch.attempts();

@@ -70,10 +70,15 @@ impl Definition {
         definition
     }
 
-    /// How the model is run and read.
+    /// What the model computes, and how that is read.
     pub(super) fn of_model(tree: &DeTable, base: &Path) -> Self {
         let mut definition = Self::default();
-        let wanted = |key: &Key| key.parts()[0] == "model" || is_output(key);
+        let is_resource = |key: &Key| {
+            key.parts().last().is_some_and(|name| {
+                ["timeout", "retries", "cpus", "persistent"].contains(&name.as_str())
+            })
+        };
+        let wanted = |key: &Key| (key.parts()[0] == "model" && !is_resource(key)) || is_output(key);
         for table in ["model", "observations"] {
             if let Some(value) = tree.get(table) {
                 definition.add(&Key::new(table), value.get_ref(), &HashMap::new(), &wanted);

@@ -138,7 +138,8 @@ fn read_text(file: &Path) -> Result<String> {
     let name = file.display();
     if fs::metadata(file).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(Error::Input(format!(
-            "{name} is not a config file. Name a TOML file, or carry on a calibration's folder with `kalinv resume`"
+            "{name} is not a config file. Name a TOML file such as {}, or carry on a calibration's folder with `kalinv resume`",
+            file.join("kalinv.toml").display()
         )));
     }
     let mut bytes = Vec::new();

@@ -41,8 +41,20 @@ pub fn in_plain_words(message: &str) -> String {
     ];
     let message =
         WORDS.iter().fold(message.to_owned(), |text, (rust, plain)| text.replace(rust, plain));
-    if message.contains("expected struct ") {
-        return "must be a table of keys. Each parameter and observation has its own, as [observations.NAME]".into();
-    }
-    message
+    let table = match message.split_once("expected struct ").map(|(_, name)| name) {
+        None if message.contains("found map, expected path") => {
+            return "put a file name that has a dot in quotes, as { \"in.nml\" = \"in.nml.in\" }"
+                .into();
+        }
+        None => return message,
+        Some(name) if name.starts_with("FileSource") => "{ file = \"out.csv\", column = \"T\" }",
+        Some(name) if name.starts_with("Parameter") => {
+            "[parameters.NAME] with `mean` and `sd`, or { value = 1.0 } for a fixed one"
+        }
+        Some(name) if name.starts_with("Observation") => {
+            "[observations.NAME] with `values` and `sd`"
+        }
+        Some(_) => "in the config that `kalinv init` writes",
+    };
+    format!("must be a table, as {table}")
 }

@@ -86,6 +86,9 @@ impl StagingConfig<'_> {
                         ),
                     ));
                 }
+                if !loader.base.join(file).exists() && loader.base.join(written).is_file() {
+                    return Err(loader.error(&key, format!("there is no template {}. Swap the sides: the written file comes first, then its template", file.display())));
+                }
                 let template = Template::load(&loader.base.join(file), sample)
                     .map_err(|error| loader.error(&key, error))?;
                 staging.templates.insert(target, template);

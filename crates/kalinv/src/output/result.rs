@@ -16,7 +16,7 @@ use crate::config::Layout;
 use crate::error::Result;
 use crate::store::checkpoint::Checkpoint;
 use crate::store::durable::{Survives, replace, replace_json};
-use crate::store::{Folder, Reason, StoredVerification, Tally};
+use crate::store::{Folder, Manifest, Reason, StoredVerification, Tally};
 
 /// The version of result.json. Fields are only ever added.
 const RESULT_FORMAT: u32 = 1;
@@ -64,6 +64,9 @@ pub struct CalibrationResult {
     summaries: Vec<Summary>,
     #[serde(skip)]
     pub tally: Tally,
+    /// A matter of this folder's history, which config and seed do not fix.
+    #[serde(skip)]
+    pub model_changed_after: Option<u64>,
 }
 
 #[derive(Debug, Serialize)]
@@ -176,6 +179,8 @@ impl CalibrationResult {
             estimate,
             summaries,
             tally: tally.clone(),
+            model_changed_after: Manifest::read(folder)?
+                .and_then(|manifest| manifest.model_changed_after),
         })
     }
 

@@ -26,7 +26,7 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
             attempts.message
         );
     }
-    text.extend(result.warnings.iter().map(|warning| format!("\nWarning: {}\n", warning.message)));
+    text.extend(words::warnings(result).iter().map(|warning| format!("\nWarning: {warning}\n")));
     text.extend(words::verification(result).map(|verdict| format!("\n{verdict}\n")));
     text.extend(
         result

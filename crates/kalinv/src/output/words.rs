@@ -82,6 +82,17 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
     notes
 }
 
+/// The reasons to distrust it.
+pub fn warnings(result: &CalibrationResult) -> Vec<String> {
+    let changed = result.model_changed_after.map(|iteration| {
+        format!("The model was changed after iteration {iteration}, and the runs before that were kept. If it now computes something else, this answer is stale: start afresh with another --out.")
+    });
+    changed
+        .into_iter()
+        .chain(result.warnings.iter().map(|warning| warning.message.clone()))
+        .collect()
+}
+
 /// What `kalinv verify` found.
 pub fn verification(result: &CalibrationResult) -> Option<String> {
     let verification = result.verification.as_ref()?;
@@ -102,6 +113,13 @@ pub fn verification(result: &CalibrationResult) -> Option<String> {
         found.mean_shift,
         brief(found.sd_ratio)
     );
+    let is_far_off =
+        found.effective_samples >= 10.0 && (found.mean_shift > 1.0 || found.sd_ratio > 2.0);
+    let doubt = if is_far_off {
+        format!(" The samples so far suggest that {errors}.")
+    } else {
+        String::new()
+    };
     Some(match found.verdict {
         Verdict::Confirmed => {
             format!("Verification: confirmed ({evidence}). Against the real model, {errors}.")
@@ -110,7 +128,7 @@ pub fn verification(result: &CalibrationResult) -> Option<String> {
             "Verification: corrected ({evidence}). The estimate is wrong: {errors}. Use the corrected values; `kalinv export` samples from them."
         ),
         _ => format!(
-            "Verification: inconclusive ({evidence}). Confirming takes {:.0} effective samples, a k of at most 0.7 and no sign of another mode. Verify again with more --runs; those made so far are used.",
+            "Verification: inconclusive ({evidence}).{doubt} Confirming takes {:.0} effective samples, a k of at most 0.7 and no sign of another mode. Verify again with more --runs; those made so far are used.",
             found.needed_samples
         ),
     })

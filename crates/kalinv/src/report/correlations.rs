@@ -55,7 +55,7 @@ pub fn section_of(subject: &Subject, clouds: &Clouds) -> String {
         return String::new();
     }
     let cut = if dimension > MOST_IN_MATRIX {
-        format!(" The matrix has the first {MOST_IN_MATRIX} of {dimension} dimensions.")
+        format!(" The matrix has {MOST_IN_MATRIX} of {dimension} dimensions.")
     } else {
         String::new()
     };
@@ -76,24 +76,29 @@ pub fn section_of(subject: &Subject, clouds: &Clouds) -> String {
 fn matrix(subject: &Subject) -> String {
     const LABEL_CHARACTERS: usize = 16;
     let factor = &subject.result.estimate.factor;
-    let size = factor.nrows().min(MOST_IN_MATRIX);
-    let rows: Vec<_> = factor.row_iter().take(size).map(|row| row.normalize()).collect();
+    // Every parameter's first dimension, then every second, and so on, so that a field leaves room for the rest.
+    let places = subject.problem.parameters().iter().flat_map(|parameter| 0..parameter.dimension());
+    let mut axes: Vec<(usize, usize)> =
+        places.zip(0..).filter(|(place, _)| *place < MOST_IN_MATRIX).collect();
+    axes.sort_unstable();
+    axes.truncate(MOST_IN_MATRIX);
+    axes.sort_unstable_by_key(|(_, axis)| *axis);
+    let size = axes.len();
+    let rows: Vec<_> = axes.iter().map(|(_, axis)| factor.row(*axis).normalize()).collect();
     let correlation = DMatrix::from_fn(size, size, |row, column| rows[row].dot(&rows[column]));
-    let names = subject.problem.latent_names();
+    let all_names = subject.problem.latent_names();
+    let names: Vec<&str> = axes.iter().map(|(_, axis)| all_names[*axis].as_str()).collect();
     let margin = 12.0
         + 6.4
-            * names[..size]
-                .iter()
-                .map(|name| name.chars().count().min(LABEL_CHARACTERS))
-                .max()
-                .unwrap_or(0) as f64;
+            * names.iter().map(|name| name.chars().count().min(LABEL_CHARACTERS)).max().unwrap_or(0)
+                as f64;
     let cell = (384.0 / size as f64).min(52.0).floor();
     let side = margin + cell * size as f64;
 
     let mut drawing = String::new();
     for row in 0..size {
         let (middle, label) =
-            (cell * (row as f64 + 0.5) + 3.5, shortened(&names[row], LABEL_CHARACTERS));
+            (cell * (row as f64 + 0.5) + 3.5, shortened(names[row], LABEL_CHARACTERS));
         drawing +=
             &format!("<text class=\"end\" x=\"{:.1}\" y=\"{middle}\">{label}</text>", margin - 5.0);
         drawing += &format!(

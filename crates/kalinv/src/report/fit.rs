@@ -9,6 +9,7 @@ use super::{Subject, series};
 use crate::output::number::brief;
 
 const MOST_OBSERVATIONS: usize = 12;
+const MOST_SPECKS: usize = 4000;
 /// Sds to either side for 95%.
 const WIDTH: f64 = 1.96;
 
@@ -67,12 +68,14 @@ impl Block<'_> {
                     ),
                 )
             };
-        let data = spans(&|row| (values[indices[row]], 0.0));
+        let datum = |row: usize| values[indices[row]];
+        let miss = |row: usize| (datum(row) - self.fitted[row]) / noise[row];
+        let data = spans(&|row| (datum(row), 0.0));
         let model = spans(&|row| (self.fitted[row], 0.0));
         let band = spans(&|row| {
             (self.fitted[row], WIDTH * noise[row].hypot(self.output_sd.map_or(0.0, |sd| sd[row])))
         });
-        let residuals = spans(&|row| ((values[indices[row]] - self.fitted[row]) / noise[row], 0.0));
+        let residuals = spans(&|row| (miss(row), 0.0));
         let x = Axis::covering(Scale::Count, data.iter().map(|span| span.0)).labelled("index");
 
         let mut comparison = Chart::new(
@@ -80,8 +83,19 @@ impl Block<'_> {
             x.clone(),
             Axis::covering(Scale::Linear, series::extent(&band).chain(series::extent(&data))),
         );
+        // Too many for a dot each, but few enough that specks show more than their envelope.
+        let draw = |chart: &mut Chart, spans: &[series::Span], value: &dyn Fn(usize) -> f64| {
+            if (spans.len() + 1..=MOST_SPECKS).contains(&indices.len()) {
+                chart.dots(
+                    "data speck",
+                    indices.iter().enumerate().map(|(row, &index)| (index as f64, value(row))),
+                );
+            } else {
+                series::values(chart, "data", spans, false);
+            }
+        };
         series::intervals(&mut comparison, "posterior", &band);
-        series::values(&mut comparison, "data", &data, false);
+        draw(&mut comparison, &data, &datum);
         series::values(&mut comparison, "posterior model", &model, true);
 
         let mut misses = Chart::new(
@@ -90,7 +104,7 @@ impl Block<'_> {
             Axis::covering(Scale::Linear, series::extent(&residuals).chain([-3.0, 3.0])),
         );
         misses.level(-WIDTH).level(WIDTH);
-        series::values(&mut misses, "data", &residuals, false);
+        draw(&mut misses, &residuals, &miss);
         [
             comparison.figure(name),
             misses

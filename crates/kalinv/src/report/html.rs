@@ -20,8 +20,13 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
+/// Text between backticks is set as code.
 pub fn paragraph(class: &str, text: &str) -> String {
-    format!("<p class=\"{class}\">{}</p>\n", escape(text))
+    let escaped = escape(text);
+    let pieces = escaped.split('`').enumerate().map(|(index, piece)| {
+        if index % 2 == 1 { format!("<code>{piece}</code>") } else { piece.to_owned() }
+    });
+    format!("<p class=\"{class}\">{}</p>\n", pieces.collect::<String>())
 }
 
 /// Nothing, if the body is empty.

@@ -64,11 +64,16 @@ fn title(folder: &Folder) -> String {
 fn opening(subject: &Subject) -> String {
     let (problem, result) = (subject.problem, subject.result);
     let verdict = result.verification.as_ref().map(|verification| verification.found.verdict);
+    let warnings = words::warnings(result);
     let is_sound = result.status == Status::Converged
-        && result.warnings.is_empty()
+        && warnings.is_empty()
         && matches!(verdict, None | Some(Verdict::Confirmed));
-    let standing = match (result.status, verdict, result.warnings.len()) {
+    let standing = match (result.status, verdict, warnings.len()) {
         (Status::Running, ..) => "The figures are those of the last whole iteration.",
+        (Status::Failed, ..) => {
+            "The failed attempts are listed at the end. Fix their cause, and run the same command again."
+        }
+        (Status::Interrupted, ..) => "The same command carries on.",
         (_, Some(Verdict::Corrected), _) => {
             "Verification found the estimate wrong, and corrected it."
         }
@@ -80,7 +85,7 @@ fn opening(subject: &Subject) -> String {
         if is_sound { "verdict sound" } else { "verdict doubtful" },
         &format!("{} {standing}", words::headline(result)),
     );
-    html.extend(result.warnings.iter().map(|warning| paragraph("warning", &warning.message)));
+    html.extend(warnings.iter().map(|warning| paragraph("warning", warning)));
     html.extend(words::verification(result).map(|text| {
         paragraph(if verdict == Some(Verdict::Confirmed) { "" } else { "warning" }, &text)
     }));

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use kalinv_protocol::{Fidelity, STDERR_FILE};
 
 use super::axis::{Axis, Scale};
 use super::chart::{Chart, WIDE};
 use super::html::{legend, section, table};
 use crate::output::number;
-use crate::store::{AttemptRecord, runs};
+use crate::store::{AttemptRecord, Reason, runs};
 
 const MOST_LANES: usize = 48;
 /// A longer time with nothing running, as between a stop and a resume, is left out.
@@ -102,25 +103,33 @@ fn merged<'a>(bars: impl Iterator<Item = &'a Bar>, lanes: usize, pixel: f64) -> 
     by_lane.concat()
 }
 
+/// One row for each distinct failure.
 fn failures(attempts: &[AttemptRecord]) -> String {
-    let failed: Vec<_> =
-        attempts.iter().filter_map(|attempt| Some((attempt, attempt.failure.as_ref()?))).collect();
-    if failed.is_empty() {
+    let mut kinds: IndexMap<(Reason, &str), (u64, &AttemptRecord)> = IndexMap::new();
+    for (attempt, failure) in
+        attempts.iter().rev().filter_map(|attempt| Some((attempt, attempt.failure.as_ref()?)))
+    {
+        kinds.entry((failure.reason, &failure.message)).or_insert((0, attempt)).0 += 1;
+    }
+    if kinds.is_empty() {
         return String::new();
     }
-    let header = ["reason", "what happened", "log"].map(String::from).to_vec();
-    let rows = failed.iter().rev().take(MOST_FAILURES).map(|(attempt, failure)| {
-        let log = runs::attempt_folder(attempt.run, attempt.attempt).join(STDERR_FILE);
+    let header = ["reason", "times", "what happened", "the latest log"].map(String::from).to_vec();
+    let rows = kinds.iter().take(MOST_FAILURES).map(|((reason, message), (count, latest))| {
+        let log = runs::attempt_folder(latest.run, latest.attempt).join(STDERR_FILE);
         vec![
-            failure.reason.to_string(),
-            format!("{:.400}", failure.message),
+            reason.to_string(),
+            count.to_string(),
+            format!("{message:.400}"),
             log.display().to_string(),
         ]
     });
     let rows: Vec<Vec<String>> = [header].into_iter().chain(rows).collect();
-    format!(
-        "<h3>{}, the latest first</h3>\n{}",
-        number::count(failed.len() as u64, "failed attempt"),
-        table("failures", &rows)
-    )
+    let total = number::count(kinds.values().map(|(count, _)| count).sum(), "failed attempt");
+    let cut = if kinds.len() > MOST_FAILURES {
+        format!(": the latest {MOST_FAILURES} of {} messages", kinds.len())
+    } else {
+        String::new()
+    };
+    format!("<h3>{total}{cut}</h3>\n{}", table("failures", &rows))
 }

@@ -39,12 +39,13 @@ impl Folder {
         if folder.holds_calibration()? {
             return Ok(folder);
         }
-        let remedy = match path.with_extension("run") {
-            beside if path.is_file() && beside.is_dir() => {
-                format!("Name its folder, {}", beside.display())
-            }
-            _ => "Name the folder that `kalinv run` made, by default <config>.run".to_owned(),
-        };
+        let meant = [path.with_extension("run"), path.join("kalinv.run")]
+            .into_iter()
+            .find(|near| near != path && near.is_dir());
+        let remedy = meant.map_or_else(
+            || "Name the folder that `kalinv run` made, by default <config>.run".to_owned(),
+            |near| format!("Did you mean {}?", near.display()),
+        );
         Err(Error::Input(format!("{} holds no calibration. {remedy}", path.display())))
     }
 

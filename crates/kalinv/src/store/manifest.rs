@@ -29,10 +29,18 @@ pub struct Manifest {
     pub tolerance: f64,
     pub definition: Definition,
     pub model: Definition,
+    /// The iterations that were finished when the model last changed, if any were.
+    pub model_changed_after: Option<u64>,
 }
 
 impl Manifest {
-    pub fn new(folder: &Folder, setup: &Setup, id: u64, by_hand: bool) -> Self {
+    pub fn new(
+        folder: &Folder,
+        setup: &Setup,
+        id: u64,
+        by_hand: bool,
+        model_changed_after: Option<u64>,
+    ) -> Self {
         let Invocation { config, overrides, jobs } = &setup.invocation;
         // The config itself may be a link, and its paths start where the link is.
         let mut absolute = std::path::absolute(config).unwrap_or_else(|_| config.clone());
@@ -49,6 +57,7 @@ impl Manifest {
             overrides: overrides.clone(),
             jobs: *jobs,
             by_hand,
+            model_changed_after,
             tolerance: setup.limits.tolerance,
             definition: setup.definition.clone(),
             model: setup.model_definition.clone(),

@@ -67,7 +67,7 @@ pub struct Failure {
 }
 
 /// Why an attempt failed. The names are keys of result.json.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Reason {
     ExitStatus,

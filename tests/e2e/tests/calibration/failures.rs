@@ -106,3 +106,16 @@ fn a_staged_file_does_not_pass_for_the_models_output() {
     project.run(&[]).exits(1).logs(&["no_answer", "did not write out.txt"]);
     project.run(&["--set", r#"model.command=["sh", "-c", "echo 1 > out.txt"]"#]).succeeds();
 }
+
+#[test]
+fn a_message_above_a_backtrace_is_shown_with_the_remedy_for_a_missing_file() {
+    let project =
+        Project::new(&(Linear::under().tables() + "[model]\ncommand = [\"sh\", \"model.sh\"]\n"));
+    project.write("model.sh", "exec >&2; echo \"Cannot open file 'in.nml'\"; for n in $(seq 20); do echo \"#$n  0x7f in ???\"; done; exit 2");
+    project.run(&[]).exits(1).logs(&["Cannot open file 'in.nml'", "under `copy`"]);
+    assert!(
+        project
+            .read("kalinv.run/report.html")
+            .contains("Failed after 0 iterations and 5 model runs")
+    );
+}

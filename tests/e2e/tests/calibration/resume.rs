@@ -128,6 +128,10 @@ fn an_edited_script_and_a_move_into_another_project_are_logged() {
         .kalinv(&["resume", "old.run"])
         .succeeds()
         .logs(&["was moved or copied", "the file model.sh"]);
+    other
+        .kalinv(&["status", "old.run"])
+        .succeeds()
+        .prints(&["The model was changed after iteration 1", "--out"]);
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn a_calibration_ends_with_a_report_that_opens_with_its_verdict() {
         "<h2>Correlations",
         "<h2>Model and data",
         "<h2>Runs",
-        "runs/iteration-0001/member-0002/stderr.log",
+        "runs/iteration-0001/member-0002-attempt-1/stderr.log",
     ];
     let places = parts.map(|part| page.find(part).unwrap_or_else(|| panic!("no {part}")));
     assert!(places.is_sorted());

@@ -66,6 +66,7 @@ fn a_linear_answer_is_confirmed_with_the_real_model_alone() {
         .kalinv(&["verify", "kalinv.run", "--runs", "200"])
         .succeeds()
         .prints(&["Verification: confirmed"]);
+    project.kalinv(&["verify", "kalinv.run", "--runs", "10"]).succeeds();
     project.run(&[]).succeeds();
     assert_eq!(project.result()["verification"]["verdict"], "confirmed");
     // It was of an estimate that is no longer the answer.

@@ -158,3 +158,15 @@ fn an_ensemble_too_small_to_span_the_parameters() {
     );
     assert!(found.contains(&"small_ensemble: ".to_owned()), "{found:?}");
 }
+
+#[test]
+fn an_estimate_at_the_edge_of_where_the_model_works() {
+    let found = warnings(
+        &[IDENTITY, &["--fail", "t1>1"]].concat(),
+        [STANDARD; 2],
+        &[0.0, 1.2],
+        0.1,
+        &["stop.max_iterations=6"],
+    );
+    assert!(found.contains(&"failed_runs: ".to_owned()), "{found:?}");
+}

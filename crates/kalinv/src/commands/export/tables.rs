@@ -1,6 +1,6 @@
 //! The tables of samples, iterations and runs.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -8,10 +8,10 @@ use kalinv_core::{Problem, Spread, Verdict};
 use kalinv_protocol::Fidelity;
 
 use crate::calibration::Snapshot;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::output::sheet::{self, Format};
 use crate::output::{CalibrationResult, Draws, Status, value_name, words};
-use crate::store::journal::{History, Reader};
+use crate::store::journal::{Entry, History, Reader};
 use crate::store::{Record, RunId};
 
 /// A file outlives the summary that came with it, so its maker is told again.
@@ -82,7 +82,7 @@ pub fn history(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> i
     sheet::write(writer, format, &header, iterations.len(), rows)
 }
 
-/// Runs in the order that they ended: the calibration's, then the verification's as iteration 0.
+/// The calibration's runs, then the verification's, whose batches count down from iteration -1.
 pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::Result<()> {
     let (problem, folder) = (&snapshot.stored.problem, &snapshot.folder);
     let outputs = problem.observations().iter().flat_map(|observation| {
@@ -97,59 +97,72 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
         .chain(outputs)
         .collect();
 
-    // Counted first, since a .npy file begins with its shape and a live journal grows.
-    let (mut count, mut parts) = (0, Vec::new());
-    for (journal, is_calibration) in
-        [(folder.journal(), true), (folder.verifying(snapshot.result.iterations).journal(), false)]
+    let mut parts = Vec::new();
+    for (journal, sign) in
+        [(folder.journal(), 1.0), (folder.verifying(snapshot.result.iterations).journal(), -1.0)]
     {
-        let wanted = History::read(&journal, 0).map_err(io::Error::other)?.last_attempts();
-        count += wanted.len();
-        if !wanted.is_empty() {
-            parts.push(
-                run_rows(&journal, problem, wanted, is_calibration).map_err(io::Error::other)?,
-            );
+        if journal.exists() {
+            parts.push(Runs::find(&journal, sign).map_err(io::Error::other)?);
         }
     }
+    let count = parts.iter().map(|part| part.starts.len()).sum();
     let mut failure = Ok(());
     let rows = parts
         .into_iter()
-        .flatten()
+        .flat_map(|part| part.rows(problem))
         .map_while(|row| row.map_err(|error| failure = Err(io::Error::other(error))).ok());
     let written = sheet::write(writer, format, &header, count, rows);
     failure.and(written)
 }
 
-fn run_rows<'a>(
-    journal: &Path,
-    problem: &'a Problem,
-    mut wanted: HashSet<(RunId, u32)>,
-    is_calibration: bool,
-) -> Result<impl Iterator<Item = Result<Vec<f64>>> + use<'a>> {
-    let mut reader = Reader::open(journal, 0)?;
-    let mut next_row = move || -> Result<Option<Vec<f64>>> {
+/// The settled runs of one journal. They are read one at a time, since their outputs may be many.
+struct Runs {
+    reader: Reader,
+    /// Where the last attempt of each lies.
+    starts: BTreeMap<RunId, u64>,
+    /// Of the iteration column.
+    sign: f64,
+}
+
+impl Runs {
+    fn find(journal: &Path, sign: f64) -> Result<Self> {
+        let (mut reader, mut starts) = (Reader::open(journal, 0)?, BTreeMap::new());
         while let Some(entry) = reader.next_entry()? {
-            let Record::Attempt(attempt) = entry.record else { continue };
-            if !wanted.remove(&(attempt.run, attempt.attempt)) {
-                continue;
-            }
-            let outputs = reader.numbers(entry.payload)?.unwrap_or_default();
+            match entry.record {
+                Record::Attempt(attempt) if attempt.settled => {
+                    starts.insert(attempt.run, entry.start)
+                }
+                Record::Attempt(attempt) => starts.remove(&attempt.run),
+                _ => None,
+            };
+        }
+        Ok(Self { reader, starts, sign })
+    }
+
+    fn rows(self, problem: &Problem) -> impl Iterator<Item = Result<Vec<f64>>> {
+        let Self { mut reader, starts, sign } = self;
+        starts.into_iter().map(move |(run, start)| {
+            reader.go_to(start);
+            let Some(Entry { record: Record::Attempt(attempt), payload, .. }) =
+                reader.next_entry()?
+            else {
+                return Err(Error::Failed(
+                    "the journal changed while it was read; export again".into(),
+                ));
+            };
+            let outputs = reader.numbers(payload)?.unwrap_or_default();
             let data = problem.observations().iter().flat_map(|observation| observation.values());
             // Where the observation is missing, the output was never read.
             let outputs = data.enumerate().map(|(index, datum)| {
                 outputs.get(index).copied().filter(|_| !datum.is_nan()).unwrap_or(f64::NAN)
             });
-            let iteration = if is_calibration { attempt.run.iteration } else { 0 };
             let labels = [
-                iteration as f64,
-                attempt.run.member as f64,
-                f64::from(attempt.run.fidelity == Fidelity::High),
+                sign * run.iteration as f64,
+                run.member as f64,
+                f64::from(run.fidelity == Fidelity::High),
                 f64::from(attempt.failure.is_some()),
             ];
-            return Ok(Some(
-                labels.into_iter().chain(problem.physical(&attempt.point)).chain(outputs).collect(),
-            ));
-        }
-        Ok(None)
-    };
-    Ok(std::iter::from_fn(move || next_row().transpose()))
+            Ok(labels.into_iter().chain(problem.physical(&attempt.point)).chain(outputs).collect())
+        })
+    }
 }

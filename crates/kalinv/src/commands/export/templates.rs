@@ -26,7 +26,7 @@ pub fn prepare(snapshot: &Snapshot, target: &Path) -> Result<()> {
         fs::create_dir_all(target).and_then(|()| fs::canonicalize(target)).to("create", target)?;
     stage(&folder, &setup.models.high.staging, &request)?;
     console::print(&format!(
-        "{} is ready for a run of the model at the estimate.\n",
+        "{} has the model's input files at the estimate. Start the command of [model] in it.\n",
         target.display()
     ))
 }

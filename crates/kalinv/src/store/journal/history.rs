@@ -1,11 +1,11 @@
 //! The journal as a list of iterations and attempts, for those who only look.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::Reader;
 use crate::error::Result;
-use crate::store::{AttemptRecord, IterationRecord, Record, RunId};
+use crate::store::{AttemptRecord, IterationRecord, Record};
 
 #[derive(Default)]
 pub struct History {
@@ -34,17 +34,5 @@ impl History {
             }
         }
         Ok(history)
-    }
-
-    /// The attempt that settled each run. A failed run that was tried again after the calibration
-    /// failed is still one run.
-    pub fn last_attempts(&self) -> HashSet<(RunId, u32)> {
-        let latest: HashMap<RunId, &AttemptRecord> =
-            self.attempts.iter().map(|attempt| (attempt.run, attempt)).collect();
-        latest
-            .into_values()
-            .filter(|attempt| attempt.settled)
-            .map(|attempt| (attempt.run, attempt.attempt))
-            .collect()
     }
 }

@@ -7,5 +7,5 @@ mod writer;
 
 pub use frame::Payload;
 pub use history::History;
-pub use reader::Reader;
+pub use reader::{Entry, Reader};
 pub use writer::Journal;

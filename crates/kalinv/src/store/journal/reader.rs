@@ -12,6 +12,8 @@ use crate::store::Record;
 pub struct Entry {
     pub record: Record,
     pub payload: Payload,
+    /// Its first byte.
+    pub start: u64,
 }
 
 pub struct Reader {
@@ -52,6 +54,11 @@ impl Reader {
         Ok(None)
     }
 
+    /// Makes the entry with this `start` the next.
+    pub fn go_to(&mut self, start: u64) {
+        self.end = start;
+    }
+
     fn entry_at(&mut self, start: u64) -> io::Result<Option<(Entry, u64)>> {
         let mut bytes = [0; HEADER_BYTES];
         self.read_at(start, &mut bytes)?;
@@ -76,7 +83,7 @@ impl Reader {
             numbers: header.numbers,
             checksum: header.numbers_checksum,
         };
-        Ok(Some((Entry { record, payload }, start + header.frame_bytes())))
+        Ok(Some((Entry { record, payload, start }, start + header.frame_bytes())))
     }
 
     fn read_at(&mut self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
