@@ -12,6 +12,7 @@
 mod blocks;
 mod factorize;
 mod operand;
+mod overwrite;
 mod product;
 mod tall;
 
@@ -19,5 +20,6 @@ pub use factorize::{
     Breakdown, Eigen, Svd, cholesky, qr, solve_lower, solve_upper, svd, symmetric_eigen,
 };
 pub use operand::{Operand, transposed};
+pub use overwrite::{RowMap, overwrite_with_products};
 pub use product::{add_product, apply, product};
 pub use tall::{Tall, gram, qr_r};

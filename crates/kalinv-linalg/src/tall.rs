@@ -8,12 +8,9 @@ use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
 use crate::Operand;
-use crate::blocks::{reduce, rows_per_task};
+use crate::blocks::{CACHED_ROWS, reduce, rows_per_task};
 use crate::factorize::triangularize;
 use crate::operand::{borrow_mut, owned, zeros};
-
-/// The height of a block that stays in cache between being filled and being used.
-const CACHED_ROWS: usize = 512;
 
 /// A matrix that is never held whole.
 #[derive(Clone, Copy)]

@@ -90,13 +90,39 @@ fn bad_matrices_are_errors() {
     assert_eq!(linalg::svd(&(indefinite * f64::NAN)).unwrap_err(), Breakdown::NotFinite);
 }
 
+/// The first n columns, reversed, times each of `lowers`.
+fn overwritten(mut matrix: DMatrix<f64>, lowers: &[DMatrix<f64>]) -> DMatrix<f64> {
+    let n = lowers[0].ncols();
+    let reverse = |columns: &[&[f64]], block: &mut [f64]| {
+        for (slot, column) in block.chunks_mut(columns[0].len()).zip(columns[..n].iter().rev()) {
+            slot.copy_from_slice(column);
+        }
+    };
+    linalg::overwrite_with_products(&mut matrix, n + 1, &reverse, lowers);
+    matrix
+}
+
+#[test]
+fn products_with_triangles_overwrite_only_their_own_columns() {
+    for (rows, n) in [(1, 1), (5, 3), (20_001, 53)] {
+        let matrix = scattered(rows, 2 * n + 1);
+        let lowers = [scattered(n, n), scattered(n, n).transpose()].map(|m| m.lower_triangle());
+        let reversed = DMatrix::from_fn(rows, n, |row, column| matrix[(row, n - 1 - column)]);
+        let mut expected = matrix.clone();
+        expected.columns_mut(0, n).copy_from(&(&reversed * &lowers[0]));
+        expected.columns_mut(n, n).copy_from(&(&reversed * &lowers[1]));
+        assert_close(&overwritten(matrix, &lowers), &expected);
+    }
+}
+
 #[test]
 fn results_do_not_depend_on_the_thread_count() {
     let matrix = scattered(30_000, 80);
     let on = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let product = linalg::product(transposed(&matrix), &matrix);
-            (linalg::gram(&matrix), linalg::qr_r(&matrix), product)
+            let in_place = overwritten(matrix.clone(), &[product.lower_triangle()]);
+            (linalg::gram(&matrix), linalg::qr_r(&matrix), product, in_place)
         })
     };
     assert!(on(1) == on(3));

@@ -9,7 +9,7 @@ use super::origin::{Origin, Outputs};
 use super::reading::Reading;
 use super::runs::{Runs, Sample, single};
 use super::search::{Move, Search};
-use super::slopes;
+use super::slopes::spread_and_slopes;
 use super::update::Update;
 use crate::filters::{Gaussian, check_options};
 use crate::method::{Anchor, Context, Method, Points, Residuals, Step};
@@ -93,7 +93,9 @@ impl Safeguarded {
         let correctable = !reading.is_linear()
             && !bi_fidelity
             && problem.observed() * problem.dimension() <= MOST_SLOPES;
-        let units = DMatrix::from_diagonal(&update.scales);
+        let units = correctable.then_some(&update.scales);
+        let (output_sd, slopes) =
+            spread_and_slopes(problem, &self.cloud, sample.residuals, &factor, units);
         let origin = Origin {
             interior: self.cloud.interior(&reading),
             scales: update.scales,
@@ -103,11 +105,7 @@ impl Safeguarded {
             slack: SLACK_PER_NOISE * reading.noise,
             ceiling: leap.max(rough_ceiling.unwrap_or(0.0)),
             rough: rough_ceiling.is_some(),
-            outputs: correctable.then(|| Outputs {
-                residual: residual.clone(),
-                slopes: slopes::along(&self.cloud, sample.residuals.clone(), &units),
-                time_step,
-            }),
+            outputs: slopes.map(|slopes| Outputs { residual: residual.clone(), slopes, time_step }),
         };
         let search = Search::new(origin, caution.radius)?;
 
@@ -121,7 +119,7 @@ impl Safeguarded {
             fit: Fit {
                 residual,
                 nonlinearity: reading.nonlinearity(&self.cloud, &factor),
-                output_sd: Some(slopes::output_sd(problem, &self.cloud, sample.residuals, &factor)),
+                output_sd: Some(output_sd),
             },
         };
         let posterior = Gaussian { mean: self.cloud.around.mean.clone(), factor };
