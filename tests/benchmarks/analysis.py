@@ -1,6 +1,7 @@
 """Times one analysis in kalinv, beside iterative_ensemble_smoother and NumPy's Gram matrix.
 
-    python3.12 -m venv /tmp/ies && /tmp/ies/bin/pip install iterative_ensemble_smoother threadpoolctl
+    python3.12 -m venv /tmp/ies
+    /tmp/ies/bin/pip install iterative_ensemble_smoother threadpoolctl
     /tmp/ies/bin/python tests/benchmarks/analysis.py
 
 Builds crates/kalinv-core/examples/analysis_benchmark.rs first. Each measurement is the best of a
@@ -106,28 +107,38 @@ def compare(program: str, threads: int, repeats: int, clock: str) -> None:
 
     print(f"\n{threads} thread(s), {clock} time\n")
     print(
-        f"| Parameters, observations, members | kalinv ES-MDA | {PEER} | Gram matrix "
-        "| Times faster than the peer | Times the Gram matrix "
-        "| ES-MDA by QR | `etki` | `uki` |"
+        "| Parameters, observations, members | Method | Time, peak memory "
+        "| Times faster than the peer | Times the Gram matrix | Share of 1.5 matrices + 64 MiB |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 6 + "|")
     for size in SIZES:
-        # eki under transport is ES-MDA, the peer's method.
-        ours, theirs = kalinv("eki/transport", size), peer(PEER, size)
-        gram = peer("gram", size)
-        is_stencil = size[2] == 2 * size[0] + 1
-        cells = [
-            ", ".join(f"{count:,}" for count in size),
-            ours,
-            theirs,
-            f"{gram.seconds:.3g} s",
-            f"{theirs.seconds / ours.seconds:.1f}",
-            f"{ours.seconds / gram.seconds:.1f}",
-            kalinv("eki/transport", size, STIFF_SIGNAL),
-            kalinv("etki/posterior", size),
-            kalinv("uki", size) if is_stencil else "",
-        ]
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+        parameters, observations, members = size
+        theirs, gram = peer(PEER, size), peer("gram", size)
+        costs = {
+            PEER: theirs,
+            "NumPy's Gram matrix": gram,
+            # eki under transport is ES-MDA, the peer's method.
+            "`eki` as ES-MDA": kalinv("eki/transport", size),
+            "The same, by QR": kalinv("eki/transport", size, STIFF_SIGNAL),
+            "`etki`": kalinv("etki/posterior", size),
+        }
+        # uki runs 2n + 1 points, so it gets the n that makes the same output matrix.
+        if members % 2 == 1:
+            n = members // 2
+            label = "`uki`, the default" + (f", with {n} parameters" if n != parameters else "")
+            costs[label] = kalinv("uki", (n, observations, members))
+        allowed = (1.5 * 8 * observations * members + 64 * 2**20) / 1e9
+        for method, cost in costs.items():
+            cells = [
+                ", ".join(f"{count:,}" for count in size) if cost is theirs else "",
+                method,
+                cost,
+                f"{theirs.seconds / cost.seconds:.1f}",
+                f"{cost.seconds / gram.seconds:.1f}",
+                # With more parameters than observations, the members fill the memory.
+                f"{cost.gigabytes / allowed:.2f}" if parameters < observations else "",
+            ]
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def main() -> None:
