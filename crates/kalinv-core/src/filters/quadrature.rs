@@ -55,7 +55,7 @@ impl Quadrature {
         let narrowing = prediction.widening.powi(-2);
         let residual = residuals.column(0).into_owned();
         let (none_failed, weight) = (vec![false; residuals.ncols()], stencil.weight(n) * narrowing);
-        let fit = Fit {
+        let mut fit = Fit {
             output_sd: Some(problem.output_sd(
                 &residuals,
                 &none_failed,
@@ -79,6 +79,11 @@ impl Quadrature {
         let of_prior = || prior_evidence(prior, &predicted.mean, &predicted.factor, weight);
         let evidence = system.augment(data, weight, of_prior);
         let updated = predicted.updated(&Analysis::new(&evidence)?);
+        if system.convergence().is_some() {
+            // No run follows the last step, which may be a long one.
+            fit.residual +=
+                stencil.change(&residuals, &self.survey.around.coordinates(&updated.mean));
+        }
 
         let change = updated.distance(&self.current);
         let next = prediction.gaussian(prior, &updated);

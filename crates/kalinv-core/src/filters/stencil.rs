@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kalinv_linalg::Tall;
+use kalinv_linalg::{self as linalg, Tall, transposed};
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
@@ -100,7 +100,20 @@ impl Stencil {
         Evidence::compress(&Tall { rows, columns, fill: &fill }, weight)
     }
 
-    fn differences<'a>(self, n: usize, point: &dyn Fn(usize) -> &'a [f64], block: &mut [f64]) {
+    /// How the residuals at the points, m × count, say that the residual changes from the mean to
+    /// these `coordinates`: their first differences times those, by BKI (34).
+    pub fn change(self, residuals: &DMatrix<f64>, coordinates: &DVector<f64>) -> DVector<f64> {
+        let n = coordinates.len();
+        let standard = Gaussian::independent(&DVector::zeros(n), &DVector::repeat(n, 1.0));
+        let mut weights =
+            linalg::apply(transposed(&self.points(&standard)), coordinates.as_slice());
+        weights[0] = -weights.sum();
+        linalg::apply(residuals, weights.as_slice()) * self.weight(n)
+    }
+
+    /// Writes some rows of the Y of [`evidence`](Self::evidence), given those rows of each `point`'s
+    /// residual. A `block` of n + 1 columns is enough for the first differences.
+    pub fn differences<'a>(self, n: usize, point: &dyn Fn(usize) -> &'a [f64], block: &mut [f64]) {
         let (centre, scale) = (point(0), self.weight(n).sqrt());
         let height = centre.len();
         let (first, second) = block.split_at_mut(n * height);
@@ -111,12 +124,15 @@ impl Stencil {
             match self {
                 Self::Symmetric => {
                     let (ahead, behind) = (point(1 + index), point(1 + n + index));
-                    let second = &mut second[index * height..][..height];
                     let scale = scale * 0.5_f64.sqrt();
-                    for row in 0..height {
-                        let (ahead, behind) = (ahead[row] - centre[row], behind[row] - centre[row]);
-                        first[row] = scale * (ahead - behind);
-                        second[row] = scale * (ahead + behind);
+                    let changes = (ahead.iter().zip(behind).zip(centre))
+                        .map(|((ahead, behind), centre)| (ahead - centre, behind - centre));
+                    for (slot, (ahead, behind)) in first.iter_mut().zip(changes.clone()) {
+                        *slot = scale * (ahead - behind);
+                    }
+                    let second = second.get_mut(index * height..).unwrap_or_default();
+                    for (slot, (ahead, behind)) in second.iter_mut().zip(changes) {
+                        *slot = scale * (ahead + behind);
                     }
                 }
                 Self::Simplex => {

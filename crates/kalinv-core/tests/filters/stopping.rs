@@ -1,7 +1,10 @@
 //! When a filter says that it is done, and what its spread then means.
 
 use kalinv_core::nalgebra::DVector;
-use kalinv_core::{Convergence, Dynamics, Inversion, MethodName, Problem, Settings, Spread};
+use kalinv_core::{
+    Convergence, Dynamics, Inversion, MethodName, Problem, Settings, SigmaPoints, Spread,
+    WarningKind,
+};
 
 use crate::support::*;
 
@@ -145,4 +148,44 @@ fn a_search_that_is_still_widening_is_not_at_a_noise_floor() {
     let (inversion, reason) = until_converged(&problem, settings, 1e-6, <[f64]>::to_vec);
     assert_eq!(reason, Some(Convergence::Tolerance));
     Gaussian::of(&inversion, &problem).assert_near(&Gaussian::new(&[0.0], &[1.0]), 1e-5, "uki");
+}
+
+fn has_high_misfit(inversion: &Inversion, problem: &Problem) -> bool {
+    let warnings = inversion.warnings(problem, &inversion.estimate(problem), 0.01);
+    warnings.iter().any(|warning| warning.kind == WarningKind::MisfitHigh)
+}
+
+#[test]
+fn a_method_that_has_taken_all_its_steps_gives_the_fit_at_its_answer() {
+    let linear = Linear::random(3, 4, 30);
+    let (problem, transport) = (linear.problem(), |name| settings(name, Dynamics::Transport));
+    let mut cases = FILTERS.map(transport).to_vec();
+    cases.push(with(transport(MethodName::Uki), |s| s.sigma_points = Some(SigmaPoints::Simplex)));
+    cases.extend([3, 5].map(|k| with(transport(MethodName::Etki), |s| s.members = Some(k))));
+    let in_steps =
+        |steps| cases.iter().map(move |s| with(s.clone(), |s| s.transport_steps = steps));
+    let pce = with(Settings::default(), |s| (s.name, s.order) = (MethodName::Pce, Some(2)));
+    for settings in in_steps(Some(1)).chain(in_steps(Some(3))).chain([pce]) {
+        let (inversion, reason) =
+            until_converged(&problem, settings.clone(), 0.01, |t| linear.model(t));
+        assert_eq!(reason, Some(Convergence::Complete));
+        let mean = inversion.estimate(&problem).mean;
+        let expected = (&linear.matrix * mean - &linear.data) / linear.noise_sd;
+        let error = (&inversion.fit().unwrap().residual - expected).amax();
+        assert!(error < 1e-8, "{settings:?}: {error:e}");
+        // Three members cannot span four parameters, and their misfit is real.
+        assert_eq!(has_high_misfit(&inversion, &problem), settings.members == Some(3));
+    }
+}
+
+#[test]
+fn bends_that_move_no_parameter_do_not_hide_a_misfit() {
+    // No t gives (0, 20), but a combination of the members' outputs does.
+    let problem = problem(normals(&[0.0], &[1.0]), &[0.0, 20.0], 0.1);
+    for name in FILTERS {
+        let settings = with(settings(name, Dynamics::Transport), |s| s.transport_steps = Some(1));
+        let (inversion, _) = until_converged(&problem, settings, 0.01, |t| vec![t[0], t[0].cos()]);
+        assert!(inversion.fit().unwrap().residual[1] < -150.0, "{name}");
+        assert!(has_high_misfit(&inversion, &problem), "{name}");
+    }
 }

@@ -6,6 +6,7 @@ mod initial;
 mod localized;
 mod members;
 mod predict;
+mod regression;
 mod state;
 mod taper;
 mod update;

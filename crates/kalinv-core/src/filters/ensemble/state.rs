@@ -11,6 +11,7 @@ use super::initial::initial_ensemble;
 use super::localized::Localized;
 use super::members::{self, gaussian, mean, normalizer, translate, with_anomalies};
 use super::predict::predict;
+use super::regression::residual_change;
 use super::taper::Taper;
 use super::update::update;
 use crate::filters::dynamics::System;
@@ -99,7 +100,7 @@ impl Ensemble {
             residuals.matrix = keep_columns(residuals.matrix, &kept);
         }
 
-        let (data, fit) = compare(context, system, &residuals.matrix);
+        let (data, mut fit) = compare(context, system, &residuals.matrix);
         let fits = meets_discrepancy(settings, &fit);
         let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
         let centre = mean(&predicted);
@@ -124,8 +125,14 @@ impl Ensemble {
             update(context, &predicted, &centre, &gain, &mut updated)?;
         }
         self.members = redraw_failed(context, &points.latent, &residuals.failed, updated);
+        let marginals = self.marginals();
+        if system.convergence().is_some() {
+            // No run follows the last step, which may be a long one.
+            let unit = &problem.prior().start_sd;
+            fit.residual += residual_change(&predicted, &residuals.matrix, &marginals.mean, unit)?;
+        }
         Ok(Some(Iteration {
-            marginals: self.marginals(),
+            marginals,
             change: before.zip(gaussian(&self.members)).and_then(|(old, new)| new.distance(&old)),
             stepped_back: self.control.accept(centre, misfit),
             fit,

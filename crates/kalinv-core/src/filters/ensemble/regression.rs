@@ -1,0 +1,42 @@
+//! The residual where no run was made, from a linear fit to the members.
+
+use std::ops::Range;
+
+use kalinv_linalg::{self as linalg, Tall};
+use nalgebra::{DMatrix, DVector};
+
+use super::members::{mean, normalizer, with_anomalies};
+use crate::Error;
+use crate::kernel::{Evidence, Gain};
+
+/// A direction in which the members spread less than this many `unit`s shows no slope.
+const NARROWEST: f64 = 1e-10;
+
+/// How the residual changes from the mean of `members`, n × k, to `point`: Y c for the shortest c
+/// with Z c nearest the move.
+///
+/// The analysis's own c will not do. It also combines the members' bends and noise, which move no
+/// parameter and would hide a real misfit.
+pub(super) fn residual_change(
+    members: &DMatrix<f64>,
+    residuals: &DMatrix<f64>,
+    point: &DVector<f64>,
+    unit: &DVector<f64>,
+) -> Result<DVector<f64>, Error> {
+    let miss = with_anomalies(members, &mean(members), |anomalies| {
+        let fill = |rows: Range<usize>, block: &mut [f64]| {
+            (anomalies.fill)(rows.clone(), block);
+            let last = block.len() - rows.len();
+            let (point, unit) = (&point.as_slice()[rows.clone()], &unit.as_slice()[rows]);
+            block[last..].iter_mut().zip(point).for_each(|(mean, point)| *mean -= point);
+            for column in block.chunks_exact_mut(unit.len()) {
+                column.iter_mut().zip(unit).for_each(|(value, unit)| *value /= NARROWEST * unit);
+            }
+        };
+        Evidence::compress(&Tall { fill: &fill, ..*anomalies }, 1.0)
+    });
+    let shift = Gain::new(miss)?.shift;
+    // Weights that sum to zero see only the residuals' anomalies.
+    let weights = shift.add_scalar(-shift.mean()) * normalizer(members);
+    Ok(linalg::apply(residuals, weights.as_slice()))
+}
