@@ -20,13 +20,11 @@ fn a_linear_problem_is_solved_within_six_iterations() {
 #[test]
 fn a_cheap_model_that_is_off_by_a_constant_costs_one_real_run_an_iteration() {
     let linear = Linear::over();
-    for anchor in [true, false] {
-        let config = linear.config(&["--low-offset", "1"]);
-        let project = Project::new(&format!("{config}\n[model.low_fidelity]\nanchor = {anchor}\n"));
-        let result = project.calibrate("out", &["stop.tolerance=0", "stop.max_iterations=5"]);
-        assert_eq!(result["model_runs"]["high"], 5);
-        Gaussian::of_result(&result).assert_near(&linear.posterior(), 1e-8);
-    }
+    let config = linear.config(&["--low-offset", "1"]);
+    let project = Project::new(&format!("{config}\n[model.low_fidelity]\nanchor = true\n"));
+    let result = project.calibrate("out", &["stop.tolerance=0", "stop.max_iterations=5"]);
+    assert_eq!(result["model_runs"]["high"], 5);
+    Gaussian::of_result(&result).assert_near(&linear.posterior(), 1e-8);
 }
 
 #[test]

@@ -4,9 +4,9 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::cloud::Cloud;
+use crate::Error;
 use crate::filters::{Repair, Retreat};
 use crate::method::{Anchor, Context, Points, Residuals};
-use crate::{BiFidelity, Error};
 
 /// The twin is this share of the first sigma point's offset nearer to the mean: so near that a
 /// smooth model gives the same outputs, yet far enough to set a chaotic one on another course.
@@ -36,10 +36,8 @@ enum Stage {
     Around(DVector<f64>),
     /// The start failed, so points on the way to a sigma point that worked are tried alone.
     Retreat(Retreat),
-    /// Without an anchor, replacing failed points needs the low-fidelity model at the mean.
-    Gap { residuals: DMatrix<f64>, failed: Vec<bool> },
-    /// Failed points are replaced, and `gap` is added to the replacements' residuals.
-    Repair { repair: Repair, gap: Option<DVector<f64>> },
+    /// Failed points are replaced.
+    Repair { repair: Repair },
 }
 
 /// A batch of one point.
@@ -73,8 +71,7 @@ impl Runs {
                 (with_twin().remove_column(0), 0, anchor)
             }
             Stage::Retreat(_) => return single(mean, true, Anchor::FirstPoint),
-            Stage::Gap { .. } => return single(mean, false, Anchor::Unchanged),
-            Stage::Repair { repair, .. } => return repair.ask(&cloud.points()),
+            Stage::Repair { repair } => return repair.ask(&cloud.points()),
         };
         Points { latent, accurate, anchor, jacobian: false }
     }
@@ -101,26 +98,20 @@ impl Runs {
                 Stage::Retreat(retreat)
             }
             Stage::Retreat(_) => Stage::Around(told.matrix.column(0).into_owned()),
-            Stage::Whole => self.after_cloud(context, cloud, told.matrix, told.failed),
+            Stage::Whole => self.after_cloud(cloud, told.matrix, told.failed),
             Stage::Around(at_mean) => {
                 let mut residuals = told.matrix.insert_column(0, 0.0);
                 residuals.set_column(0, &at_mean);
                 told.failed.insert(0, false);
-                self.after_cloud(context, cloud, residuals, told.failed)
+                self.after_cloud(cloud, residuals, told.failed)
             }
-            Stage::Gap { mut residuals, failed } => {
-                let gap = (!told.failed[0]).then(|| residuals.column(0) - told.matrix.column(0));
-                gap.iter().for_each(|gap| shift(&mut residuals, 1, gap));
-                Stage::Repair { repair: Repair::new(residuals, &failed), gap }
-            }
-            Stage::Repair { mut repair, gap } => {
-                gap.iter().for_each(|gap| shift(&mut told.matrix, 0, gap));
+            Stage::Repair { mut repair } => {
                 repair.tell(&told)?;
-                Stage::Repair { repair, gap }
+                Stage::Repair { repair }
             }
         };
         match next {
-            Stage::Repair { repair, .. } if repair.is_complete() => {
+            Stage::Repair { repair } if repair.is_complete() => {
                 return Ok(Some(Sample {
                     residuals: repair.into_residuals(),
                     twin_gap: self.twin_gap,
@@ -135,7 +126,6 @@ impl Runs {
 
     fn after_cloud(
         &mut self,
-        context: &Context,
         cloud: &Cloud,
         mut residuals: DMatrix<f64>,
         mut failed: Vec<bool>,
@@ -147,19 +137,6 @@ impl Runs {
             residuals = residuals.remove_column(count);
             failed.truncate(count);
         }
-        if context.settings.bi_fidelity == Some(BiFidelity::Published) {
-            if failed.contains(&true) {
-                return Stage::Gap { residuals, failed };
-            }
-            // The gap between the models must not pass for a bend. The sigma points' average
-            // stands in for the low-fidelity run at the mean.
-            let gap = residuals.column(0) - residuals.columns_range(1..).column_mean();
-            shift(&mut residuals, 1, &gap);
-        }
-        Stage::Repair { repair: Repair::new(residuals, &failed), gap: None }
+        Stage::Repair { repair: Repair::new(residuals, &failed) }
     }
-}
-
-fn shift(residuals: &mut DMatrix<f64>, first: usize, by: &DVector<f64>) {
-    residuals.column_iter_mut().skip(first).for_each(|mut column| column += by);
 }

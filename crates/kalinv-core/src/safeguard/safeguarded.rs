@@ -13,7 +13,9 @@ use super::slopes::spread_and_slopes;
 use super::update::Update;
 use crate::filters::{Gaussian, check_options};
 use crate::method::{Anchor, Context, Method, Points, Residuals, Step};
-use crate::{Convergence, Dynamics, Error, Estimate, Fit, MethodName, Settings, Spread};
+use crate::{
+    BiFidelity, Convergence, Dynamics, Error, Estimate, Fit, MethodName, Settings, Spread,
+};
 
 /// The most slopes kept for corrections, since they double the memory and enter checkpoints.
 const MOST_SLOPES: usize = 1 << 21;
@@ -67,6 +69,7 @@ impl Safeguarded {
         settings.name == MethodName::Uki
             && settings.dynamics.unwrap_or_default() == Dynamics::Posterior
             && settings.safeguard != Some(false)
+            && settings.bi_fidelity != Some(BiFidelity::Published)
     }
 
     /// Updates the Gaussian from a cloud's runs, and starts the search for its mean.

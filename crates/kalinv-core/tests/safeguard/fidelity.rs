@@ -1,12 +1,11 @@
 //! Slopes from a cheap model, misfits from the real one.
 
+use kalinv_core::BiFidelity::{Anchored, Published};
 use kalinv_core::{BiFidelity, Convergence, Fidelity, Settings};
 
 use crate::driver::{RULES, calibrate, rule};
 use crate::nonlinear::{valley, valley_answer, valley_problem};
 use crate::support::{Gaussian, Linear, try_run, with};
-
-const SCHEMES: [BiFidelity; 2] = [BiFidelity::Anchored, BiFidelity::Published];
 
 fn under(scheme: BiFidelity, settings: Settings) -> Settings {
     with(settings, |settings| settings.bi_fidelity = Some(scheme))
@@ -21,48 +20,45 @@ fn pair(outputs: Vec<f64>, fidelity: Fidelity, scale: f64) -> Vec<f64> {
 #[test]
 fn a_constant_gap_costs_nothing() {
     let (linear, problem) = (Linear::over(), Linear::over().problem());
-    for (scheme, points) in SCHEMES.into_iter().flat_map(|s| RULES.map(|rule| (s, rule))) {
+    for points in RULES {
         let mut high_runs = 0;
-        let inversion = try_run(&problem, under(scheme, rule(points)), 30, |t, fidelity| {
+        let inversion = try_run(&problem, under(Anchored, rule(points)), 30, |t, fidelity| {
             high_runs += u32::from(fidelity == Fidelity::High);
             pair(linear.model(t), fidelity, 1.0)
         });
         assert_eq!(high_runs, 30);
-        Gaussian::of(&inversion.unwrap(), &problem).assert_near(&linear.posterior(), 1e-8, scheme);
+        Gaussian::of(&inversion.unwrap(), &problem).assert_near(&linear.posterior(), 1e-8, points);
     }
 }
 
 #[test]
 fn a_constant_gap_costs_nothing_when_cheap_runs_fail() {
     let linear = Linear::over();
-    for scheme in SCHEMES {
-        let done =
-            calibrate(&linear.problem(), under(scheme, Settings::default()), |t, fidelity| {
-                if t[0] < -0.6 { vec![f64::NAN; 3] } else { pair(linear.model(t), fidelity, 1.0) }
-            });
-        assert!(done.batches > 2 && done.high_runs == 2);
-        done.answer.assert_near(&linear.posterior(), 1e-8, scheme);
-    }
+    let done = calibrate(&linear.problem(), under(Anchored, Settings::default()), |t, fidelity| {
+        if t[0] < -0.6 { vec![f64::NAN; 3] } else { pair(linear.model(t), fidelity, 1.0) }
+    });
+    assert!(done.batches > 2 && done.high_runs == 2);
+    done.answer.assert_near(&linear.posterior(), 1e-8, Anchored);
 }
 
 #[test]
 fn wrong_slopes_do_not_stall_it() {
-    for (scheme, scale) in SCHEMES.into_iter().flat_map(|s| [0.7, 1.1, 1.5].map(|x| (s, x))) {
-        let settings = under(scheme, Settings::default());
+    for scale in [0.7, 1.1, 1.5] {
+        let settings = under(Anchored, Settings::default());
         let done = calibrate(&valley_problem(), settings, |t, f| pair(valley(t), f, scale));
-        assert_eq!(done.stop, Some(Convergence::Tolerance), "{scheme:?} {scale}");
-        assert!(done.high_runs <= 30, "{scheme:?} {scale}: {}", done.high_runs);
+        assert_eq!(done.stop, Some(Convergence::Tolerance), "{scale}");
+        assert!(done.high_runs <= 30, "{scale}: {}", done.high_runs);
         // The residual vanishes at the answer whatever the slopes, which scale its spread.
         let exact = valley_answer();
         let expected = Gaussian { covariance: exact.covariance / (scale * scale), ..exact };
-        done.answer.assert_near(&expected, 0.15, (scheme, scale));
+        done.answer.assert_near(&expected, 0.15, scale);
     }
 }
 
 #[test]
 fn a_cheap_run_never_stands_in_for_a_failed_expensive_one() {
     let (linear, problem) = (Linear::over(), Linear::over().problem());
-    for scheme in SCHEMES {
+    for scheme in [Anchored, Published] {
         let mut high_runs = 0;
         let outcome = try_run(&problem, under(scheme, Settings::default()), 3, |t, fidelity| {
             high_runs += u32::from(fidelity == Fidelity::High);
@@ -71,4 +67,16 @@ fn a_cheap_run_never_stands_in_for_a_failed_expensive_one() {
         });
         assert!(matches!(outcome, Err(kalinv_core::Error::TooManyFailures(_))), "{scheme:?}");
     }
+}
+
+#[test]
+fn without_an_anchor_it_is_the_published_iteration() {
+    let (linear, problem) = (Linear::over(), Linear::over().problem());
+    let [default, published] = [None, Some(false)].map(|safeguard| {
+        let settings = with(under(Published, Settings::default()), |s| s.safeguard = safeguard);
+        let inversion = try_run(&problem, settings, 5, |t, f| pair(linear.model(t), f, 1.0));
+        Gaussian::of(&inversion.unwrap(), &problem)
+    });
+    assert_eq!(default, published);
+    assert!(default.error(&linear.posterior()) > 0.1);
 }
