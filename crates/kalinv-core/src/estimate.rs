@@ -69,6 +69,7 @@ impl Estimate {
 #[non_exhaustive]
 pub struct Fit {
     /// Model less data at the mean, whitened by the noise. Missing observations are left out.
+    /// After the last step of `transport`, and from `pce`, it is a prediction at the final estimate.
     pub residual: DVector<f64>,
     /// The sd that the estimate's spread gives each of those outputs, in the model's units.
     pub output_sd: Option<DVector<f64>>,

@@ -19,6 +19,9 @@ use crate::store::{AttemptRecord, Failure, Reason, Record, RunId, runs};
 /// Attempts that the cluster lost use up no retry, until there have been this many of a run.
 const FREE_LOSSES: usize = 10;
 
+/// Answers with more outputs are read one at a time, since each takes several times their memory.
+const MANY_OUTPUTS: usize = 100_000;
+
 pub struct BatchRuns {
     place: Place,
     batch: Batch,
@@ -93,6 +96,12 @@ impl BatchRuns {
 
     fn progress(&self) -> MutexGuard<'_, Progress> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn turn_to_read(&self) -> Option<MutexGuard<'static, ()>> {
+        static TURN: Mutex<()> = Mutex::new(());
+        (self.place.setup.problem.outputs() > MANY_OUTPUTS)
+            .then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub fn id(&self, run: usize) -> RunId {
@@ -245,6 +254,7 @@ impl Host for BatchRuns {
     }
 
     fn has_answer(&self, attempt: &Attempt) -> bool {
+        let _turn = self.turn_to_read();
         !self
             .read(attempt)
             .is_err_and(|error| matches!(error.fault, Fault::NoAnswer | Fault::Unreadable))
@@ -257,7 +267,7 @@ impl Host for BatchRuns {
         started: SystemTime,
         took: Duration,
     ) -> std::result::Result<Next, HostError> {
-        let run = attempt.run;
+        let (run, _turn) = (attempt.run, self.turn_to_read());
         let outcome = match Failure::of_ending(ending) {
             None => self
                 .read(attempt)

@@ -53,7 +53,7 @@ fn memory_bytes() -> Option<f64> {
     // SAFETY: sysconf reads a constant of the system, and takes no pointer.
     let (pages, page_size) =
         unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-    let physical = (pages > 0 && page_size > 0).then(|| pages as f64 * page_size as f64);
+    let physical = (pages > 0 && page_size > 0).then_some(pages as f64 * page_size as f64);
     let container = fs::read_to_string("/sys/fs/cgroup/memory.max")
         .ok()
         .and_then(|text| text.trim().parse().ok());

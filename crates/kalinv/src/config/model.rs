@@ -42,7 +42,8 @@ pub struct ModelConfig {
     templates: Option<IndexMap<PathBuf, PathBuf>>,
     /// Environment variables for the model.
     #[serde(default)]
-    env: IndexMap<String, String>,
+    #[schemars(extend("additionalProperties" = { "type": ["string", "number", "boolean"] }))]
+    env: IndexMap<String, serde_json::Value>,
     /// A cheap stand-in that takes every run but the mean's. It inherits what it does not set.
     low_fidelity: Option<Box<ModelConfig>>,
     /// In [model.low_fidelity]: corrects its outputs by the gap between the models at the mean. Default true.
@@ -232,13 +233,23 @@ impl<'a> Layers<'a> {
         let mut env = IndexMap::new();
         for (key, table) in self.tables.iter().rev() {
             for (name, value) in &table.env {
+                let value = match value {
+                    serde_json::Value::String(text) => text.clone(),
+                    plain if plain.is_number() || plain.is_boolean() => plain.to_string(),
+                    _ => {
+                        return Err(self.loader.error(
+                            &key.join("env").join(name),
+                            "must be text in quotes, or a number",
+                        ));
+                    }
+                };
                 if name.is_empty() || name.contains(['=', '\0']) || value.contains('\0') {
                     return Err(self.loader.error(
                         &key.join("env").join(name),
                         "a variable needs a name without `=`, and cannot hold a NUL character",
                     ));
                 }
-                env.insert(name.clone(), value.clone());
+                env.insert(name.clone(), value);
             }
         }
         Ok(env.into_iter().collect())

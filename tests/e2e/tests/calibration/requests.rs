@@ -82,3 +82,15 @@ fn the_configs_seed_changes_the_models_seeds() {
     assert_eq!(first_seed("a", "seed=1"), first_seed("b", "seed=1"));
     assert_ne!(first_seed("a", "seed=1"), first_seed("c", "seed=2"));
 }
+
+#[test]
+fn a_variable_may_be_written_as_a_number() {
+    let project = Project::new(
+        &(Linear::under().tables()
+            + "[model]\ncommand = [\"sh\", \"model.sh\"]\nenv = { CELLS = 40 }\n"),
+    );
+    project.write("model.sh", r#"echo "{\"outputs\": {\"y\": $CELLS}}""#);
+    let result = project.calibrate("out", &["stop.max_iterations=1"]);
+    // (40 - 3)² in noise variances of 0.01.
+    assert!((result["misfit"].as_f64().unwrap() - 136_900.0).abs() < 1e-6);
+}

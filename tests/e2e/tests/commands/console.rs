@@ -102,7 +102,8 @@ fn every_command_has_help_with_an_example_and_is_completed() {
         project
             .kalinv(&[command, "--help"])
             .succeeds()
-            .prints(&[&format!("  kalinv {command}").replace("  kalinv completions", "<(kalinv completions")]);
+            .prints(&[&format!("  kalinv {command}")
+                .replace("  kalinv completions", "<(kalinv completions")]);
         assert!(completions.contains(&format!("kalinv,{command})")));
     }
     project.kalinv(&["calibrate"]).exits(2);
