@@ -202,7 +202,12 @@ fn folders_of_format_1_resume() {
         folders.map(|path| path.file_name().unwrap().to_str().unwrap().to_owned()).collect();
     assert!(names.contains(&"default".to_owned()));
     for name in names {
+        let verified =
+            project.kalinv(&["status", &name]).succeeds().stdout.contains("Verification");
+        assert_eq!(verified, name == "default");
         let runs = project.kalinv(&["export", &name, "--runs"]).succeeds().stdout;
+        // The rows of a verification come last, and go when the calibration moves on.
+        let runs = runs.split("\n-").next().unwrap();
         let resumed = project.kalinv(&["resume", &name]).succeeds().logs(&["after iteration 2"]);
         assert!(!resumed.stderr.contains("damaged"), "{name}: {}", resumed.stderr);
         // The fixture has no run folders, so one that appears was run again.
@@ -211,7 +216,7 @@ fn folders_of_format_1_resume() {
             "{name}"
         );
         assert!(
-            project.kalinv(&["export", &name, "--runs"]).succeeds().stdout.starts_with(&runs),
+            project.kalinv(&["export", &name, "--runs"]).succeeds().stdout.starts_with(runs),
             "{name}"
         );
         let result = project.json(&format!("{name}/result.json"));
