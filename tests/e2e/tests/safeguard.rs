@@ -50,18 +50,35 @@ fn lorenz(parameters: &str, observations: &str) -> Project {
     project
 }
 
-/// The default stops by itself within `sds` of the truth, in the published iteration's sds, and
-/// its own sds are within a factor of two of those.
-fn assert_as_good_as_published(project: &Project, truth: &[f64], sds: f64) {
-    let ours = project.calibrate("default", &[]);
-    assert_eq!(ours["status"], "converged");
-    let theirs = project.calibrate("published", &[PUBLISHED, "stop.tolerance=0"]);
-    let (ours, theirs) = (Gaussian::of_result(&ours), Gaussian::of_result(&theirs));
+/// Chaos makes each calibration a random draw, so this compares medians over starts a hair apart,
+/// set through `key`. The default stops by itself within 0.75 of the published iteration's sds of
+/// the truth, and its own sds are within a factor of 1.5 of those.
+fn assert_as_good_as_published(project: &Project, key: &str, start: f64, truth: &[f64]) {
+    let calibrate = |name: &str, count: usize, settings: &[&str]| -> Vec<Value> {
+        let one = |index: usize| {
+            let nudged = format!("{key}={}", start + 1e-4 * index as f64);
+            project.calibrate(&format!("{name}-{index}"), &[settings, &[&nudged]].concat())
+        };
+        (0..count).map(one).collect()
+    };
+    let (ours, theirs) = (
+        calibrate("default", 15, &[]),
+        calibrate("published", 3, &[PUBLISHED, "stop.tolerance=0"]),
+    );
+    assert!(ours.iter().filter(|result| result["status"] == "converged").count() >= 12);
+    let median = |results: &[Value], value: &dyn Fn(Gaussian) -> f64| {
+        let mut values: Vec<f64> = results.iter().map(Gaussian::of_result).map(value).collect();
+        values.sort_by(f64::total_cmp);
+        values[values.len() / 2]
+    };
     for (index, truth) in truth.iter().enumerate() {
-        let sd = |answer: &Gaussian| answer.covariance[(index, index)].sqrt();
-        let error = |answer: &Gaussian| (answer.mean[index] - truth).abs() / sd(&theirs);
-        assert!(error(&ours) < error(&theirs).max(sds), "{ours:?}\n{theirs:?}");
-        assert!((0.5..2.0).contains(&(sd(&ours) / sd(&theirs))), "{ours:?}\n{theirs:?}");
+        let sd = |results| median(results, &|answer| answer.covariance[(index, index)].sqrt());
+        let error = median(&ours, &|answer| (answer.mean[index] - truth).abs()) / sd(&theirs);
+        let ratio = sd(&ours) / sd(&theirs);
+        assert!(
+            error < 0.75 && (1.0 / 1.5..1.5).contains(&ratio),
+            "{index}: {error} sd off, {ratio} times as wide"
+        );
     }
 }
 
@@ -70,7 +87,7 @@ fn one_constant_of_lorenz_63_is_found_from_outside_its_chaotic_range() {
     let parameters = "[parameters]\nsigma = { value = 10 }\nbeta = { value = 2.6666666666666665 }
         r = { prior = 'flat', start = 5, start_sd = 1 }";
     let project = lorenz(parameters, "[observations.x3]\nvalues = 23.55\nsd = 0.3");
-    assert_as_good_as_published(&project, &[28.0], 1.0);
+    assert_as_good_as_published(&project, "parameters.r.start", 5.0, &[28.0]);
 }
 
 #[test]
@@ -78,7 +95,7 @@ fn three_constants_of_lorenz_63_are_found() {
     let parameters = "[parameters]\nsigma = { mean = 8, sd = 3 }\nr = { mean = 22, sd = 6 }
         beta = { mean = 3.5, sd = 1 }";
     let project = lorenz(parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
-    assert_as_good_as_published(&project, &[10.0, 28.0, 8.0 / 3.0], 1.0);
+    assert_as_good_as_published(&project, "parameters.sigma.mean", 8.0, &[10.0, 28.0, 8.0 / 3.0]);
 }
 
 /// A curve through exact data, from a poor start with flat priors. `formula` is Python in the

@@ -18,8 +18,13 @@ const WIDENING: f64 = SQRT_2;
 /// The least and the most that bends change an axis by in one iteration.
 const REACH: (f64, f64) = (0.1, 4.0);
 
+/// The same for a noisy model. Wide points average over its jumps and close ones measure only
+/// noise, so an axis comes in slowly; it goes out slower still, lest it fall back into the regime
+/// that it has just left.
+const NOISY_REACH: (f64, f64) = (0.5, 1.3);
+
 /// Sigma points go out until the residual changes by this many times the noise.
-const SIGNAL_PER_NOISE: f64 = 2.0;
+const SIGNAL_PER_NOISE: f64 = 1.5;
 
 /// Bends draw an axis in only as long as its signal stays this many times the noise.
 const CLEAR_SIGNAL: f64 = 15.0;
@@ -94,11 +99,11 @@ impl Cloud {
 
     /// By axis: how many times its length the next cloud may have.
     fn reach(reading: &Reading) -> DVector<f64> {
-        // Wide points average over a chaotic model's jumps, and close ones measure only noise.
-        let averaging = reading.noisy && !reading.is_wild();
+        if reading.noisy && !reading.is_wild() {
+            return reading.reach().map(|reach| reach.clamp(NOISY_REACH.0, NOISY_REACH.1));
+        }
         reading.reach().zip_map(&reading.signal(), |reach, signal| {
-            let least = if averaging { 1.0 } else { (CLEAR_SIGNAL / signal).min(1.0) };
-            reach.max(least).clamp(REACH.0, REACH.1)
+            reach.max((CLEAR_SIGNAL / signal).min(1.0)).clamp(REACH.0, REACH.1)
         })
     }
 
