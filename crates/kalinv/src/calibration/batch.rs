@@ -1,30 +1,23 @@
-//! One batch on its way through an executor: what is known of it, what is left, and each answer.
+//! One batch on its way through an executor: what is known of it, and what is left.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use kalinv_core::{Batch, Outcomes};
-use kalinv_data::{Answer, AnswerError, Fault, read_answer};
-use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
+use kalinv_data::{Answer, AnswerError, read_answer};
+use kalinv_exec::Attempt;
 use kalinv_protocol::Fidelity;
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Place;
-use super::stage::{check_rewritten, holds_request, stage};
+use super::stage::check_rewritten;
 use crate::error::Result;
-use crate::store::{AttemptRecord, Failure, Reason, Record, RunId, runs};
-
-/// Attempts that the cluster lost use up no retry, until there have been this many of a run.
-const FREE_LOSSES: usize = 10;
-
-/// Answers with more outputs are read one at a time, since each takes several times their memory.
-const MANY_OUTPUTS: usize = 100_000;
+use crate::store::{AttemptRecord, Failure, Reason, RunId, runs};
 
 pub struct BatchRuns {
-    place: Place,
-    batch: Batch,
+    pub(super) place: Place,
+    pub(super) batch: Batch,
     iteration: u64,
     first_member: u64,
     progress: Mutex<Progress>,
@@ -32,11 +25,11 @@ pub struct BatchRuns {
     replayed_failure: bool,
 }
 
-struct Progress {
+pub(super) struct Progress {
     /// `None` once taken.
     outcomes: Option<Outcomes>,
     /// For each run, oldest first.
-    attempts: Vec<Vec<AttemptRecord>>,
+    pub attempts: Vec<Vec<AttemptRecord>>,
 }
 
 impl BatchRuns {
@@ -94,14 +87,8 @@ impl BatchRuns {
         Some(Answer { outputs, jacobian: self.batch.wants_jacobian(run).then_some(rest) })
     }
 
-    fn progress(&self) -> MutexGuard<'_, Progress> {
+    pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn turn_to_read(&self) -> Option<MutexGuard<'static, ()>> {
-        static TURN: Mutex<()> = Mutex::new(());
-        (self.place.setup.problem.outputs() > MANY_OUTPUTS)
-            .then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub fn id(&self, run: usize) -> RunId {
@@ -137,7 +124,7 @@ impl BatchRuns {
         .collect()
     }
 
-    fn attempt(&self, run: usize, number: u32) -> Attempt {
+    pub(super) fn attempt(&self, run: usize, number: u32) -> Attempt {
         let id = self.id(run);
         let name = [self.place.id, id.iteration, id.member, id.fidelity as u64, number.into()];
         let key = digest(
@@ -146,25 +133,8 @@ impl BatchRuns {
         Attempt { run, number, fidelity: id.fidelity, folder: self.folder(id, number), key }
     }
 
-    fn folder(&self, id: RunId, number: u32) -> PathBuf {
+    pub(super) fn folder(&self, id: RunId, number: u32) -> PathBuf {
         self.place.folder.root().join(runs::attempt_folder(id, number))
-    }
-
-    /// The folder of the last failed attempt at this very point. A run of the same name from
-    /// before the calibration failed may have had another, and its restart files would mislead.
-    fn failed_before(&self, run: usize) -> Option<PathBuf> {
-        let (id, point) = (self.id(run), self.batch.point(run));
-        let retried = || {
-            self.place
-                .ledger
-                .retried(id.iteration)
-                .filter(|attempt| attempt.run == id && attempt.point == point)
-                .map(|attempt| attempt.attempt)
-                .max()
-        };
-        let number =
-            self.progress().attempts[run].last().map(|attempt| attempt.attempt).or_else(retried)?;
-        Some(self.folder(id, number))
     }
 
     /// Reads an attempt's folder, and records nothing.
@@ -182,7 +152,7 @@ impl BatchRuns {
         read_answer(&attempt.folder, &setup.wanted, sizes.as_deref())
     }
 
-    fn accept(&self, run: usize, answer: &Answer) -> std::result::Result<(), Failure> {
+    pub(super) fn accept(&self, run: usize, answer: &Answer) -> std::result::Result<(), Failure> {
         let problem = &self.place.setup.problem;
         let mut progress = self.progress();
         let Some(outcomes) = &mut progress.outcomes else { return Ok(()) };
@@ -201,18 +171,6 @@ impl BatchRuns {
             .map_err(|error| Failure::new(Reason::NotFinite, error))
     }
 
-    /// Whether a run that has just failed has no attempt left.
-    fn is_out_of_attempts(&self, run: usize, reason: Reason) -> bool {
-        let progress = self.progress();
-        let earlier = progress.attempts[run]
-            .iter()
-            .filter_map(|attempt| Some(attempt.failure.as_ref()?.reason));
-        let (lost, own): (Vec<Reason>, Vec<Reason>) =
-            earlier.chain([reason]).partition(|reason| *reason == Reason::Lost);
-        own.len() + lost.len().saturating_sub(FREE_LOSSES)
-            > self.place.setup.models.get(self.id(run).fidelity).retries as usize
-    }
-
     /// Every attempt so far, by run and then by age.
     pub fn attempts(&self) -> Vec<AttemptRecord> {
         self.progress().attempts.concat()
@@ -228,91 +186,7 @@ impl BatchRuns {
     }
 }
 
-impl Host for BatchRuns {
-    fn prepare(&self, attempt: &Attempt) -> std::result::Result<Vec<u8>, HostError> {
-        let (id, setup) = (self.id(attempt.run), &self.place.setup);
-        let model = setup.models.get(id.fidelity);
-        let interrupted = runs::make_fresh(&attempt.folder)?;
-
-        let mut request = setup.request_at(self.batch.point(attempt.run));
-        request.iteration = id.iteration;
-        request.member = id.member;
-        request.attempt = attempt.number;
-        request.fidelity = id.fidelity;
-        // The two fidelities at one point share a seed, so that their noise may cancel in the gap.
-        request.seed = (digest([self.place.seed, id.iteration, id.member]) >> 33) as u32;
-        request.previous_attempt = interrupted
-            .filter(|folder| holds_request(folder, &request))
-            .or_else(|| self.failed_before(attempt.run));
-        request.folder = model.is_persistent().then(|| attempt.folder.clone());
-        request.jacobian = self.batch.wants_jacobian(attempt.run);
-        Ok(stage(&attempt.folder, &model.staging, &request)?)
-    }
-
-    fn started(&self, attempt: &Attempt) {
-        self.place.activity.started(self.id(attempt.run), attempt.number);
-    }
-
-    fn has_answer(&self, attempt: &Attempt) -> bool {
-        let _turn = self.turn_to_read();
-        !self
-            .read(attempt)
-            .is_err_and(|error| matches!(error.fault, Fault::NoAnswer | Fault::Unreadable))
-    }
-
-    fn finish(
-        &self,
-        attempt: &Attempt,
-        ending: Ending,
-        started: SystemTime,
-        took: Duration,
-    ) -> std::result::Result<Next, HostError> {
-        let (run, _turn) = (attempt.run, self.turn_to_read());
-        let outcome = match Failure::of_ending(ending) {
-            None => self
-                .read(attempt)
-                .map_err(Failure::from)
-                .and_then(|answer| self.accept(run, &answer).map(|()| answer)),
-            // A model that says why it gave up often exits with an error status too.
-            Some(exit @ Failure { reason: Reason::ExitStatus, .. }) => Err(self
-                .read(attempt)
-                .err()
-                .filter(|error| error.fault == Fault::Reported)
-                .map_or(exit, Failure::from)),
-            Some(failure) => Err(failure),
-        };
-        let failure = outcome.as_ref().err().cloned();
-        if failure.is_some() {
-            runs::check_space(self.place.folder.root())?;
-        }
-        let record = AttemptRecord {
-            run: self.id(run),
-            attempt: attempt.number,
-            point: self.batch.point(run).to_vec(),
-            started: started.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64(),
-            seconds: took.as_secs_f64(),
-            settled: failure
-                .as_ref()
-                .is_none_or(|failure| self.is_out_of_attempts(run, failure.reason)),
-            failure,
-        };
-        let numbers: [&[f64]; 2] = match &outcome {
-            Ok(answer) => [&answer.outputs, answer.jacobian.as_deref().unwrap_or_default()],
-            Err(_) => [&[], &[]],
-        };
-        self.place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers)?;
-        self.place.activity.ended(&record);
-        let next = if record.settled {
-            Next::Done
-        } else {
-            Next::Retry(self.attempt(run, attempt.number + 1))
-        };
-        self.progress().attempts[run].push(record);
-        Ok(next)
-    }
-}
-
-fn digest(words: impl IntoIterator<Item = u64>) -> u64 {
+pub(super) fn digest(words: impl IntoIterator<Item = u64>) -> u64 {
     let mut digest = Xxh3::new();
     words.into_iter().for_each(|word| digest.update(&word.to_le_bytes()));
     digest.digest()

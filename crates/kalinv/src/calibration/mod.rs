@@ -5,6 +5,7 @@ mod adopt;
 mod batch;
 mod coordinator;
 mod failure_report;
+mod host;
 mod interrupt;
 mod ledger;
 mod place;

@@ -1,0 +1,139 @@
+//! A batch as an executor sees it: prepares each attempt, journals its outcome, and decides on retries.
+
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use kalinv_data::Fault;
+use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
+
+use super::batch::{BatchRuns, digest};
+use super::stage::{holds_request, stage};
+use crate::store::{AttemptRecord, Failure, Reason, Record, runs};
+
+/// Attempts that the cluster lost use up no retry, until there have been this many of a run.
+const FREE_LOSSES: usize = 10;
+
+/// Answers with more outputs are read one at a time, since each takes several times their memory.
+const MANY_OUTPUTS: usize = 100_000;
+
+impl Host for BatchRuns {
+    fn prepare(&self, attempt: &Attempt) -> Result<Vec<u8>, HostError> {
+        let (id, setup) = (self.id(attempt.run), &self.place.setup);
+        let model = setup.models.get(id.fidelity);
+        let interrupted = runs::make_fresh(&attempt.folder)?;
+
+        let mut request = setup.request_at(self.batch.point(attempt.run));
+        request.iteration = id.iteration;
+        request.member = id.member;
+        request.attempt = attempt.number;
+        request.fidelity = id.fidelity;
+        // The two fidelities at one point share a seed, so that their noise may cancel in the gap.
+        request.seed = (digest([self.place.seed, id.iteration, id.member]) >> 33) as u32;
+        request.previous_attempt = interrupted
+            .filter(|folder| holds_request(folder, &request))
+            .or_else(|| self.failed_before(attempt.run));
+        request.folder = model.is_persistent().then(|| attempt.folder.clone());
+        request.jacobian = self.batch.wants_jacobian(attempt.run);
+        Ok(stage(&attempt.folder, &model.staging, &request)?)
+    }
+
+    fn started(&self, attempt: &Attempt) {
+        self.place.activity.started(self.id(attempt.run), attempt.number);
+    }
+
+    fn has_answer(&self, attempt: &Attempt) -> bool {
+        let _turn = self.turn_to_read();
+        !self
+            .read(attempt)
+            .is_err_and(|error| matches!(error.fault, Fault::NoAnswer | Fault::Unreadable))
+    }
+
+    fn finish(
+        &self,
+        attempt: &Attempt,
+        ending: Ending,
+        started: SystemTime,
+        took: Duration,
+    ) -> Result<Next, HostError> {
+        let (run, _turn) = (attempt.run, self.turn_to_read());
+        let outcome = match Failure::of_ending(ending) {
+            None => self
+                .read(attempt)
+                .map_err(Failure::from)
+                .and_then(|answer| self.accept(run, &answer).map(|()| answer)),
+            // A model that says why it gave up often exits with an error status too.
+            Some(exit @ Failure { reason: Reason::ExitStatus, .. }) => Err(self
+                .read(attempt)
+                .err()
+                .filter(|error| error.fault == Fault::Reported)
+                .map_or(exit, Failure::from)),
+            Some(failure) => Err(failure),
+        };
+        let failure = outcome.as_ref().err().cloned();
+        if failure.is_some() {
+            runs::check_space(self.place.folder.root())?;
+        }
+        let record = AttemptRecord {
+            run: self.id(run),
+            attempt: attempt.number,
+            point: self.batch.point(run).to_vec(),
+            started: started.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64(),
+            seconds: took.as_secs_f64(),
+            settled: failure
+                .as_ref()
+                .is_none_or(|failure| self.is_out_of_attempts(run, failure.reason)),
+            failure,
+        };
+        let numbers: [&[f64]; 2] = match &outcome {
+            Ok(answer) => [&answer.outputs, answer.jacobian.as_deref().unwrap_or_default()],
+            Err(_) => [&[], &[]],
+        };
+        self.place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers)?;
+        self.place.activity.ended(&record);
+        let next = if record.settled {
+            Next::Done
+        } else {
+            Next::Retry(self.attempt(run, attempt.number + 1))
+        };
+        self.progress().attempts[run].push(record);
+        Ok(next)
+    }
+}
+
+impl BatchRuns {
+    /// The folder of the last failed attempt at this very point. A run of the same name from
+    /// before the calibration failed may have had another, and its restart files would mislead.
+    fn failed_before(&self, run: usize) -> Option<PathBuf> {
+        let (id, point) = (self.id(run), self.batch.point(run));
+        let retried = || {
+            self.place
+                .ledger
+                .retried(id.iteration)
+                .filter(|attempt| attempt.run == id && attempt.point == point)
+                .map(|attempt| attempt.attempt)
+                .max()
+        };
+        let number =
+            self.progress().attempts[run].last().map(|attempt| attempt.attempt).or_else(retried)?;
+        Some(self.folder(id, number))
+    }
+
+    /// Whether a run that has just failed has no attempt left.
+    fn is_out_of_attempts(&self, run: usize, reason: Reason) -> bool {
+        let progress = self.progress();
+        let earlier = progress.attempts[run]
+            .iter()
+            .filter_map(|attempt| Some(attempt.failure.as_ref()?.reason));
+        let (lost, own): (Vec<Reason>, Vec<Reason>) =
+            earlier.chain([reason]).partition(|reason| *reason == Reason::Lost);
+        own.len() + lost.len().saturating_sub(FREE_LOSSES)
+            > self.place.setup.models.get(self.id(run).fidelity).retries as usize
+    }
+
+    fn turn_to_read(&self) -> Option<MutexGuard<'static, ()>> {
+        static TURN: Mutex<()> = Mutex::new(());
+        (self.place.setup.problem.outputs() > MANY_OUTPUTS)
+            .then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
