@@ -66,5 +66,6 @@ kalinv_fail() {
 
 _kalinv_error() {
     printf '%s\n' "$1" >&2
-    jq -nc --arg error "$1" '{error: $error}' >"$_kalinv_folder/output.json"
+    jq -nc --arg error "$1" '{error: $error}' >"$_kalinv_folder/error.json.partial" &&
+        mv "$_kalinv_folder/error.json.partial" "$_kalinv_folder/output.json"
 }

@@ -114,7 +114,7 @@ impl State {
     /// The most points in one batch, found without allocating them.
     pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
         if settings.name.is_filter() {
-            // The safeguard may add a twin of the mean, to measure the model's noise.
+            // The safeguard may add a twin of one sigma point, to measure the model's noise.
             Filter::largest_batch(settings, dimension)
                 .saturating_add(Safeguarded::serves(settings).into())
         } else {

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::{fit, parameters};
+use crate::filters::is_ensemble;
 use crate::inversion::Failures;
-use crate::{Estimate, Inversion, MethodName, Problem, Spread};
+use crate::{Estimate, Inversion, Problem, Spread};
 
 /// What a warning is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -120,14 +121,7 @@ impl Inversion {
     fn small_ensemble(&self, problem: &Problem, estimate: &Estimate) -> Option<Warning> {
         let (members, dimension) =
             (Self::largest_batch(problem, self.settings()), problem.dimension());
-        let is_ensemble = matches!(
-            self.settings().name,
-            MethodName::Eki
-                | MethodName::Eaki
-                | MethodName::Etki
-                | MethodName::Eks
-                | MethodName::Cbs
-        );
+        let is_ensemble = is_ensemble(self.settings().name);
         (is_ensemble && members <= dimension && estimate.spread != Spread::Search).then(|| {
             let message = format!("{members} members cannot span {dimension} parameters, so the spread is too narrow. Use more than {dimension} members, or cut a correlated prior to a `rank`.");
             Warning::new(WarningKind::SmallEnsemble, message)

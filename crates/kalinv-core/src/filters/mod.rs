@@ -16,7 +16,7 @@ mod survey;
 pub(crate) use ensemble::{initial_ensemble, redraw_failed, survivors};
 pub(crate) use filter::Filter;
 pub(crate) use gaussian::Gaussian;
-pub(crate) use options::check_options;
+pub(crate) use options::{check_options, is_ensemble};
 pub(crate) use prior_rows::prior_evidence;
 pub(crate) use repair::Repair;
 pub(crate) use retreat::Retreat;

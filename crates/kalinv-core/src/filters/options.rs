@@ -2,7 +2,7 @@
 
 use crate::{BiFidelity, Dynamics, Error, MethodName, Problem, Settings};
 
-pub(super) fn is_ensemble(name: MethodName) -> bool {
+pub(crate) fn is_ensemble(name: MethodName) -> bool {
     matches!(name, MethodName::Eki | MethodName::Eaki | MethodName::Etki)
 }
 
@@ -135,11 +135,7 @@ fn check_transport(problem: &Problem, settings: &Settings) -> Result<(), Error> 
         return Err(Error::invalid("step", message));
     }
     let prior = problem.prior();
-    let departs = |&index: &usize| {
-        prior.flat[index]
-            || prior.start[index] != prior.mean[index]
-            || prior.start_sd[index] != prior.sd[index]
-    };
+    let departs = |&index: &usize| prior.flat[index] || prior.has_own_start(index);
     let Some(index) = (0..problem.dimension()).find(departs) else { return Ok(()) };
     let name = &problem.latent_names()[index];
     let fault = if prior.flat[index] {

@@ -26,7 +26,7 @@ pub struct StopConfig {
     pub discrepancy: Option<f64>,
 }
 
-/// When a calibration stops. All of these may change on a resume.
+/// When a calibration stops. These may change on a resume, but for transport's number of steps.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub max_iterations: u64,

@@ -52,9 +52,7 @@ impl Folder {
     /// A folder that holds a calibration, or nothing. Any other is refused untouched.
     pub fn claim(path: &Path) -> Result<Self> {
         let folder = Self::at(path)?;
-        let refuse = |what: String| {
-            Error::Input(format!("{} {what}. Give --out a new or empty folder", path.display()))
-        };
+        let refuse = |what: String| Self::refusal(path, &what);
         match fs::read_dir(&folder.root) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 fs::create_dir_all(&folder.root)
@@ -74,6 +72,11 @@ impl Folder {
             }
         }
         Self::at(path)
+    }
+
+    /// For an `--out` that cannot be used.
+    pub fn refusal(path: &Path, what: &str) -> Error {
+        Error::Input(format!("{} {what}. Give --out a new or empty folder", path.display()))
     }
 
     /// Either file will do, so that one may be damaged.

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::error::{Error, IoContext, Result};
+use crate::error::{IoContext, Result};
 use crate::store::{Folder, Lock, runs};
 
 /// Marks a folder as one whose runs a later check may delete.
@@ -13,9 +13,7 @@ const MARK: &str = "made-by-kalinv-check";
 
 /// A folder that is new, empty or an earlier check's, with no runs in it. Any other is left alone.
 pub fn claim(path: &Path) -> Result<(Folder, Lock)> {
-    let refuse = |what: String| {
-        Error::Input(format!("{} {what}. Give --out a new or empty folder", path.display()))
-    };
+    let refuse = |what: String| Folder::refusal(path, &what);
     let mark = path.join(MARK);
     fs::create_dir_all(path).map_err(|error| refuse(format!("cannot be made: {error}")))?;
     if !mark.is_file() && fs::read_dir(path).to("read", path)?.next().is_some() {
