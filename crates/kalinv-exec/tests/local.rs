@@ -169,6 +169,47 @@ async fn narrow_runs_fill_the_slots_beside_a_wide_one() {
 }
 
 #[tokio::test]
+async fn the_slots_of_a_quick_wide_run_all_go_to_the_next_runs() {
+    let meet = "touch here; until [ -e ../1-0/here -a -e ../2-0/here -a -e ../3-0/here ]; do sleep 0.01; done";
+    let models = Models { high: script("true", 3), low: Some(script(meet, 1)) };
+    let host = Recorder::new();
+    host.run(models, 3, &[High, Low, Low, Low]).await.unwrap();
+    let first = [Started(0), Finished(0, Ending::Finished), Started(1), Started(2), Started(3)];
+    assert_eq!(host.events()[..5], first);
+}
+
+#[tokio::test]
+async fn quick_and_slow_runs_in_more_slots_than_threads_are_each_recorded_once() {
+    let host = Recorder::new();
+    let model = "case $PWD in *7-0) sleep 0.05;; *3-0) exit 3;; esac";
+    host.run(only(model), 50, &[High; 400]).await.unwrap();
+    let (mut started, mut finished) = (Vec::new(), Vec::new());
+    for event in host.events() {
+        match event {
+            Started(run) => started.push(run),
+            Finished(run, ending) => finished.push((run, ending)),
+        }
+        assert!(started.len() - finished.len() <= 50);
+    }
+    finished.sort_by_key(|(run, _)| *run);
+    let ending = |run| if run % 10 == 3 { Ending::ExitStatus(3) } else { Ending::Finished };
+    assert_eq!(started, Vec::from_iter(0..400));
+    assert_eq!(finished, Vec::from_iter((0..400).map(|run| (run, ending(run)))));
+}
+
+#[tokio::test]
+async fn what_a_quick_run_left_behind_is_killed_before_its_answer_is_read() {
+    let host = Recorder::with(|attempt| {
+        fs::write(attempt.folder.join("reading"), "")?;
+        std::thread::sleep(Duration::from_millis(200));
+        Ok(Next::Done)
+    });
+    let model = "(until [ -e reading ]; do sleep 0.01; done; : > late) &";
+    host.run(only(model), 1, &[High]).await.unwrap();
+    assert!(host.path("0-0/reading").exists() && !host.path("0-0/late").exists());
+}
+
+#[tokio::test]
 async fn a_retry_joins_the_queue() {
     let host = Recorder::with(|attempt| {
         let retry = Attempt { number: 1, folder: attempt.folder.with_file_name("0-1"), ..*attempt };

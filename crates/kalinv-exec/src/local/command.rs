@@ -19,7 +19,7 @@ pub(super) fn start(program: &Program, context: &Context) -> Result<Group, Start
         .map_err(|error| StartError::Machine(file_error(folder, &error)))?;
     let mut command = program.command(folder);
     command.stdin(input).stdout(stdout).stderr(stderr);
-    Group::spawn(command, &context.watchdog).map_err(|error| program.explain(folder, &error))
+    Group::spawn(command, &context.shared.watchdog).map_err(|error| program.explain(folder, &error))
 }
 
 /// Sees the group to its end. Returns nothing if kalinv stopped it.
@@ -33,6 +33,6 @@ pub(super) async fn supervise(mut group: Group, context: &Context) -> Option<End
     if let Some(ending) = group.ending() {
         return Some(ending);
     }
-    group.terminate(context.grace, &context.stop).await;
+    group.terminate(context.shared.grace, &context.shared.stop).await;
     interruption.ending()
 }

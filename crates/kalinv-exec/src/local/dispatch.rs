@@ -1,24 +1,21 @@
-//! The queue of attempts, packed into slots.
+//! The local executor: its slots, and the lanes that keep them busy.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use kalinv_protocol::Fidelity;
-use tokio::sync::{Semaphore, oneshot, watch};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::allocation::{self, Allocation};
-use super::run::{Context, Turn, joined};
-use super::runner::Runner;
+use super::lane::Lanes;
+use super::queue::Queue;
+use super::run::{Shared, joined};
+use super::runner::{Runnable, Runner};
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
 use super::{files, group};
-use crate::{Attempt, Error, Host, Launch, Model, Models, Next, Stop};
-
-/// The most attempts being started, and the most being recorded, at one time. Each holds a thread
-/// and a few files, which a run in progress does not.
-const HOST_CALLS_AT_ONCE: usize = 16;
+use crate::{Attempt, Error, Host, Launch, Model, Models, Stop};
 
 /// How runs share this machine, or this Slurm allocation.
 #[derive(Clone, Debug)]
@@ -33,28 +30,10 @@ pub struct Settings {
 
 /// The executor that starts and supervises runs itself.
 pub struct Local {
-    models: Models<Runnable>,
+    models: Arc<Models<Runnable>>,
     slots: usize,
     grace: Duration,
     watchdog: Arc<Watchdog>,
-}
-
-/// A model that is ready to run.
-struct Runnable {
-    runner: Runner,
-    timeout: Option<Duration>,
-    /// The slots that one run would like.
-    width: usize,
-}
-
-impl Runnable {
-    fn new(model: Model, allocation: Option<&Allocation>) -> Result<Self, Error> {
-        let (srun, width) = match allocation {
-            Some(allocation) => allocation.step(&model)?,
-            None => (Vec::new(), model.cpus.unwrap_or(1)),
-        };
-        Ok(Self { runner: Runner::new(&model, &srun)?, timeout: model.timeout, width })
-    }
 }
 
 impl Local {
@@ -82,7 +61,12 @@ impl Local {
                 "cannot start kalinv's watchdog process: {error}. Check `ulimit -u`"
             ))
         })?;
-        Ok(Self { models, slots, grace: settings.grace, watchdog: Arc::new(watchdog) })
+        Ok(Self {
+            models: Arc::new(models),
+            slots,
+            grace: settings.grace,
+            watchdog: Arc::new(watchdog),
+        })
     }
 
     /// How many runs of this fidelity fit at once.
@@ -104,55 +88,39 @@ impl Local {
         // The caller's stop, which an error in this batch raises too.
         let halt = watch::Sender::new(*stop.borrow_and_update());
         let raise = |level: Stop| halt.send_modify(|current| *current = level.max(*current));
-        let starting = Arc::new(Semaphore::new(HOST_CALLS_AT_ONCE));
-        let finishing = Arc::new(Semaphore::new(HOST_CALLS_AT_ONCE));
-        let mut queue = VecDeque::from(attempts);
-        let mut running = JoinSet::new();
-        let mut free = self.slots;
-        let mut last_start = None;
+        let widths =
+            Models { high: self.width(Fidelity::High), low: Some(self.width(Fidelity::Low)) };
+        let shared = Shared {
+            host,
+            stop: StopSignal(halt.subscribe()),
+            grace: self.grace,
+            watchdog: Arc::clone(&self.watchdog),
+        };
+        let queue = Queue::new(attempts, self.slots, widths);
+        let lanes = Lanes::new(queue, Arc::clone(&self.models), shared);
+        let mut following = JoinSet::new();
+        // A lane takes its first attempt itself, so the next lane waits to hear what that left.
+        let mut has_news = true;
         let mut outcome = Ok(());
         loop {
-            let fits = |next: &Attempt| self.width(next.fidelity) <= free;
-            let may_start = *halt.borrow() == Stop::No && queue.front().is_some_and(fits);
-            if !may_start && running.is_empty() {
+            let may_start = *halt.borrow() == Stop::No && lanes.queue.next_fits();
+            if !may_start && following.is_empty() {
                 return outcome;
             }
             tokio::select! {
                 biased;
                 Ok(()) = stop.changed() => raise(*stop.borrow_and_update()),
-                Some(task) = running.join_next() => match joined(task) {
-                    // A slot is free only now that its run is on record, so a kill repeats no
-                    // more runs than fit at once.
-                    Ok((width, next)) => {
-                        free += width;
-                        if let Next::Retry(attempt) = next {
-                            queue.push_back(attempt);
-                        }
-                    }
-                    Err(error) => {
+                Some(lane) = following.join_next() => {
+                    has_news = true;
+                    if let Err(error) = joined(lane) {
                         raise(Stop::Leave);
                         outcome = outcome.and(Err(error));
                     }
-                },
-                Ok(permit) = Arc::clone(&starting).acquire_owned(), if may_start => {
-                    let Some(attempt) = queue.pop_front() else { continue };
-                    let model = self.models.get(attempt.fidelity);
-                    let width = self.width(attempt.fidelity);
-                    free -= width;
-                    let (next, started) = oneshot::channel();
-                    let previous = last_start.replace(started);
-                    let turn = Turn { previous, _next: next, _starting: permit };
-                    let context = Context {
-                        attempt,
-                        host: Arc::clone(&host),
-                        stop: StopSignal(halt.subscribe()),
-                        timeout: model.timeout,
-                        grace: self.grace,
-                        watchdog: Arc::clone(&self.watchdog),
-                        finishing: Arc::clone(&finishing),
-                    };
-                    let run = model.runner.clone().run(context, turn);
-                    running.spawn(async move { Ok((width, run.await?)) });
+                }
+                () = lanes.queue.more_fit() => has_news = true,
+                Ok(permit) = Arc::clone(&lanes.starting).acquire_owned(), if may_start && has_news => {
+                    has_news = false;
+                    following.spawn(Arc::clone(&lanes).follow(permit));
                 }
             }
         }

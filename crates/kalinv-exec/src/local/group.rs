@@ -66,6 +66,15 @@ impl Group {
         })
     }
 
+    /// Blocks until the leader ends, for at most `patience`. Only Linux 5.3 and later can wait so.
+    pub fn ending_within(&self, patience: Duration) -> Option<Ending> {
+        #[cfg(target_os = "linux")]
+        wait_for_exit(self.id(), patience);
+        #[cfg(not(target_os = "linux"))]
+        let _ = patience;
+        self.ending()
+    }
+
     /// Waits for the leader to end.
     pub async fn ended(&mut self) -> Ending {
         loop {
@@ -122,6 +131,25 @@ impl Drop for Group {
         self.kill();
         self.watchdog.forget(self.id());
         let _ = self.leader.try_wait();
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn wait_for_exit(child: Pid, patience: Duration) {
+    use rustix::event::{PollFd, PollFlags, poll};
+    use rustix::process::{PidfdFlags, pidfd_open};
+
+    let Ok(exit) = pidfd_open(child, PidfdFlags::empty()) else { return };
+    let deadline = std::time::Instant::now() + patience;
+    loop {
+        let left = deadline.saturating_duration_since(std::time::Instant::now());
+        let Ok(left) = left.try_into() else { return };
+        // Any other run's SIGCHLD may land on this thread.
+        if poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&left))
+            != Err(rustix::io::Errno::INTR)
+        {
+            return;
+        }
     }
 }
 

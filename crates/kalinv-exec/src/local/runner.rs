@@ -2,28 +2,57 @@
 
 use std::ffi::OsString;
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::allocation::Allocation;
 use super::command;
-use super::persistent::Pool;
+use super::group::Group;
+use super::persistent::{Pool, Worker};
 use super::program::Program;
-use super::run::{Context, Turn};
+use super::run::Context;
 use super::umbridge::Client;
-use crate::{Error, Launch, Model, Next};
+use crate::{Ending, Error, Launch, Model};
+
+/// A model that is ready to run.
+pub(super) struct Runnable {
+    pub runner: Runner,
+    pub timeout: Option<Duration>,
+    /// The slots that one run would like.
+    pub width: usize,
+}
 
 /// What carries out the runs of one model.
-#[derive(Clone)]
 pub(super) enum Runner {
-    Command(Arc<Program>),
+    Command(Program),
     Persistent(Arc<Pool>),
     UmBridge(Arc<Client>),
 }
 
+/// A run that has been started, with its request if that is yet to be sent.
+pub(super) enum Running {
+    Command(Group),
+    Persistent(Arc<Pool>, Worker, Vec<u8>),
+    UmBridge(Arc<Client>, Vec<u8>),
+    /// It failed to start.
+    Over(Ending),
+}
+
+impl Runnable {
+    pub fn new(model: Model, allocation: Option<&Allocation>) -> Result<Self, Error> {
+        let (srun, width) = match allocation {
+            Some(allocation) => allocation.step(&model)?,
+            None => (Vec::new(), model.cpus.unwrap_or(1)),
+        };
+        Ok(Self { runner: Runner::new(&model, &srun)?, timeout: model.timeout, width })
+    }
+}
+
 impl Runner {
     /// `srun` goes before the model's launcher and command.
-    pub fn new(model: &Model, srun: &[OsString]) -> Result<Self, Error> {
+    fn new(model: &Model, srun: &[OsString]) -> Result<Self, Error> {
         let program = |command| Program::new(srun, model, command);
         Ok(match &model.launch {
-            Launch::Command(command) => Self::Command(program(command)?.into()),
+            Launch::Command(command) => Self::Command(program(command)?),
             Launch::Persistent(command) => Self::Persistent(Pool::new(program(command)?).into()),
             Launch::UmBridge(server) => {
                 Self::UmBridge(Client::new(server.clone(), model.timeout)?.into())
@@ -40,25 +69,37 @@ impl Runner {
         }
     }
 
-    /// Runs the attempt and reports it. One that kalinv stopped is `Done` with no report.
-    pub async fn run(self, context: Context, turn: Turn) -> Result<Next, Error> {
-        let context = &context;
+    /// Starts an attempt whose folder is prepared. Blocks.
+    pub fn start(&self, context: &Context, request: Vec<u8>) -> Result<Running, Error> {
+        let running = match self {
+            Self::Command(program) => command::start(program, context).map(Running::Command),
+            Self::Persistent(pool) => pool
+                .start(context)
+                .map(|worker| Running::Persistent(Arc::clone(pool), worker, request)),
+            Self::UmBridge(client) => Ok(Running::UmBridge(Arc::clone(client), request)),
+        };
+        running.or_else(|error| error.into_ending().map(Running::Over))
+    }
+}
+
+impl Running {
+    /// Blocks for at most `patience`, if the run can end without the runtime.
+    pub fn ending_within(&self, patience: Duration) -> Option<Ending> {
         match self {
-            Self::Command(program) => {
-                let start = move |context: &Context, _| command::start(&program, context);
-                let supervise = async |group| Ok(command::supervise(group, context).await);
-                context.carry_out(turn, start, supervise).await
+            Self::Command(group) => group.ending_within(patience),
+            _ => None,
+        }
+    }
+
+    /// Sees the run to its end. Returns nothing if kalinv stopped it.
+    pub async fn supervise(self, context: &Context) -> Result<Option<Ending>, Error> {
+        match self {
+            Self::Command(group) => Ok(command::supervise(group, context).await),
+            Self::Persistent(pool, worker, request) => {
+                pool.supervise(worker, request, context).await
             }
-            Self::Persistent(pool) => {
-                let source = Arc::clone(&pool);
-                let start = move |context: &Context, request| Ok((source.start(context)?, request));
-                let supervise = |(worker, request)| pool.supervise(worker, request, context);
-                context.carry_out(turn, start, supervise).await
-            }
-            Self::UmBridge(client) => {
-                let supervise = |request| client.supervise(request, context);
-                context.carry_out(turn, |_, request| Ok(request), supervise).await
-            }
+            Self::UmBridge(client, request) => client.supervise(request, context).await,
+            Self::Over(ending) => Ok(Some(ending)),
         }
     }
 }

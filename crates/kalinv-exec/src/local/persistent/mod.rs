@@ -8,3 +8,4 @@ mod pool;
 mod worker;
 
 pub(super) use pool::Pool;
+pub(super) use worker::Worker;

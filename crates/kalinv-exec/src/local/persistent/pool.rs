@@ -65,7 +65,7 @@ impl Pool {
                 Reply::Exited(ending) => return Ok(Some(ending)),
                 Reply::Deadlocked => return Ok(Some(Ending::NotStarted(DEADLOCKED.into()))),
                 Reply::Interrupted(interruption) => return Ok(interruption.ending()),
-                Reply::Stale if context.stop.has_risen() => return Ok(None),
+                Reply::Stale if context.shared.stop.has_risen() => return Ok(None),
                 Reply::Stale => {
                     let pool = Arc::clone(&self);
                     let spawn = move |context: &Context| Ok(Worker::spawn(&pool.program, context));

@@ -69,7 +69,7 @@ impl Worker {
                     stdout: Output::new(stdout.into())?,
                     stderr: Output::new(stderr.into())?,
                 },
-                group: Group::spawn(command, &context.watchdog)?,
+                group: Group::spawn(command, &context.shared.watchdog)?,
                 has_answered: false,
             })
         };
@@ -145,7 +145,8 @@ impl Worker {
         capture: &SharedCapture,
         context: &Context,
     ) -> Result<(), Error> {
-        let mut termination = std::pin::pin!(self.group.terminate(context.grace, &context.stop));
+        let mut termination =
+            std::pin::pin!(self.group.terminate(context.shared.grace, &context.shared.stop));
         let mut outcome = Ok(());
         loop {
             let is_over = tokio::select! {

@@ -101,7 +101,7 @@ impl Client {
                 interruption = context.interruption() => return Ok(Err(interruption)),
             };
             match reply.unwrap_or_else(|error| Err(Fault::Broken(error.to_string()))) {
-                Err(Fault::Unreachable(_)) if context.stop.has_risen() => {
+                Err(Fault::Unreachable(_)) if context.shared.stop.has_risen() => {
                     return Ok(Err(Interruption::Stopped));
                 }
                 Err(Fault::Unreachable(_)) if Instant::now() < limit => {
