@@ -8,7 +8,7 @@ use kalinv_data::Fault;
 use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
 use super::batch::{BatchRuns, digest};
-use super::stage::{holds_request, stage};
+use super::stage::{stage, staged_request};
 use crate::store::{AttemptRecord, Failure, Reason, Record, runs};
 
 /// Attempts that the cluster lost use up no retry, until there have been this many of a run.
@@ -31,7 +31,9 @@ impl Host for BatchRuns {
         // The two fidelities at one point share a seed, so that their noise may cancel in the gap.
         request.seed = (digest([self.place.seed, id.iteration, id.member]) >> 33) as u32;
         request.previous_attempt = interrupted
-            .filter(|folder| holds_request(folder, &request))
+            .filter(|folder| {
+                staged_request(folder).is_some_and(|old| old.parameters == request.parameters)
+            })
             .or_else(|| self.failed_before(attempt.run));
         request.folder = model.is_persistent().then(|| attempt.folder.clone());
         request.jacobian = self.batch.wants_jacobian(attempt.run);

@@ -25,5 +25,5 @@ pub use place::Place;
 pub use python::offer_adapter;
 pub use runner::Runner;
 pub use snapshot::{Snapshot, written_status};
-pub use stage::stage;
+pub use stage::{stage, staged_request};
 pub use state::{Advance, Calibration};

@@ -73,12 +73,9 @@ pub fn check_rewritten(folder: &Path, staging: &Staging) -> std::result::Result<
     })
 }
 
-/// Whether a folder was prepared for the same parameters.
-pub fn holds_request(folder: &Path, request: &Request) -> bool {
-    let found = fs::read(folder.join(INPUT_FILE))
-        .ok()
-        .and_then(|bytes| serde_json::from_slice::<Request>(&bytes).ok());
-    found.is_some_and(|found| found.parameters == request.parameters)
+/// The request that a folder was prepared for, if it is whole.
+pub fn staged_request(folder: &Path) -> Option<Request> {
+    serde_json::from_slice(&fs::read(folder.join(INPUT_FILE)).ok()?).ok()
 }
 
 fn copy(original: &Path, target: &Path, depth: usize) -> Result<()> {

@@ -7,10 +7,9 @@ use std::sync::Arc;
 use kalinv_core::Outcomes;
 use kalinv_data::Fault;
 use kalinv_exec::Attempt;
-use kalinv_protocol::{INPUT_FILE, Request};
 use serde_json::{Value, json};
 
-use crate::calibration::{Advance, BatchRuns, Calibration, conclude};
+use crate::calibration::{Advance, BatchRuns, Calibration, conclude, staged_request};
 use crate::console;
 use crate::error::{Error, Result};
 
@@ -65,8 +64,7 @@ impl Handover {
     }
 
     pub fn standing(&self, calibration: &Calibration, attempt: &Attempt) -> Standing {
-        let request = fs::read(attempt.folder.join(INPUT_FILE)).ok();
-        let request = request.and_then(|bytes| serde_json::from_slice::<Request>(&bytes).ok());
+        let request = staged_request(&attempt.folder);
         let point = calibration.inversion().ask().point(attempt.run);
         let asked = calibration.place.setup.request_at(point).parameters;
         if request.as_ref().is_some_and(|request| request.parameters != asked) {
