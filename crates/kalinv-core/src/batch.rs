@@ -97,12 +97,7 @@ impl Batch {
             .map(|run| if run.extra { extras.next().unwrap_or(members) } else { run.member })
             .collect();
         Outcomes {
-            // `from_vec` of zeros leaves the pages untouched until a run fills them.
-            residuals: DMatrix::from_vec(
-                problem.observed(),
-                columns.len(),
-                vec![0.0; problem.observed() * columns.len()],
-            ),
+            residuals: kalinv_linalg::zeros(problem.observed(), columns.len()),
             failed: vec![true; columns.len()],
             columns,
             batch: self.number,

@@ -224,6 +224,16 @@ impl Problem {
         spread.into()
     }
 
+    /// [`output_sd`](Self::output_sd) from the sds of the whitened residuals, which are enough
+    /// unless some noise is correlated.
+    pub(crate) fn unwhiten_sd(&self, mut sd: DVector<f64>) -> Option<DVector<f64>> {
+        for (observation, rows) in self.observed_blocks() {
+            let noise = observation.independent_sd()?;
+            sd.as_mut_slice()[rows].iter_mut().zip(noise).for_each(|(sd, noise)| *sd *= noise);
+        }
+        Some(sd)
+    }
+
     /// Like `summarize`, from latent samples (one a column) with weights that sum to one.
     pub(crate) fn summarize_weighted(
         &self,

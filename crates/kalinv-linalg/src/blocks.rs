@@ -9,7 +9,7 @@ const TASK_WORK: usize = 1 << 26;
 const READ_COST: usize = 16;
 
 /// The height of a block that stays in cache between being filled and being used.
-pub(crate) const CACHED_ROWS: usize = 240;
+pub(crate) const CACHED_ROWS: usize = 480;
 
 /// How many rows make one task, when each meets a `left` × `right` matrix.
 pub(crate) fn rows_per_task(left: usize, right: usize) -> usize {

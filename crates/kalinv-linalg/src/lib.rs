@@ -11,6 +11,8 @@
 
 mod blocks;
 mod factorize;
+mod householder;
+mod memory;
 mod operand;
 mod overwrite;
 mod product;
@@ -19,7 +21,8 @@ mod tall;
 pub use factorize::{
     Breakdown, Eigen, Svd, cholesky, qr, solve_lower, solve_upper, svd, symmetric_eigen,
 };
+pub use memory::{copy, zeros};
 pub use operand::{Operand, transposed};
-pub use overwrite::{RowMap, overwrite_with_products};
+pub use overwrite::{RowMap, overwrite_with_product};
 pub use product::{add_product, apply, product};
 pub use tall::{Tall, gram, qr_r};

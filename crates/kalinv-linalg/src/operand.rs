@@ -3,6 +3,8 @@
 use faer::{MatMut, MatRef};
 use nalgebra::{DMatrix, DMatrixView, DVector, DVectorView};
 
+use crate::zeros;
+
 /// A borrowed matrix, possibly transposed.
 #[derive(Clone, Copy, Debug)]
 pub struct Operand<'a>(pub(crate) MatRef<'a, f64>);
@@ -54,9 +56,4 @@ pub(crate) fn owned(matrix: MatRef<'_, f64>) -> DMatrix<f64> {
     let mut copy = zeros(matrix.nrows(), matrix.ncols());
     borrow_mut(&mut copy).copy_from(matrix);
     copy
-}
-
-/// Unlike `DMatrix::zeros`, leaves fresh pages untouched until they are written.
-pub(crate) fn zeros(rows: usize, columns: usize) -> DMatrix<f64> {
-    DMatrix::from_vec(rows, columns, vec![0.0; rows * columns])
 }

@@ -4,9 +4,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
-use crate::Operand;
 use crate::blocks::{reduce, rows_per_task};
-use crate::operand::{borrow_mut, zeros};
+use crate::operand::borrow_mut;
+use crate::{Operand, zeros};
 
 /// `left` × `right`.
 pub fn product<'a>(left: impl Into<Operand<'a>>, right: impl Into<Operand<'a>>) -> DMatrix<f64> {

@@ -7,10 +7,17 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
-use crate::Operand;
 use crate::blocks::{CACHED_ROWS, reduce, rows_per_task};
 use crate::factorize::triangularize;
-use crate::operand::{borrow_mut, owned, zeros};
+use crate::householder::absorb;
+use crate::operand::{borrow_mut, owned};
+use crate::{Operand, zeros};
+
+/// Up to this many rows, or not many more than its columns, a QR is done in one piece.
+const UNBLOCKED_ROWS: usize = 256;
+
+/// The rows that lie together in a sample.
+const SAMPLE_RUN: usize = 32;
 
 /// A matrix that is never held whole.
 #[derive(Clone, Copy)]
@@ -28,35 +35,53 @@ impl Tall<'_> {
     pub fn gram(&self) -> DMatrix<f64> {
         let leaf = |rows: Range<usize>| {
             let mut sum = zeros(self.columns, self.columns);
-            self.for_each_block(rows, CACHED_ROWS, &mut |block| {
-                add_lower_gram(&mut sum, block.as_ref())
-            });
+            self.for_each_block(rows, &mut |block| add_lower_gram(&mut sum, block.as_ref()));
             sum
         };
         sum_of_lower_triangles(self.rows, self.columns, &leaf)
     }
 
+    /// An estimate of AᵀA from about `count` of its rows, spread evenly.
+    pub fn sampled_gram(&self, count: usize) -> DMatrix<f64> {
+        let (mut sum, mut sampled) = (zeros(self.columns, self.columns), 0);
+        let stride = (self.rows / count.div_ceil(SAMPLE_RUN).max(1)).max(SAMPLE_RUN);
+        for start in (0..self.rows).step_by(stride) {
+            let rows = start..self.rows.min(start + SAMPLE_RUN);
+            sampled += rows.len();
+            self.for_each_block(rows, &mut |block| add_lower_gram(&mut sum, block.as_ref()));
+        }
+        sum.fill_upper_triangle_with_lower_triangle();
+        sum * (self.rows as f64 / sampled.max(1) as f64)
+    }
+
     /// The R of A = QR: see [`qr_r`].
     pub fn qr_r(&self) -> DMatrix<f64> {
-        let merge = |upper: DMatrix<f64>, lower: DMatrix<f64>| {
-            if upper.nrows() == 0 {
-                return lower;
+        let Self { rows, columns, fill } = *self;
+        if rows <= UNBLOCKED_ROWS.max(columns + columns / 3) {
+            let mut whole = zeros(rows, columns);
+            if rows > 0 {
+                fill(0..rows, whole.as_mut_slice());
             }
-            let mut both = zeros(upper.nrows() + lower.nrows(), self.columns);
-            both.rows_mut(0, upper.nrows()).copy_from(&upper);
-            both.rows_mut(upper.nrows(), lower.nrows()).copy_from(&lower);
-            triangularize(borrow_mut(&mut both))
-        };
-        // Merging two factors costs as much as this many rows, so blocks must be far taller.
-        let height = (16 * self.columns).max(1024);
+            return triangularize(borrow_mut(&mut whole));
+        }
         let leaf = |rows: Range<usize>| {
-            let mut factor = zeros(0, self.columns);
-            self.for_each_block(rows, height, &mut |block| {
-                factor = merge(std::mem::take(&mut factor), triangularize(block));
-            });
-            factor
+            let mut r = zeros(columns, columns);
+            self.for_each_block(rows, &mut |block| absorb(borrow_mut(&mut r), block));
+            r
         };
-        reduce(0..self.rows, rows_per_task(self.columns, self.columns).max(height), &leaf, &merge)
+        let merge = |mut upper: DMatrix<f64>, mut lower: DMatrix<f64>| {
+            absorb(borrow_mut(&mut upper), borrow_mut(&mut lower));
+            upper
+        };
+        // A merge costs as much as `columns` rows, so a task must have far more.
+        let grain = rows_per_task(columns, columns).max(32 * columns);
+        let mut r = reduce(0..rows, grain, &leaf, &merge);
+        for index in 0..columns {
+            if r[(index, index)] < 0.0 {
+                r.view_range_mut(index, index..).neg_mut();
+            }
+        }
+        r
     }
 
     /// Writes A × `right` over `out`.
@@ -76,22 +101,17 @@ impl Tall<'_> {
             return;
         }
         let mut done = 0;
-        self.for_each_block(first..first + rows, CACHED_ROWS, &mut |block| {
+        self.for_each_block(first..first + rows, &mut |block| {
             let part = out.as_mut().subrows_mut(done, block.nrows());
             matmul(part, Accum::Replace, block.as_ref(), right, 1.0, Par::Seq);
             done += block.nrows();
         });
     }
 
-    fn for_each_block(
-        &self,
-        rows: Range<usize>,
-        height: usize,
-        visit: &mut dyn FnMut(MatMut<f64>),
-    ) {
-        let mut buffer = vec![0.0; height.min(rows.len()) * self.columns];
-        for start in rows.clone().step_by(height) {
-            let height = height.min(rows.end - start);
+    fn for_each_block(&self, rows: Range<usize>, visit: &mut dyn FnMut(MatMut<f64>)) {
+        let mut buffer = vec![0.0; CACHED_ROWS.min(rows.len()) * self.columns];
+        for start in rows.clone().step_by(CACHED_ROWS) {
+            let height = CACHED_ROWS.min(rows.end - start);
             let block = &mut buffer[..height * self.columns];
             (self.fill)(start..start + height, block);
             visit(MatMut::from_column_major_slice_mut(block, height, self.columns));

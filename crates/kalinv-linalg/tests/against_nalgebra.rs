@@ -90,28 +90,72 @@ fn bad_matrices_are_errors() {
     assert_eq!(linalg::svd(&(indefinite * f64::NAN)).unwrap_err(), Breakdown::NotFinite);
 }
 
-/// The first n columns, reversed, times each of `lowers`.
-fn overwritten(mut matrix: DMatrix<f64>, lowers: &[DMatrix<f64>]) -> DMatrix<f64> {
-    let n = lowers[0].ncols();
+#[test]
+fn r_agrees_column_by_column_whatever_the_units() {
+    // Widths around a panel, and heights that take one block, several, and several tasks.
+    for (rows, columns) in [(257, 1), (300, 11), (700, 12), (700, 13), (481, 150), (40_000, 50)] {
+        let plain = scattered(rows, columns);
+        let mut expected = plain.clone().qr().r();
+        for index in 0..columns {
+            let sign = expected[(index, index)].signum();
+            expected.row_mut(index).scale_mut(sign);
+        }
+        let unit = |column: usize| [1.0, 1e-170, 1e170][column % 3];
+        let r = linalg::qr_r(&plain.map_with_location(|_, column, value| value * unit(column)));
+        assert_close(&r.map_with_location(|_, column, value| value / unit(column)), &expected);
+    }
+}
+
+#[test]
+fn r_keeps_what_a_gram_matrix_loses_and_drops_rounding() {
+    // With orthonormal q, the columns are q₀, q₀ + 1e-9 q₁, and 0.3 q₀.
+    let q = scattered(5000, 2).qr().q();
+    let r = linalg::qr_r(&(q * DMatrix::from_row_slice(2, 3, &[1.0, 1.0, 0.3, 0.0, 1e-9, 0.0])));
+    assert!((r[(1, 1)] / 1e-9 - 1.0).abs() < 1e-6, "{r}");
+    assert_eq!(r[(2, 2)], 0.0);
+}
+
+#[test]
+fn a_sampled_gram_matrix_sees_every_part() {
+    // Each column is 1 on its own quarter of the rows.
+    let fill = |rows: std::ops::Range<usize>, block: &mut [f64]| {
+        let part = |row, column| f64::from((rows.start + row) / 10_000 == column);
+        block.copy_from_slice(DMatrix::from_fn(rows.len(), 4, part).as_slice());
+    };
+    let sampled = linalg::Tall { rows: 40_000, columns: 4, fill: &fill }.sampled_gram(256);
+    assert_close(&sampled, &(DMatrix::identity(4, 4) * 10_000.0));
+}
+
+#[test]
+fn a_large_copy_is_equal_and_can_grow() {
+    let matrix = scattered(100_000, 6);
+    let grown = linalg::copy(&matrix).insert_column(6, 1.0);
+    assert!(grown == matrix.insert_column(6, 1.0));
+}
+
+/// The first n columns, reversed, times `lower`.
+fn overwritten(mut matrix: DMatrix<f64>, lower: &DMatrix<f64>, keep: bool) -> DMatrix<f64> {
+    let n = lower.ncols();
     let reverse = |columns: &[&[f64]], block: &mut [f64]| {
         for (slot, column) in block.chunks_mut(columns[0].len()).zip(columns[..n].iter().rev()) {
             slot.copy_from_slice(column);
         }
     };
-    linalg::overwrite_with_products(&mut matrix, n + 1, &reverse, lowers);
+    linalg::overwrite_with_product(&mut matrix, n + 1, &reverse, lower, keep);
     matrix
 }
 
 #[test]
-fn products_with_triangles_overwrite_only_their_own_columns() {
+fn a_product_with_a_triangle_overwrites_only_its_own_columns() {
     for (rows, n) in [(1, 1), (5, 3), (20_001, 53)] {
-        let matrix = scattered(rows, 2 * n + 1);
-        let lowers = [scattered(n, n), scattered(n, n).transpose()].map(|m| m.lower_triangle());
+        let (matrix, lower) = (scattered(rows, 2 * n + 1), scattered(n, n).lower_triangle());
         let reversed = DMatrix::from_fn(rows, n, |row, column| matrix[(row, n - 1 - column)]);
-        let mut expected = matrix.clone();
-        expected.columns_mut(0, n).copy_from(&(&reversed * &lowers[0]));
-        expected.columns_mut(n, n).copy_from(&(&reversed * &lowers[1]));
-        assert_close(&overwritten(matrix, &lowers), &expected);
+        let (product, mut expected) = (&reversed * &lower, matrix.clone());
+        expected.columns_mut(0, n).copy_from(&product);
+        assert_close(&overwritten(matrix.clone(), &lower, false), &expected);
+        expected.columns_mut(0, n).copy_from(&reversed);
+        expected.columns_mut(n, n).copy_from(&product);
+        assert_close(&overwritten(matrix, &lower, true), &expected);
     }
 }
 
@@ -121,7 +165,7 @@ fn results_do_not_depend_on_the_thread_count() {
     let on = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let product = linalg::product(transposed(&matrix), &matrix);
-            let in_place = overwritten(matrix.clone(), &[product.lower_triangle()]);
+            let in_place = overwritten(matrix.clone(), &product.lower_triangle(), false);
             (linalg::gram(&matrix), linalg::qr_r(&matrix), product, in_place)
         })
     };

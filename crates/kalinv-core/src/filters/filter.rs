@@ -6,7 +6,8 @@ use super::dynamics::System;
 use super::ensemble::{Ensemble, member_count};
 use super::options::{check_options, is_ensemble};
 use super::progress::{Iteration, Progress, meets_discrepancy};
-use super::quadrature::{Quadrature, stencil};
+use super::quadrature::Quadrature;
+use super::stencil::Stencil;
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::{Convergence, Error, Estimate, Settings};
 
@@ -46,7 +47,7 @@ impl Filter {
         } else if settings.jacobian {
             1
         } else {
-            stencil(settings).count(dimension)
+            Stencil::of(settings).count(dimension)
         }
     }
 

@@ -11,7 +11,7 @@ use super::stencil::Stencil;
 use super::survey::Survey;
 use crate::kernel::Analysis;
 use crate::method::{Context, Points, Residuals};
-use crate::{Error, Fit, MethodName, Settings};
+use crate::{Error, Fit};
 
 /// A Gaussian, and the runs under way to update it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,19 +20,15 @@ pub(super) struct Quadrature {
     survey: Survey,
 }
 
-pub(super) fn stencil(settings: &Settings) -> Stencil {
-    match settings.name {
-        MethodName::Exki => Stencil::Forward,
-        _ => settings.sigma_points.unwrap_or_default().into(),
-    }
-}
-
 impl Quadrature {
     pub fn new(context: &Context, system: &System) -> Self {
         let (prior, settings) = (context.problem.prior(), context.settings);
         let current = Gaussian::independent(&prior.start, &prior.start_sd);
         let predicted = system.prediction().gaussian(prior, &current);
-        Self { current, survey: Survey::new(stencil(settings), settings.jacobian, predicted, None) }
+        Self {
+            current,
+            survey: Survey::new(Stencil::of(settings), settings.jacobian, predicted, None),
+        }
     }
 
     pub fn ask(&self) -> Points {
@@ -48,7 +44,7 @@ impl Quadrature {
     ) -> Result<Option<Iteration>, Error> {
         let Some(residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
         let (problem, settings) = (context.problem, context.settings);
-        let (prior, n, stencil) = (problem.prior(), problem.dimension(), stencil(settings));
+        let (prior, n, stencil) = (problem.prior(), problem.dimension(), Stencil::of(settings));
         let mut data = stencil.evidence(n, &residuals, system.largest_weight());
 
         let prediction = system.prediction();

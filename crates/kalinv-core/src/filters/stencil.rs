@@ -7,8 +7,8 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::gaussian::Gaussian;
-use crate::SigmaPoints;
 use crate::kernel::Evidence;
+use crate::{MethodName, Settings, SigmaPoints};
 
 /// The step of a finite difference, in sds: small beside the curvature, yet large beside the
 /// rounding of a model that prints its outputs.
@@ -25,16 +25,15 @@ pub(crate) enum Stencil {
     Forward,
 }
 
-impl From<SigmaPoints> for Stencil {
-    fn from(rule: SigmaPoints) -> Self {
-        match rule {
-            SigmaPoints::Symmetric => Self::Symmetric,
-            SigmaPoints::Simplex => Self::Simplex,
+impl Stencil {
+    pub fn of(settings: &Settings) -> Self {
+        match (settings.name, settings.sigma_points.unwrap_or_default()) {
+            (MethodName::Exki, _) => Self::Forward,
+            (_, SigmaPoints::Symmetric) => Self::Symmetric,
+            (_, SigmaPoints::Simplex) => Self::Simplex,
         }
     }
-}
 
-impl Stencil {
     /// The number of points in n dimensions, with the mean.
     pub fn count(self, n: usize) -> usize {
         match self {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 const GRAM_ROUNDING: f64 = 1e-14;
 
 /// The most that the analysis may magnify [`GRAM_ROUNDING`].
-const GRAM_MAGNIFICATION: f64 = 1e6;
+pub(super) const GRAM_MAGNIFICATION: f64 = 1e6;
 
 /// Below this many multiplications a QR takes no time worth saving.
 const GRAM_WORK: usize = 1 << 22;
@@ -36,7 +36,9 @@ impl Evidence {
         }
         let large = rows.rows > 4 * rows.columns
             && rows.rows.saturating_mul(rows.columns.pow(2)) > GRAM_WORK;
-        let quick = large.then(|| Self::by_gram(rows, weight)).flatten();
+        let quick = (large && !is_plainly_unsafe(rows, weight))
+            .then(|| Self::by_gram(rows, weight))
+            .flatten();
         quick.unwrap_or_else(|| Self::by_qr(rows))
     }
 
@@ -44,12 +46,10 @@ impl Evidence {
         Self::split(rows.qr_r())
     }
 
-    /// Several times faster than QR, but it squares the condition number: `None` if that matters.
+    /// Over twice as fast as QR, but it squares the condition number: `None` if that matters.
     pub(super) fn by_gram(rows: &Tall, weight: f64) -> Option<Self> {
         let mut gram = rows.gram();
-        let k = rows.columns - 1;
-        let precision = DMatrix::identity(k, k) + gram.view((0, 0), (k, k)) * weight;
-        if magnification(precision)? > GRAM_MAGNIFICATION {
+        if magnifies_beyond(GRAM_MAGNIFICATION, &gram, weight) {
             return None;
         }
         let lengths = equilibrate(&mut gram);
@@ -94,6 +94,25 @@ impl Evidence {
         let variance = slope.norm_squared() + gram.norm_squared() / 2.0;
         (mean * scale * scale, variance.sqrt() * scale * scale)
     }
+}
+
+/// Whether a sample of the rows shows that their Gram matrix would be computed in vain. It only
+/// saves time: the Gram matrix of all rows is checked before it is used.
+pub(super) fn is_plainly_unsafe(rows: &Tall, weight: f64) -> bool {
+    let count = (2 * rows.columns).max(256);
+    // A sample this small is somewhat worse conditioned than the whole.
+    let limit = 4.0 * GRAM_MAGNIFICATION;
+    rows.rows > 16 * count && magnifies_beyond(limit, &rows.sampled_gram(count), weight)
+}
+
+/// Whether the analysis may magnify relative errors in the Gram matrix of [Y r] beyond `limit`.
+fn magnifies_beyond(limit: f64, gram: &DMatrix<f64>, weight: f64) -> bool {
+    let k = gram.ncols() - 1;
+    let precision = DMatrix::identity(k, k) + gram.view((0, 0), (k, k)) * weight;
+    // The precision is at least I, so its diagonal bounds the magnification at no cost.
+    let is_safe = precision.diagonal().norm() <= limit
+        || magnification(precision).is_some_and(|bound| bound <= limit);
+    !is_safe
 }
 
 /// Scales a Gram matrix to that of unit columns, and returns their lengths.

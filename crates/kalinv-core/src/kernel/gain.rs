@@ -3,8 +3,12 @@
 use kalinv_linalg::{self as linalg, transposed};
 use nalgebra::{DMatrix, DVector};
 
+use super::evidence::GRAM_MAGNIFICATION;
 use super::{Analysis, Evidence};
 use crate::Error;
+
+/// With fewer rows an SVD takes no time worth saving.
+const COSTLY_SVD: usize = 64;
 
 /// A k × k matrix that recombines members: keep I + left right.
 ///
@@ -78,7 +82,16 @@ impl Gain {
 
     /// f(A^-½), for a function f of its eigenvalues, which are in (0, 1].
     pub fn of_inverse_root(&self, f: fn(f64) -> f64) -> Result<Mixing, Error> {
-        Ok(self.extend(of_symmetric_root(&self.inverse_root, f)?, f(1.0)))
+        // Eigenvalues of A⁻¹ are found twice as fast, but lose as many digits as A's condition has.
+        let condition = 1.0 + self.sensitivity.norm_squared();
+        let inside = if self.rows() >= COSTLY_SVD && condition <= GRAM_MAGNIFICATION {
+            let inverse = linalg::gram(transposed(&self.inverse_root));
+            let linalg::Eigen { values, vectors } = linalg::symmetric_eigen(&inverse)?;
+            with_eigenvalues(&vectors, &values.map(|value| f(value.sqrt().min(1.0))))
+        } else {
+            of_symmetric_root(&self.inverse_root, f)?
+        };
+        Ok(self.extend(inside, f(1.0)))
     }
 
     /// The T of BKI (49)-(50).
@@ -115,7 +128,12 @@ impl Gain {
 /// f((F Fᵀ)^½), from the singular values of F, which keep the digits that squaring would lose.
 fn of_symmetric_root(factor: &DMatrix<f64>, f: fn(f64) -> f64) -> Result<DMatrix<f64>, Error> {
     let linalg::Svd { u, values, .. } = linalg::svd(factor)?;
-    let mut scaled = u.clone();
-    scaled.column_iter_mut().zip(&values).for_each(|(mut column, &value)| column *= f(value));
-    Ok(linalg::product(&scaled, transposed(&u)))
+    Ok(with_eigenvalues(&u, &values.map(f)))
+}
+
+/// V diag(values) Vᵀ.
+fn with_eigenvalues(vectors: &DMatrix<f64>, values: &DVector<f64>) -> DMatrix<f64> {
+    let mut scaled = vectors.clone();
+    scaled.column_iter_mut().zip(values).for_each(|(mut column, &value)| column *= value);
+    linalg::product(&scaled, transposed(vectors))
 }

@@ -3,6 +3,7 @@ use std::ops::Range;
 use kalinv_linalg::Tall;
 use nalgebra::{DMatrix, DVector};
 
+use super::evidence::is_plainly_unsafe;
 use super::{Analysis, Evidence, Gain};
 use crate::random::{standard_normal, stream};
 
@@ -34,7 +35,9 @@ fn column(vector: DVector<f64>) -> DMatrix<f64> {
 #[test]
 fn agrees_with_the_dense_textbook_formula() {
     let shapes = [(3, 2, 12), (3, 40, 8), (9, 4, 5), (6, 7, 7), (6, 6, 7), (1, 1, 2), (5, 150, 60)];
-    for (seed, (n, m, k)) in shapes.into_iter().enumerate() {
+    // These take the transform from eigenvalues.
+    let wide = [(5, 300, 70), (5, 70, 90)];
+    for (seed, (n, m, k)) in shapes.into_iter().chain(wide).enumerate() {
         let (z, rows, weight) = (normal(seed, n, k), normal(seed + 100, m, k + 1), 0.3);
         let (y, r) = (rows.columns(0, k).into_owned(), rows.columns(k, 1));
         // BKI (22).
@@ -84,27 +87,43 @@ fn distance(first: &Evidence, second: &Evidence) -> f64 {
 
 #[test]
 fn the_gram_path_agrees_with_qr_wherever_it_is_taken() {
-    let (m, k) = (3000, 20);
-    let (mut taken, mut refused) = (0, 0);
+    let (m, k) = (5000, 20);
+    let (mut taken, mut refused, mut foreseen) = (0, 0, 0);
     for rank in [5, k] {
         for signal in [1e-3, 1e-1, 1.0, 1e1, 1e3, 1e5, 1e8] {
             let y = normal(1, m, rank) * normal(2, rank, k) * (signal / k as f64);
             let mut rows = y.clone().insert_column(k, 0.0);
             rows.set_column(k, &(y * normal(3, k, 1) + normal(4, m, 1)).column(0));
             let by_qr = as_tall(&rows, Evidence::by_qr);
+            let is_foreseen = as_tall(&rows, |tall| is_plainly_unsafe(tall, 1.0));
             if let Some(by_gram) = as_tall(&rows, |tall| Evidence::by_gram(tall, 1.0)) {
                 // Each path rounds the residual, which is about `signal` √m long.
                 let rounding = 1e-12 * rows.column(k).norm();
                 let error = distance(&by_gram, &by_qr);
                 assert!(error < 1e-8 + rounding, "rank {rank}, signal {signal}: {error:e}");
+                assert!(!is_foreseen, "rank {rank}, signal {signal} would go to QR for nothing");
                 taken += 1;
             } else {
                 assert!(rank < k && signal > 1.0, "rank {rank}, signal {signal} is harmless");
                 refused += 1;
+                foreseen += usize::from(is_foreseen);
             }
         }
     }
-    assert!(taken >= 10 && refused >= 3, "{taken} taken, {refused} refused");
+    assert!(taken >= 10 && foreseen >= 3, "{taken} taken, {refused} refused, {foreseen} foreseen");
+}
+
+#[test]
+fn the_transform_keeps_its_digits_in_a_precisely_observed_direction() {
+    // Y = diag(s) Qᵀ, so the transform is Q diag(1 + s²)^-½ Qᵀ.
+    let q = normal(0, 80, 80).qr().q();
+    for largest in [1e2, 1e7] {
+        let s = DVector::from_fn(80, |index, _| if index == 0 { largest } else { 0.5 });
+        let sensitivity = DMatrix::from_diagonal(&s) * q.transpose();
+        let gain = Gain::new(Evidence { sensitivity, residual: DVector::zeros(80) }).unwrap();
+        let found = gain.transform().unwrap().apply(&q.transpose()) * &q;
+        assert!((found[(0, 0)] * largest.hypot(1.0) - 1.0).abs() < 1e-7, "{largest}");
+    }
 }
 
 #[test]

@@ -81,6 +81,11 @@ impl Observation {
         fitted
     }
 
+    /// The noise sd of each value that is not missing, if their errors are independent.
+    pub(crate) fn independent_sd(&self) -> Option<&[f64]> {
+        matches!(self.whitening.coupling, Coupling::None).then_some(&self.whitening.sd)
+    }
+
     /// Writes sqrt(weight Σ (column - centre)²) in the model's units over the zeros in `spread`.
     pub(crate) fn output_sd_into<'a>(
         &self,

@@ -70,6 +70,12 @@ impl Cloud {
         self.stencil.points(&self.around)
     }
 
+    /// Directions, one a column, in the coordinates of the cloud's axes.
+    pub fn in_axes(&self, mut directions: DMatrix<f64>) -> DMatrix<f64> {
+        linalg::solve_lower(&self.around.factor, &mut directions);
+        directions
+    }
+
     /// The distance of a sigma point from the mean, in axes: that of BKI (37), and near enough
     /// for the simplex.
     pub fn radius(&self) -> f64 {

@@ -32,8 +32,11 @@ pub(super) struct Origin {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Outputs {
     pub residual: DVector<f64>,
-    /// m × n.
+    /// m × n. Times `per_scale` they are by the step; few searches need that costly product.
     pub slopes: DMatrix<f64>,
+    /// n × n. A checkpoint without it has the product in `slopes`.
+    #[serde(default)]
+    pub per_scale: Option<DMatrix<f64>>,
     pub time_step: f64,
 }
 
@@ -60,7 +63,43 @@ impl Origin {
 impl Outputs {
     /// The gradient, by the step, that the unpredicted part of a trial's residual adds.
     pub fn surprise(&self, step: &DVector<f64>, residual: &DVector<f64>) -> DVector<f64> {
-        let unpredicted = residual - &self.residual - linalg::apply(&self.slopes, step.as_slice());
-        linalg::apply(transposed(&self.slopes), unpredicted.as_slice()) * self.time_step
+        let n = step.len();
+        let per_scale = self.per_scale.clone().unwrap_or_else(|| DMatrix::identity(n, n));
+        let along_axes = linalg::apply(&per_scale, step.as_slice());
+        let unpredicted =
+            residual - &self.residual - linalg::apply(&self.slopes, along_axes.as_slice());
+        let by_axis = linalg::apply(transposed(&self.slopes), unpredicted.as_slice());
+        linalg::apply(transposed(&per_scale), by_axis.as_slice()) * self.time_step
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slopes_by_the_step_give_the_same_surprise() {
+        #[derive(Serialize)]
+        struct ByStep {
+            residual: DVector<f64>,
+            slopes: DMatrix<f64>,
+            time_step: f64,
+        }
+        let (slopes, per_scale) = (
+            DMatrix::from_row_slice(3, 2, &[1.0, 2.0, 0.0, 1.0, 3.0, 0.0]),
+            DMatrix::from_row_slice(2, 2, &[2.0, 0.0, 1.0, 4.0]),
+        );
+        let (residual, time_step) = (DVector::from_vec(vec![1.0, 1.0, 1.0]), 0.5);
+        let stored = ByStep { residual: residual.clone(), slopes: &slopes * &per_scale, time_step };
+        let stored = rmp_serde::from_slice(&rmp_serde::to_vec_named(&stored).unwrap()).unwrap();
+        for outputs in [stored, Outputs { residual, slopes, per_scale: Some(per_scale), time_step }]
+        {
+            // The slopes by the step are [4 8; 1 4; 6 0], which leave (1, 0, -1) unpredicted.
+            let surprise = outputs.surprise(
+                &DVector::from_vec(vec![1.0, -1.0]),
+                &DVector::from_vec(vec![-2.0, -2.0, 6.0]),
+            );
+            assert_eq!(surprise, DVector::from_vec(vec![-1.0, 4.0]));
+        }
     }
 }

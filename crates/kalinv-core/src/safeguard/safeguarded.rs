@@ -11,7 +11,7 @@ use super::runs::{Runs, Sample, single};
 use super::search::{Move, Search};
 use super::slopes::spread_and_slopes;
 use super::update::Update;
-use crate::filters::{Gaussian, check_options};
+use crate::filters::{Gaussian, Stencil, check_options};
 use crate::method::{Anchor, Context, Method, Points, Residuals, Step};
 use crate::{
     BiFidelity, Convergence, Dynamics, Error, Estimate, Fit, MethodName, Settings, Spread,
@@ -53,10 +53,7 @@ impl Safeguarded {
         let prior = context.problem.prior();
         let estimate = Gaussian::independent(&prior.start, &prior.start_sd);
         Ok(Self {
-            cloud: Cloud::first(
-                context.settings.sigma_points.unwrap_or_default().into(),
-                &estimate,
-            ),
+            cloud: Cloud::first(Stencil::of(context.settings), &estimate),
             estimate,
             stage: Stage::Cloud { runs: Runs::new(None), unjudged: None },
             caution: Caution::new(),
@@ -96,9 +93,8 @@ impl Safeguarded {
         let correctable = !reading.is_linear()
             && !bi_fidelity
             && problem.observed() * problem.dimension() <= MOST_SLOPES;
-        let units = correctable.then_some(&update.scales);
         let (output_sd, slopes) =
-            spread_and_slopes(problem, &self.cloud, sample.residuals, &factor, units);
+            spread_and_slopes(problem, &self.cloud, sample.residuals, &factor, correctable);
         let origin = Origin {
             interior: self.cloud.interior(&reading),
             scales: update.scales,
@@ -108,7 +104,12 @@ impl Safeguarded {
             slack: SLACK_PER_NOISE * reading.noise,
             ceiling: leap.max(rough_ceiling.unwrap_or(0.0)),
             rough: rough_ceiling.is_some(),
-            outputs: slopes.map(|slopes| Outputs { residual: residual.clone(), slopes, time_step }),
+            outputs: slopes.map(|slopes| Outputs {
+                residual: residual.clone(),
+                slopes,
+                per_scale: Some(update.per_scale),
+                time_step,
+            }),
         };
         let search = Search::new(origin, caution.radius)?;
 

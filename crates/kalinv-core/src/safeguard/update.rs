@@ -27,6 +27,8 @@ const UNLIMITED: f64 = 1e8;
 pub(super) struct Update<'a> {
     flat: &'a [bool],
     pub scales: DVector<f64>,
+    /// n × n: what turns a step into coordinates along the cloud's axes.
+    pub per_scale: DMatrix<f64>,
     /// By the slopes alone.
     pub plain: Evidence,
     /// With the bends as added noise, as published.
@@ -43,8 +45,7 @@ impl<'a> Update<'a> {
         let slopes = sensitivity.columns(0, n).into_owned();
         let bends = sensitivity.columns_range(n..) / cloud.noise_widening;
 
-        let mut per_scale = DMatrix::from_diagonal(&scales);
-        linalg::solve_lower(&around.factor, &mut per_scale);
+        let per_scale = cloud.in_axes(DMatrix::from_diagonal(&scales));
         let roots = reading.stiffness().map(f64::sqrt);
         let stiffness = (roots.max() > 0.0).then(|| Evidence {
             sensitivity: DMatrix::from_diagonal(&roots),
@@ -65,6 +66,7 @@ impl<'a> Update<'a> {
             bent: bent(&slopes),
             plain: with_prior(Evidence { sensitivity: slopes, residual: residual.clone() }),
             scales,
+            per_scale,
         })
     }
 

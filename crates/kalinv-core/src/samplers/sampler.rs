@@ -9,8 +9,8 @@ use super::options::{check_options, members};
 use super::pce::Pce;
 use super::smc::Smc;
 use super::swarm::Swarm;
-use super::uks::{self, Uks};
-use crate::filters::initial_ensemble;
+use super::uks::Uks;
+use crate::filters::{Stencil, initial_ensemble};
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::{Error, Estimate, MethodName, Settings};
 
@@ -44,7 +44,7 @@ impl Sampler {
     /// The most points in one batch. Saturates; never allocates.
     pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
         match settings.name {
-            MethodName::Uks => uks::stencil(settings).count(dimension),
+            MethodName::Uks => Stencil::of(settings).count(dimension),
             MethodName::Pce => Pce::largest_batch(settings, dimension),
             _ => members(settings, dimension),
         }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::filters::{Gaussian, Stencil, Survey, prior_evidence};
 use crate::kernel::Evidence;
 use crate::method::{Context, Method, Points, Residuals, Step};
-use crate::{Error, Estimate, Fit, Settings, Spread};
+use crate::{Error, Estimate, Fit, Spread};
 
 /// The longest step that is taken unasked.
 const STEP: f64 = 0.5;
@@ -32,16 +32,12 @@ struct Move {
     widening: DVector<f64>,
 }
 
-pub(super) fn stencil(settings: &Settings) -> Stencil {
-    settings.sigma_points.unwrap_or_default().into()
-}
-
 impl Uks {
     pub fn new(context: &Context) -> Self {
         let prior = context.problem.prior();
         let current = Gaussian::independent(&prior.start, &prior.start_sd);
         Self {
-            survey: Survey::new(stencil(context.settings), false, current.clone(), None),
+            survey: Survey::new(Stencil::of(context.settings), false, current.clone(), None),
             current,
         }
     }
@@ -97,7 +93,7 @@ impl Method for Uks {
     ) -> Result<Option<Step>, Error> {
         let Some(residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
         let (problem, settings) = (context.problem, context.settings);
-        let (n, stencil) = (problem.dimension(), stencil(settings));
+        let (n, stencil) = (problem.dimension(), Stencil::of(settings));
         let Gaussian { mean, factor } = self.survey.around.clone();
 
         let data = stencil.evidence(n, &residuals, 1.0);

@@ -3,6 +3,7 @@
 mod failures;
 mod invariance;
 mod linear;
+mod many_outputs;
 mod options;
 mod published;
 mod slides;

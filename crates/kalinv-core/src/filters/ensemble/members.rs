@@ -1,6 +1,7 @@
 //! The moments of a matrix with one column a member.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use kalinv_linalg::{self as linalg, Tall, transposed};
 use nalgebra::{DMatrix, DVector};
@@ -59,6 +60,30 @@ pub(super) fn with_anomalies<T>(
         write_anomalies(members, rows, last, anomalies);
     };
     read(&Tall { rows, columns: k + 1, fill: &fill })
+}
+
+/// [`with_anomalies`] and [`marginals`] in one pass, for a `read` that takes in every row.
+pub(super) fn with_marginals<T>(
+    members: &DMatrix<f64>,
+    read: impl FnOnce(&Tall) -> T,
+) -> (T, Marginals) {
+    let (rows, k) = members.shape();
+    let seen = Mutex::new(Marginals { mean: DVector::zeros(rows), sd: DVector::zeros(rows) });
+    let fill = |rows: Range<usize>, block: &mut [f64]| {
+        let (anomalies, mean) = block.split_at_mut(k * rows.len());
+        write_mean(members, rows.clone(), mean);
+        write_anomalies(members, rows.clone(), mean, anomalies);
+        let mut sd = vec![0.0; rows.len()];
+        for column in anomalies.chunks_exact(rows.len()) {
+            sd.iter_mut().zip(column).for_each(|(sum, anomaly)| *sum += anomaly * anomaly);
+        }
+        sd.iter_mut().for_each(|sum| *sum = sum.sqrt());
+        let mut seen = seen.lock().unwrap_or_else(PoisonError::into_inner);
+        seen.mean.as_mut_slice()[rows.clone()].copy_from_slice(mean);
+        seen.sd.as_mut_slice()[rows].copy_from_slice(&sd);
+    };
+    let result = read(&Tall { rows, columns: k + 1, fill: &fill });
+    (result, seen.into_inner().unwrap_or_else(PoisonError::into_inner))
 }
 
 /// The mean of some rows, and their Z of BKI (43).

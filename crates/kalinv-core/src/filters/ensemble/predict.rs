@@ -1,5 +1,6 @@
 //! The prediction step of an ensemble.
 
+use kalinv_linalg as linalg;
 use nalgebra::DMatrix;
 
 use super::members::{anomalies, centre, mean, row_basis, with_moments};
@@ -44,16 +45,18 @@ fn moved(
 ) -> DMatrix<f64> {
     let (prior, scale) = (context.problem.prior(), prediction.pull * prediction.widening);
     let mut moved = if (prediction.pull, scale) == (1.0, 1.0) {
-        members.clone()
+        linalg::copy(members)
     } else {
         let old = mean(members);
         let new = prediction.mean(prior, &old);
-        let mut values = Vec::with_capacity(members.len());
-        for member in members.as_slice().chunks_exact(old.len()) {
+        let mut moved = linalg::zeros(old.len(), members.ncols());
+        let columns = moved.as_mut_slice().chunks_exact_mut(old.len());
+        for (out, member) in columns.zip(members.as_slice().chunks_exact(old.len())) {
             let triples = member.iter().zip(old.as_slice()).zip(new.as_slice());
-            values.extend(triples.map(|((value, old), new)| new + (value - old) * scale));
+            let values = triples.map(|((value, old), new)| new + (value - old) * scale);
+            out.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
         }
-        DMatrix::from_vec(old.len(), members.ncols(), values)
+        moved
     };
     if prediction.noise > 0.0 {
         let mut noise =

@@ -9,7 +9,7 @@ use super::control::{Control, typical_misfit};
 use super::failures::{keep_columns, redraw_failed, survivors};
 use super::initial::initial_ensemble;
 use super::localized::Localized;
-use super::members::{self, gaussian, mean, normalizer, translate, with_anomalies};
+use super::members::{self, gaussian, mean, normalizer, translate, with_marginals};
 use super::predict::predict;
 use super::regression::residual_change;
 use super::taper::Taper;
@@ -142,11 +142,12 @@ impl Ensemble {
 
 /// The Y and r of the members' residuals, m × k, and their fit to the data.
 fn compare(context: &Context, system: &System, residuals: &DMatrix<f64>) -> (Evidence, Fit) {
-    let (k, residual) = (residuals.ncols(), mean(residuals));
-    let data = with_anomalies(residuals, &residual, |rows| {
-        Evidence::compress(rows, system.largest_weight())
+    let (data, Marginals { mean: residual, sd }) =
+        with_marginals(residuals, |rows| Evidence::compress(rows, system.largest_weight()));
+    let (problem, k, widening) = (context.problem, residuals.ncols(), system.prediction().widening);
+    let sd = problem.unwhiten_sd(sd / widening).unwrap_or_else(|| {
+        let weight = widening.powi(-2) / (k - 1) as f64;
+        problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight)
     });
-    let weight = system.prediction().widening.powi(-2) / (k - 1) as f64;
-    let sd = context.problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight);
     (data, Fit { residual, output_sd: Some(sd), nonlinearity: None })
 }

@@ -51,7 +51,7 @@ pub(super) fn update(
     let mut weights = mixing.apply(&DMatrix::identity(k, k)) / normalizer(predicted);
     translate(&mut weights, &gain.shift);
     if updated.shape() != (n, k) {
-        *updated = DMatrix::zeros(n, k);
+        *updated = linalg::zeros(n, k);
     }
     with_anomalies(predicted, mean, |rows| {
         rows.multiply_into(&weights.insert_row(k, 1.0), updated)
