@@ -1,11 +1,7 @@
 """Times one analysis in kalinv, beside iterative_ensemble_smoother and NumPy's Gram matrix.
 
-    python3.12 -m venv /tmp/ies
-    /tmp/ies/bin/pip install iterative_ensemble_smoother threadpoolctl
-    /tmp/ies/bin/python tests/benchmarks/analysis.py
-
-Builds crates/kalinv-core/examples/analysis_benchmark.rs first. Each measurement is the best of a
-few, in a process of its own. Needs Linux, 8 GB and an idle machine. Prints Markdown tables.
+tests/benchmarks/run builds the program, installs the peer and calls this script.
+Needs Linux, 8 GB and an idle machine. Prints Markdown tables.
 """
 
 import argparse
@@ -22,6 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent.parent
 PEER = "iterative_ensemble_smoother"
+GRAM = "NumPy's Gram matrix"
 # Parameters, observations, members.
 SIZES = [
     (100, 10_000, 201),
@@ -31,6 +28,8 @@ SIZES = [
 ]
 # Outputs this many noise sds apart, in which an ensemble's Gram matrix would lose digits.
 STIFF_SIGNAL = 1000
+# A process repeats a small analysis until it has seen this many rows.
+REPEATED_ROWS = 50_000
 
 
 @dataclass
@@ -75,13 +74,6 @@ def time_peer(peer: str, size: list[int], repeats: int) -> None:
     print(json.dumps({"wall": min(walls), "cpu": min(cpus)}))
 
 
-def build() -> str:
-    arguments = ["--release", "-p", "kalinv-core", "--example", "analysis_benchmark"]
-    subprocess.run(["cargo", "build", *arguments], cwd=ROOT, check=True)
-    target = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
-    return str(target / "release" / "examples" / "analysis_benchmark")
-
-
 def measure(command: list[object], threads: int, clock: str) -> Cost:
     limits = ["RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"]
     with subprocess.Popen(
@@ -97,14 +89,45 @@ def measure(command: list[object], threads: int, clock: str) -> Cost:
     return Cost(json.loads(answer)[clock], usage.ru_maxrss * 1024 / 1e9)
 
 
-def compare(program: str, threads: int, repeats: int, clock: str) -> None:
-    def peer(name: str, size: tuple[int, int, int]) -> Cost:
-        command = [sys.executable, __file__, "--repeats", repeats, "--peer", name]
-        return measure([*command, "--size", *size], threads, clock)
+def commands(program: str, size: tuple[int, int, int]) -> dict[str, list[object]]:
+    """Each prints the best time of its repeats."""
+    parameters, observations, members = size
+    repeats = max(1, REPEATED_ROWS // max(parameters, observations))
 
-    def kalinv(method: str, size: tuple[int, int, int], signal: int = 1) -> Cost:
-        return measure([program, method, *size, signal, repeats], threads, clock)
+    def peer(name: str) -> list[object]:
+        return [sys.executable, __file__, "--repeats", repeats, "--peer", name, "--size", *size]
 
+    def kalinv(method: str, n: int = parameters, signal: int = 1) -> list[object]:
+        return [program, method, n, observations, members, signal, repeats]
+
+    cases = {
+        PEER: peer(PEER),
+        GRAM: peer("gram"),
+        # eki under transport is ES-MDA, the peer's method.
+        "`eki` as ES-MDA": kalinv("eki/transport"),
+        "The same, by QR": kalinv("eki/transport", signal=STIFF_SIGNAL),
+        "`etki`": kalinv("etki/posterior"),
+    }
+    # uki runs 2n + 1 points, so it gets the n that makes the same output matrix.
+    if members % 2 == 1:
+        n = members // 2
+        label = "`uki`, the default" + (f", with {n} parameters" if n != parameters else "")
+        cases[label] = kalinv("uki", n)
+    return cases
+
+
+def best_costs(
+    cases: dict[str, list[object]], threads: int, rounds: int, clock: str
+) -> dict[str, Cost]:
+    """The cases take turns, so that a change in the machine's speed touches them all."""
+    measured = [[measure(case, threads, clock) for case in cases.values()] for _ in range(rounds)]
+    return {
+        label: Cost(min(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
+        for label, costs in zip(cases, zip(*measured, strict=True), strict=True)
+    }
+
+
+def compare(program: str, threads: int, rounds: int, clock: str) -> None:
     print(f"\n{threads} thread(s), {clock} time\n")
     print(
         "| Parameters, observations, members | Method | Time, peak memory "
@@ -113,28 +136,15 @@ def compare(program: str, threads: int, repeats: int, clock: str) -> None:
     print("|---" * 6 + "|")
     for size in SIZES:
         parameters, observations, members = size
-        theirs, gram = peer(PEER, size), peer("gram", size)
-        costs = {
-            PEER: theirs,
-            "NumPy's Gram matrix": gram,
-            # eki under transport is ES-MDA, the peer's method.
-            "`eki` as ES-MDA": kalinv("eki/transport", size),
-            "The same, by QR": kalinv("eki/transport", size, STIFF_SIGNAL),
-            "`etki`": kalinv("etki/posterior", size),
-        }
-        # uki runs 2n + 1 points, so it gets the n that makes the same output matrix.
-        if members % 2 == 1:
-            n = members // 2
-            label = "`uki`, the default" + (f", with {n} parameters" if n != parameters else "")
-            costs[label] = kalinv("uki", (n, observations, members))
+        costs = best_costs(commands(program, size), threads, rounds, clock)
         allowed = (1.5 * 8 * observations * members + 64 * 2**20) / 1e9
         for method, cost in costs.items():
             cells = [
-                ", ".join(f"{count:,}" for count in size) if cost is theirs else "",
+                ", ".join(f"{count:,}" for count in size) if method == PEER else "",
                 method,
                 cost,
-                f"{theirs.seconds / cost.seconds:.1f}",
-                f"{cost.seconds / gram.seconds:.1f}",
+                f"{costs[PEER].seconds / cost.seconds:.1f}",
+                f"{cost.seconds / costs[GRAM].seconds:.1f}",
                 # With more parameters than observations, the members fill the memory.
                 f"{cost.gigabytes / allowed:.2f}" if parameters < observations else "",
             ]
@@ -144,9 +154,10 @@ def compare(program: str, threads: int, repeats: int, clock: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall")
-    parser.add_argument("--program", help="an analysis_benchmark already built")
+    parser.add_argument("--program", default=ROOT / "target/release/examples/analysis_benchmark")
+    parser.add_argument("--repeats", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--peer", help=argparse.SUPPRESS)
     parser.add_argument("--size", type=int, nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -157,13 +168,12 @@ def main() -> None:
         time_peer(options.peer, options.size, options.repeats)
         return
 
-    program = options.program or build()
     numpy = import_module("numpy")
     pools = import_module("threadpoolctl").threadpool_info()
     kernels = {pool.get("architecture", pool["internal_api"]) for pool in pools}
     print(f"{PEER} {version(PEER)}, NumPy {numpy.__version__} on {', '.join(kernels)}")
     for threads in options.threads:
-        compare(program, threads, options.repeats, options.clock)
+        compare(options.program, threads, options.rounds, options.clock)
 
 
 if __name__ == "__main__":

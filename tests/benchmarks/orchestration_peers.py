@@ -4,6 +4,7 @@ Run as a script, this file is the Python thread pool.
 """
 
 import json
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -55,6 +56,26 @@ interface analysis_drivers = '{" ".join(work.model)}' fork
 responses response_functions = 1 descriptors = 'y' no_gradients no_hessians
 """)
     return [program, "-i", "study.in"]
+
+
+def ert(program: str, work: Work, folder: Path) -> list[str]:
+    """An ensemble experiment on the local queue: a folder for each run, and ERT's storage."""
+    (folder / "priors.txt").write_text("a NORMAL 0 1\nb NORMAL 0 1\n")
+    arguments = " ".join([*work.model[1:], "parameters.json", "results.out"])
+    (folder / "step.txt").write_text(f"EXECUTABLE {work.model[0]}\nARGLIST {arguments}\n")
+    (folder / "study.ert").write_text(f"""
+NUM_REALIZATIONS {work.runs}
+QUEUE_SYSTEM LOCAL
+QUEUE_OPTION LOCAL MAX_RUNNING {work.jobs}
+RUNPATH run.<IENS>.<ITER>
+GEN_KW X priors.txt
+INSTALL_JOB step step.txt
+FORWARD_MODEL step
+GEN_DATA Y RESULT_FILE:results.out
+""")
+    # ERT looks for its own scripts on PATH.
+    search = f"PATH={Path(program).parent}{os.pathsep}{os.environ['PATH']}"
+    return ["env", search, program, "ensemble_experiment", "--disable-monitoring", "study.ert"]
 
 
 def kalinv(program: str, work: Work, folder: Path) -> list[str]:

@@ -1,8 +1,6 @@
 """Measures how kalinv's memory and time grow with the outputs, the runs and the iterations.
 
-    cargo build --release
-    python3 tests/benchmarks/scaling.py
-
+tests/benchmarks/run builds kalinv and calls this script.
 Needs Linux, a C compiler, 8 GB of disk and an idle machine. Prints Markdown tables.
 """
 

@@ -1,7 +1,8 @@
 /* A model that does nothing, for orchestration.py.
  *
- * With two arguments it answers Dakota in the file that the second names; otherwise it answers
- * kalinv on standard output. With SLEEP_MS it sleeps, and appends its start and end to TIMES. */
+ * With two arguments it answers Dakota or ERT in the file that the second names; otherwise it
+ * answers kalinv on standard output. With SLEEP_MS it sleeps, and appends its start and end to
+ * TIMES. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -25,6 +26,6 @@ int main(int argc, char **argv) {
     }
     FILE *answer = argc == 3 ? fopen(argv[2], "w") : stdout;
     if (!answer) return 1;
-    fprintf(answer, argc == 3 ? "%d y\n" : "{\"outputs\": {\"y\": %d}}\n", (int)getpid());
+    fprintf(answer, argc == 3 ? "%d\n" : "{\"outputs\": {\"y\": %d}}\n", (int)getpid());
     return 0;
 }
