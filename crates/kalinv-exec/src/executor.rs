@@ -41,7 +41,7 @@ pub enum Executor {
 }
 
 impl Executor {
-    /// Runs the attempts and their retries, starting them in order, until all are settled or `stop` rises.
+    /// Runs the attempts and their retries, giving them their turns in order, until all are settled or `stop` rises.
     pub async fn run(
         &mut self,
         attempts: Vec<Attempt>,

@@ -91,13 +91,13 @@ impl Lanes {
             let patience = context.timeout.map_or(QUICK_RUN, |timeout| timeout.min(QUICK_RUN));
             let finishing = self.finishing.try_acquire();
             let ending = finishing.as_ref().ok().and_then(|_| running.ending_within(patience));
-            let Some(ending) = ending.filter(|ending| context.wait_for_stop(ending).is_none())
-            else {
+            let took = started.clock.elapsed();
+            let Some(ending) = ending.filter(|ending| context.is_own_ending(ending)) else {
                 return Ok(Some((started, running)));
             };
             // What the model left behind must not write while its answer is read.
             drop(running);
-            self.record(&started, ending, started.clock.elapsed())?;
+            self.record(&started, ending, took)?;
         }
     }
 
@@ -111,12 +111,13 @@ impl Lanes {
             return Ok(None);
         }
         host.started(&attempt);
+        let (date, clock) = (SystemTime::now(), Instant::now());
         // Processes take long to start, and those that have their slots may do so side by side.
         drop(turn);
 
         let Runnable { runner, timeout, .. } = self.models.get(attempt.fidelity);
         let context = Context { attempt, timeout: *timeout, shared: Arc::clone(&self.shared) };
-        let started = Started { context, date: SystemTime::now(), clock: Instant::now() };
+        let started = Started { context, date, clock };
         let running = runner.start(&started.context, request)?;
         Ok(Some((started, running)))
     }

@@ -56,7 +56,7 @@ impl Context {
     }
 
     /// How long to wait for a stop that may be behind this ending, if one may be.
-    pub fn wait_for_stop(&self, ending: &Ending) -> Option<Duration> {
+    fn wait_for_stop(&self, ending: &Ending) -> Option<Duration> {
         let ends_jobs = |signal| signal == libc::SIGKILL || STOP_SIGNALS.contains(&signal);
         match *ending {
             Ending::TimedOut(_) => None,
@@ -66,6 +66,12 @@ impl Context {
             _ if allocation::is_inside() => Some(WAIT_IN_SLURM_JOB),
             _ => self.shared.stop.has_risen().then_some(Duration::ZERO),
         }
+    }
+
+    /// Whether no stop can be behind this ending. Blocks.
+    pub fn is_own_ending(&self, ending: &Ending) -> bool {
+        self.wait_for_stop(ending).is_none()
+            || *ending == Ending::Finished && self.shared.host.has_answer(&self.attempt)
     }
 
     /// Slurm and a shutdown signal every process, and a model may die before kalinv gets its turn.

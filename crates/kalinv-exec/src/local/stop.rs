@@ -18,8 +18,9 @@ pub(super) enum Interruption {
 }
 
 impl StopSignal {
+    /// Also true once the batch is abandoned, which a blocking thread would not otherwise notice.
     pub fn has_risen(&self) -> bool {
-        *self.0.borrow() > Stop::No
+        *self.0.borrow() > Stop::No || self.0.has_changed().is_err()
     }
 
     /// Returns once the stop is at `level` or above.
