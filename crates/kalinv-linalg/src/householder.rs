@@ -12,23 +12,26 @@ use faer::{Accum, MatMut, Par};
 /// The reflectors that are applied together: the height of faer's AVX2 kernel.
 const PANEL: usize = 12;
 
-/// What is left of a column is rounding below this share of its length, as in faer's QR of 256
-/// rows. Dropping it keeps dependent columns dependent, however precise the observations are.
-const ROUNDING: f64 = 16.0 * 256.0 * f64::EPSILON;
+/// What is left of a column is rounding below this share of its length for each of its rows, as
+/// in faer's QR. Dropping it keeps dependent columns dependent, however precise the observations.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// Overwrites the square upper triangular `r` so that RᵀR grows by `rows`ᵀ `rows`, which is used
 /// up. The signs of its rows are arbitrary.
 pub(crate) fn absorb(mut r: MatMut<f64>, mut rows: MatMut<f64>) {
     let n = r.ncols();
     let mut scratch = vec![0.0; PANEL * n];
+    // Of these rows alone: beside the length in R, weak rows would be lost after a precise one.
+    let share = ROUNDING * rows.nrows() as f64;
+    let rounding: Vec<f64> = rows.rb().col_iter().map(|column| share * column.norm_l2()).collect();
     for first in (0..n).step_by(PANEL) {
         let end = n.min(first + PANEL);
         // Reflector j is I - v vᵀ / taus[j], and so the identity while that is infinite.
         let mut taus = [f64::INFINITY; PANEL];
         for (column, tau) in (first..end).zip(&mut taus) {
             let (mut tail, rest) = rows.rb_mut().get_mut(.., column..end).split_at_col_mut(1);
-            let length = r.rb().col(column).get(..column + 1).norm_l2();
-            if tail.norm_l2() <= ROUNDING * length {
+            if tail.norm_l2() < rounding[column] {
+                tail.fill(0.0);
                 continue;
             }
             *tau =

@@ -88,6 +88,9 @@ fn bad_matrices_are_errors() {
     let indefinite = DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 2.0, 1.0]);
     assert_eq!(linalg::cholesky(&indefinite), Err(Breakdown::NotPositiveDefinite));
     assert_eq!(linalg::svd(&(indefinite * f64::NAN)).unwrap_err(), Breakdown::NotFinite);
+    let mut overflowed = scattered(1000, 3);
+    overflowed[(700, 0)] = f64::INFINITY;
+    assert!(!linalg::qr_r(&overflowed).sum().is_finite());
 }
 
 #[test]
@@ -113,6 +116,19 @@ fn r_keeps_what_a_gram_matrix_loses_and_drops_rounding() {
     let r = linalg::qr_r(&(q * DMatrix::from_row_slice(2, 3, &[1.0, 1.0, 0.3, 0.0, 1e-9, 0.0])));
     assert!((r[(1, 1)] / 1e-9 - 1.0).abs() < 1e-6, "{r}");
     assert_eq!(r[(2, 2)], 0.0);
+}
+
+#[test]
+fn weak_rows_add_up_wherever_a_precise_one_stands() {
+    // One row sees a + b, and the rest see a - b. Those in its own block are lost in its rounding.
+    let rows = 100_000;
+    for precise in [0, rows / 2, rows - 1] {
+        let mut matrix = DMatrix::from_fn(rows, 2, |_, column| [0.01, -0.01][column]);
+        matrix.row_mut(precise).fill(1e12);
+        let r = linalg::qr_r(&matrix);
+        let expected = 0.02 * (rows as f64).sqrt();
+        assert!((r[(1, 1)] / expected - 1.0).abs() < 0.01, "{precise}: {r}");
+    }
 }
 
 #[test]
