@@ -127,6 +127,19 @@ fn the_transform_keeps_its_digits_in_a_precisely_observed_direction() {
 }
 
 #[test]
+fn the_transform_of_many_members_leaves_unseen_directions_alone() {
+    // Y = diag(s) Qᵀ of rank 4, so the transform is I + Q diag((1 + s²)^-½ - 1) Qᵀ.
+    let (k, s) = (201, DVector::from_vec(vec![300.0, 10.0, 1.0, 0.1]));
+    let q = normal(0, k, 4).qr().q();
+    let sensitivity = normal(1, k, 4).qr().q() * DMatrix::from_diagonal(&s) * q.transpose();
+    let gain = Gain::new(Evidence { sensitivity, residual: DVector::zeros(k) }).unwrap();
+    let change = DMatrix::from_diagonal(&s.map(|s: f64| s.hypot(1.0).recip() - 1.0));
+    let identity = DMatrix::identity(k, k);
+    let expected = &identity + &q * change * q.transpose();
+    assert_close(&gain.transform().unwrap().apply(&identity), &expected, 1e-12);
+}
+
+#[test]
 fn a_precise_observation_leaves_the_other_directions_their_prior() {
     // 20,000 rows that all see a + b: a Gram matrix would lose a - b altogether.
     let mut rows = DMatrix::zeros(20_000, 21);

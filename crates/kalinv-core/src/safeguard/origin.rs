@@ -25,6 +25,8 @@ pub(super) struct Origin {
     /// Whether the ceiling holds for damped steps too.
     pub rough: bool,
     /// What a correction needs. Without it there is none.
+    // A reader that knows only the name `outputs` would misread slopes that need `per_scale`.
+    #[serde(default, rename = "outputs_by_axis", alias = "outputs")]
     pub outputs: Option<Outputs>,
 }
 

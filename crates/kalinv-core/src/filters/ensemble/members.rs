@@ -20,7 +20,16 @@ fn write_mean(members: &DMatrix<f64>, rows: Range<usize>, mean: &mut [f64]) {
     // Summing offsets from one member keeps the digits of a spread far smaller than the mean.
     let origin = &members.as_slice()[rows.clone()];
     mean.fill(0.0);
-    for member in columns(members, rows) {
+    let columns: Vec<&[f64]> = columns(members, rows).collect();
+    // Memory is read faster in four streams than in one.
+    let (fours, rest) = columns.as_chunks();
+    for [a, b, c, d] in fours {
+        let values = a.iter().zip(*b).zip(*c).zip(*d).zip(origin);
+        for (sum, ((((a, b), c), d), x0)) in mean.iter_mut().zip(values) {
+            *sum = *sum + (a - x0) + (b - x0) + (c - x0) + (d - x0);
+        }
+    }
+    for member in rest {
         mean.iter_mut().zip(member.iter().zip(origin)).for_each(|(sum, (x, x0))| *sum += x - x0);
     }
     let share = (members.ncols() as f64).recip();
