@@ -26,9 +26,9 @@ SIZES = [
     (100, 1_000_000, 101),
     (100_000, 10_000, 100),
 ]
-# Outputs this many noise sds apart, in which an ensemble's Gram matrix would lose digits.
-STIFF_SIGNAL = 1000
-# A process repeats a small analysis until it has seen this many rows.
+# Outputs that vary together by this many noise sds, so that their Gram matrix would lose digits.
+STRONG_PATTERN = 10_000
+# A process repeats an analysis until it has seen this many rows, and at least twice.
 REPEATED_ROWS = 50_000
 
 
@@ -92,27 +92,24 @@ def measure(command: list[object], threads: int, clock: str) -> Cost:
 def commands(program: str, size: tuple[int, int, int]) -> dict[str, list[object]]:
     """Each prints the best time of its repeats."""
     parameters, observations, members = size
-    repeats = max(1, REPEATED_ROWS // max(parameters, observations))
+    repeats = max(2, REPEATED_ROWS // max(parameters, observations))
 
     def peer(name: str) -> list[object]:
         return [sys.executable, __file__, "--repeats", repeats, "--peer", name, "--size", *size]
 
-    def kalinv(method: str, n: int = parameters, signal: int = 1) -> list[object]:
-        return [program, method, n, observations, members, signal, repeats]
-
-    cases = {
-        PEER: peer(PEER),
-        GRAM: peer("gram"),
-        # eki under transport is ES-MDA, the peer's method.
-        "`eki` as ES-MDA": kalinv("eki/transport"),
-        "The same, by QR": kalinv("eki/transport", signal=STIFF_SIGNAL),
-        "`etki`": kalinv("etki/posterior"),
+    # eki under transport is ES-MDA, the peer's method.
+    methods = {
+        "`eki` as ES-MDA": ("eki/transport", parameters),
+        "`etki`": ("etki/posterior", parameters),
     }
     # uki runs 2n + 1 points, so it gets the n that makes the same output matrix.
     if members % 2 == 1:
         n = members // 2
-        label = "`uki`, the default" + (f", with {n} parameters" if n != parameters else "")
-        cases[label] = kalinv("uki", n)
+        methods["`uki`" + (f" with {n} parameters" if n != parameters else "")] = ("uki", n)
+    cases = {PEER: peer(PEER), GRAM: peer("gram")}
+    for path, pattern in [("", 0), (", by QR", STRONG_PATTERN)]:
+        for label, (method, n) in methods.items():
+            cases[label + path] = [program, method, n, observations, members, pattern, repeats]
     return cases
 
 

@@ -18,7 +18,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -32,9 +32,6 @@ SHELL_MODEL = r"""#!/bin/sh
 if [ $# = 2 ]; then echo $$ > "$2"; else echo "{\"outputs\": {\"y\": $$}}"; fi
 """
 PYTHON_MODEL = 'import kalinv\nkalinv.serve(lambda parameters: {"y": sum(parameters["x"])})\n'
-
-# ERT would take twenty minutes for the runs that the others make in three seconds.
-ERT_RUNS = 100
 
 Tool = Callable[[Work, Path], list[str]]
 
@@ -162,10 +159,15 @@ def cost_table(title: str, costs: dict[str, Cost]) -> None:
 def report_overhead(bench: Bench, batches: int) -> None:
     for kind, model in [("shell script", "trivial.sh"), ("C program", "trivial")]:
         work = Work([str(bench.scratch / model)], batch=200, batches=batches)
-        cases = {name: (name, work) for name in bench.tools}
-        if cases.pop("ERT", None):
-            cases[f"ERT, {ERT_RUNS} runs"] = ("ERT", replace(work, batch=ERT_RUNS, batches=1))
-        cost_table(f"{work.runs} runs of an empty {kind}, 2 at once", bench.medians(cases))
+        costs = bench.medians({name: (name, work) for name in bench.tools if name != "ERT"})
+        cost_table(f"{work.runs} runs of an empty {kind}, 2 at once", costs)
+
+
+def report_short_study(bench: Bench, _batches: int) -> None:
+    """ERT would take a quarter of an hour for the longer one. Start-up weighs more here."""
+    work = Work([str(bench.scratch / "trivial")], batch=100)
+    costs = bench.medians({name: (name, work) for name in bench.tools})
+    cost_table(f"{work.runs} runs of an empty C program, 2 at once", costs)
 
 
 def report_slots(bench: Bench, _batches: int) -> None:
@@ -198,6 +200,7 @@ def report_persistence(bench: Bench, batches: int) -> None:
 
 REPORTS = {
     "overhead": report_overhead,
+    "short": report_short_study,
     "slots": report_slots,
     "persistence": report_persistence,
 }

@@ -1,8 +1,11 @@
-//! Times one analysis: `analysis_benchmark METHOD PARAMETERS OBSERVATIONS MEMBERS SIGNAL REPEATS`.
+//! Times one analysis: `analysis_benchmark METHOD PARAMETERS OBSERVATIONS MEMBERS PATTERN REPEATS`.
 //!
-//! The outputs are random, with an sd of SIGNAL noise sds. What is timed is all of
-//! `Inversion::tell`: the update, the fit, the next batch, and freeing the outputs. It prints the
-//! best wall and CPU seconds as JSON. tests/benchmarks/analysis.py runs it beside its peers.
+//! The outputs are random, with an sd of one noise sd. Each run adds a random multiple of one
+//! pattern, whose sd is PATTERN; a strong one makes the Gram matrix unsafe.
+//!
+//! What is timed is all of `Inversion::tell`: the update, the fit, the next batch, and freeing the
+//! outputs. It prints the best wall and CPU seconds as JSON. tests/benchmarks/analysis.py runs it
+//! beside its peers.
 //!
 //! METHOD is `uki`, which fixes the number of members itself, or `FILTER/DYNAMICS`.
 
@@ -14,8 +17,8 @@ use rand::{RngExt, SeedableRng};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let [method, parameters, observations, members, signal, repeats] = arguments.as_slice() else {
-        return Err("expected METHOD PARAMETERS OBSERVATIONS MEMBERS SIGNAL REPEATS".into());
+    let [method, parameters, observations, members, pattern, repeats] = arguments.as_slice() else {
+        return Err("expected METHOD PARAMETERS OBSERVATIONS MEMBERS PATTERN REPEATS".into());
     };
     let problem = Problem::new(
         vec![Parameter::vector("x", vec![Prior::normal(0.0, 1.0)?; parameters.parse()?])],
@@ -30,14 +33,19 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
 
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
-    let range = 12.0_f64.sqrt() * signal.parse::<f64>()?;
+    let mut draw = || 12.0_f64.sqrt() * (rng.random::<f64>() - 0.5);
+    let strength: f64 = pattern.parse()?;
+    let pattern: Vec<f64> = (0..problem.outputs()).map(|_| strength * draw()).collect();
     let mut outputs = vec![0.0; problem.outputs()];
     let (mut wall, mut cpu) = (f64::INFINITY, f64::INFINITY);
     for _ in 0..repeats.parse()? {
         let mut inversion = Inversion::new(&problem, settings.clone())?;
         let mut outcomes = inversion.ask().outcomes(&problem);
         for run in 0..inversion.ask().len() {
-            outputs.fill_with(|| range * (rng.random::<f64>() - 0.5));
+            let multiple = draw();
+            for (output, pattern) in outputs.iter_mut().zip(&pattern) {
+                *output = draw() + multiple * pattern;
+            }
             outcomes.record(&problem, run, &outputs)?;
         }
         let (started, cpu_before) = (Instant::now(), cpu_seconds());
