@@ -133,7 +133,9 @@ def compare(program: str, threads: int, rounds: int, clock: str) -> None:
     print("|---" * 6 + "|")
     for size in SIZES:
         parameters, observations, members = size
-        costs = best_costs(commands(program, size), threads, rounds, clock)
+        # A few short turns could all fall in one slow spell of a shared machine.
+        turns = rounds * max(1, REPEATED_ROWS // max(parameters, observations))
+        costs = best_costs(commands(program, size), threads, turns, clock)
         allowed = (1.5 * 8 * observations * members + 64 * 2**20) / 1e9
         for method, cost in costs.items():
             cells = [

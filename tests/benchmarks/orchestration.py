@@ -149,7 +149,8 @@ def cost_table(title: str, costs: dict[str, Cost]) -> None:
             f"{c.wall:.2f}",
             f"{c.wall / base.wall:.2f}",
             f"{c.cpu:.2f}",
-            f"{c.megabytes:.1f}",
+            # Memory is first read after 0.1 s.
+            f"{c.megabytes:.1f}" if c.megabytes else "",
         ]
         for name, c in costs.items()
     ]
