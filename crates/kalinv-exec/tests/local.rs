@@ -285,15 +285,15 @@ async fn a_model_that_got_the_signal_first_has_not_failed() {
 #[tokio::test]
 async fn a_run_that_ended_just_before_the_stop_is_reported() {
     let host = Recorder::new();
-    let model =
-        "echo $$ > pid; touch ready; until [ -e go ]; do sleep 0.01; done; touch output.json";
+    // The pause leaves the run to the runtime, since no thread stays with it for so long.
+    let model = "sleep 0.2; echo $$ > pid; touch ready; until [ -e go ]; do sleep 0.01; done; touch output.json";
     let stop = async {
         appears(&host.path("0-0/ready")).await;
         let pid = fs::read_to_string(host.path("0-0/pid")).unwrap();
         fs::write(host.path("0-0/go"), "").unwrap();
         // Blocking the runtime keeps the executor from hearing of the exit before the stop.
         let stat = format!("/proc/{}/stat", pid.trim());
-        while !fs::read_to_string(&stat).unwrap().contains(") Z") {
+        while fs::read_to_string(&stat).is_ok_and(|stat| !stat.contains(") Z")) {
             std::thread::sleep(Duration::from_millis(2));
         }
         host.stop.send_replace(Stop::Cancel);

@@ -300,7 +300,9 @@ fn thread_counts_follow_cpus_unless_the_user_set_them() {
 
 #[test]
 fn a_launcher_starts_a_staged_command_with_default_signals() {
-    let body = r#"grep -E '^Sig(Blk|Ign)' /proc/$$/status > "$SIGNALS"; answer"#;
+    // Only builtins read the masks, since a shell blocks every signal while it starts a program.
+    let body = r#"while read -r line; do case $line in SigBlk*|SigIgn*) echo "$line";; esac
+        done < /proc/$$/status > "$SIGNALS"; answer"#;
     let project = scripted(body, "copy = [\"model.sh\"]");
     let launcher =
         format!("model.launcher=[\"env\", \"SIGNALS={}\"]", project.path("signals").display());
