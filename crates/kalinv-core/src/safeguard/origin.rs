@@ -77,31 +77,33 @@ impl Outputs {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
 
     #[test]
-    fn slopes_by_the_step_give_the_same_surprise() {
-        #[derive(Serialize)]
-        struct ByStep {
-            residual: DVector<f64>,
-            slopes: DMatrix<f64>,
-            time_step: f64,
-        }
-        let (slopes, per_scale) = (
-            DMatrix::from_row_slice(3, 2, &[1.0, 2.0, 0.0, 1.0, 3.0, 0.0]),
-            DMatrix::from_row_slice(2, 2, &[2.0, 0.0, 1.0, 4.0]),
-        );
-        let (residual, time_step) = (DVector::from_vec(vec![1.0, 1.0, 1.0]), 0.5);
-        let stored = ByStep { residual: residual.clone(), slopes: &slopes * &per_scale, time_step };
-        let stored = rmp_serde::from_slice(&rmp_serde::to_vec_named(&stored).unwrap()).unwrap();
-        for outputs in [stored, Outputs { residual, slopes, per_scale: Some(per_scale), time_step }]
-        {
+    fn a_checkpoint_with_slopes_by_the_step_gives_the_same_surprise() {
+        let vector = DVector::from_row_slice;
+        let slopes = DMatrix::from_row_slice(3, 2, &[1.0, 2.0, 0.0, 1.0, 3.0, 0.0]);
+        let per_scale = DMatrix::from_row_slice(2, 2, &[2.0, 0.0, 1.0, 4.0]);
+        let (residual, ones) = (vector(&[1.0; 3]), vector(&[1.0; 2]));
+        let stored = json!({
+            "interior": Gaussian::independent(&ones, &ones),
+            "scales": ones,
+            "path": Path { root: per_scale.clone(), end: ones.clone() },
+            "model": Evidence { sensitivity: slopes.clone(), residual: residual.clone() },
+            "misfit": 1.0,
+            "slack": 0.0,
+            "ceiling": 0.0,
+            "rough": false,
+            "outputs": { "residual": residual, "slopes": &slopes * &per_scale, "time_step": 0.5 },
+        });
+        let stored: Origin = rmp_serde::from_slice(&rmp_serde::to_vec(&stored).unwrap()).unwrap();
+        let by_axis = Outputs { residual, slopes, per_scale: Some(per_scale), time_step: 0.5 };
+        for outputs in [stored.outputs.unwrap(), by_axis] {
             // The slopes by the step are [4 8; 1 4; 6 0], which leave (1, 0, -1) unpredicted.
-            let surprise = outputs.surprise(
-                &DVector::from_vec(vec![1.0, -1.0]),
-                &DVector::from_vec(vec![-2.0, -2.0, 6.0]),
-            );
-            assert_eq!(surprise, DVector::from_vec(vec![-1.0, 4.0]));
+            let surprise = outputs.surprise(&vector(&[1.0, -1.0]), &vector(&[-2.0, -2.0, 6.0]));
+            assert_eq!(surprise, vector(&[-1.0, 4.0]));
         }
     }
 }

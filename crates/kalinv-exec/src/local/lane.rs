@@ -1,6 +1,6 @@
 //! One attempt after another, each from its folder to its record.
 //!
-//! Passing a run between threads costs about a third of what starting its process does. So the
+//! Passing a run between threads adds a quarter to the time of one that does nothing. So the
 //! thread that records a run starts the next, and stays with it if it ends at once. Any longer run
 //! is supervised by the runtime, where it takes no thread.
 
