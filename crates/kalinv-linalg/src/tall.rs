@@ -10,7 +10,7 @@ use nalgebra::DMatrix;
 use crate::blocks::{CACHED_ROWS, reduce, rows_per_task};
 use crate::factorize::triangularize;
 use crate::householder::absorb;
-use crate::operand::{borrow_mut, owned};
+use crate::operand::borrow_mut;
 use crate::{Operand, zeros};
 
 /// Up to this many rows, or not many more than its columns, a QR is done in one piece.
@@ -19,7 +19,7 @@ const UNBLOCKED_ROWS: usize = 256;
 /// The rows that lie together in a sample.
 const SAMPLE_RUN: usize = 32;
 
-/// A matrix that is never held whole.
+/// A matrix that need never be held whole.
 #[derive(Clone, Copy)]
 pub struct Tall<'a> {
     /// Its number of rows.
@@ -31,6 +31,15 @@ pub struct Tall<'a> {
 }
 
 impl Tall<'_> {
+    /// All of A, for when it is small.
+    pub fn whole(&self) -> DMatrix<f64> {
+        let mut whole = zeros(self.rows, self.columns);
+        if self.rows > 0 {
+            (self.fill)(0..self.rows, whole.as_mut_slice());
+        }
+        whole
+    }
+
     /// AᵀA.
     pub fn gram(&self) -> DMatrix<f64> {
         let leaf = |rows: Range<usize>| {
@@ -56,13 +65,9 @@ impl Tall<'_> {
 
     /// The R of A = QR: see [`qr_r`].
     pub fn qr_r(&self) -> DMatrix<f64> {
-        let Self { rows, columns, fill } = *self;
+        let Self { rows, columns, .. } = *self;
         if rows <= UNBLOCKED_ROWS.max(columns + columns / 3) {
-            let mut whole = zeros(rows, columns);
-            if rows > 0 {
-                fill(0..rows, whole.as_mut_slice());
-            }
-            return triangularize(borrow_mut(&mut whole));
+            return triangularize(borrow_mut(&mut self.whole()));
         }
         let leaf = |rows: Range<usize>| {
             let mut r = zeros(columns, columns);
@@ -141,9 +146,6 @@ fn gram_of(Operand(matrix): Operand) -> DMatrix<f64> {
 
 fn qr_r_of(Operand(matrix): Operand) -> DMatrix<f64> {
     let (rows, columns) = matrix.shape();
-    if rows <= columns {
-        return triangularize(borrow_mut(&mut owned(matrix)));
-    }
     let fill = |rows: Range<usize>, block: &mut [f64]| {
         MatMut::from_column_major_slice_mut(block, rows.len(), columns)
             .copy_from(matrix.subrows(rows.start, rows.len()));

@@ -28,11 +28,7 @@ impl Evidence {
     /// columns is kept. `weight` is the most that the misfit will be weighted by.
     pub fn compress(rows: &Tall, weight: f64) -> Self {
         if rows.rows <= rows.columns {
-            let mut all = DMatrix::zeros(rows.rows, rows.columns);
-            if rows.rows > 0 {
-                (rows.fill)(0..rows.rows, all.as_mut_slice());
-            }
-            return Self::split(all);
+            return Self::split(rows.whole());
         }
         let large = rows.rows > 4 * rows.columns
             && rows.rows.saturating_mul(rows.columns.pow(2)) > GRAM_WORK;

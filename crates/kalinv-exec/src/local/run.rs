@@ -84,10 +84,9 @@ impl Context {
         reading: &Semaphore,
     ) -> Result<bool, Error> {
         let Some(wait) = self.wait_for_stop(ending) else { return Ok(false) };
-        let has_answer = |context: &Self| Ok(context.shared.host.has_answer(&context.attempt));
         if *ending == Ending::Finished {
             let _permit = reading.acquire().await;
-            if self.blocking(has_answer).await? {
+            if self.blocking(|context| Ok(context.is_own_ending(&Ending::Finished))).await? {
                 return Ok(false);
             }
         }
