@@ -1,0 +1,217 @@
+//! What is happening now, for the progress bar, the log and `kalinv status`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use kalinv_exec::Attempt;
+use kalinv_protocol::{Fidelity, STDERR_FILE};
+use serde::{Deserialize, Serialize};
+
+use crate::store::durable::{Survives, replace_json};
+use crate::store::{AttemptRecord, Folder, RunId, Tally, runs};
+
+/// Shows the activity, and is given `None` once the runs are over.
+pub static DISPLAY: OnceLock<fn(Option<&ActivityReport>)> = OnceLock::new();
+
+const TICK: Duration = Duration::from_millis(250);
+/// Past this many in a batch, failures are only counted, so that one bug does not flood the log.
+const LOGGED_FAILURES: usize = 20;
+
+/// `activity.json`. It is true only while a coordinator holds the folder.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ActivityReport {
+    pub iteration: u64,
+    pub running: Vec<RunningAttempt>,
+    /// Runs of this batch, as are the next two.
+    pub queued: usize,
+    pub finished: usize,
+    pub failed: usize,
+    /// Seconds since 1970, once there is something to go by.
+    pub expected_end: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RunningAttempt {
+    pub member: u64,
+    pub fidelity: Fidelity,
+    /// From the calibration's folder.
+    pub folder: PathBuf,
+    /// Seconds since 1970.
+    pub started: f64,
+}
+
+impl RunningAttempt {
+    pub fn elapsed(&self) -> Duration {
+        Duration::try_from_secs_f64(now() - self.started).unwrap_or_default()
+    }
+}
+
+impl ActivityReport {
+    pub fn time_left(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64((self.expected_end? - now()).max(0.0)).ok()
+    }
+}
+
+pub struct Activity {
+    folder: Folder,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    iteration: u64,
+    running: BTreeMap<RunId, (u32, f64)>,
+    /// Runs of this batch that are not settled, by fidelity.
+    open: BTreeMap<Fidelity, usize>,
+    finished: usize,
+    failed: usize,
+    failed_attempts: usize,
+    most_at_once: usize,
+    /// Of the whole calibration, for the time that a run takes.
+    tally: Tally,
+    later_iterations: u64,
+    iteration_started: Option<Instant>,
+    last_iteration_took: Option<Duration>,
+    changed: bool,
+}
+
+impl Activity {
+    /// Shows itself on a thread of its own until it is dropped.
+    pub fn start(folder: &Folder, tally: Tally) -> Arc<Self> {
+        let activity = Arc::new(Self {
+            folder: folder.clone(),
+            state: Mutex::new(State { tally, ..State::default() }),
+        });
+        let watched = Arc::downgrade(&activity);
+        // Without the thread there is no display, and nothing else is lost.
+        let _ = std::thread::Builder::new().spawn(move || show_while_alive(&watched));
+        activity
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// `later_iterations` is a guess at how many will follow this one.
+    pub fn begin_batch(
+        &self,
+        iteration: u64,
+        size: usize,
+        pending: &[Attempt],
+        later_iterations: u64,
+    ) {
+        let mut state = self.state();
+        if state.iteration != iteration {
+            state.last_iteration_took =
+                state.iteration_started.replace(Instant::now()).map(|started| started.elapsed());
+        }
+        state.open.clear();
+        pending.iter().for_each(|attempt| *state.open.entry(attempt.fidelity).or_default() += 1);
+        (state.iteration, state.later_iterations, state.changed) =
+            (iteration, later_iterations, true);
+        (state.finished, state.failed, state.failed_attempts) = (size - pending.len(), 0, 0);
+    }
+
+    pub(super) fn started(&self, run: RunId, attempt: u32) {
+        let mut state = self.state();
+        state.running.insert(run, (attempt, now()));
+        state.most_at_once = state.most_at_once.max(state.running.len());
+        state.changed = true;
+    }
+
+    pub(super) fn ended(&self, record: &AttemptRecord) {
+        let mut state = self.state();
+        state.running.remove(&record.run);
+        state.tally.add(record);
+        state.changed = true;
+        if record.settled {
+            state.open.entry(record.run.fidelity).and_modify(|open| *open = open.saturating_sub(1));
+            *if record.failure.is_some() { &mut state.failed } else { &mut state.finished } += 1;
+        }
+        let Some(failure) = &record.failure else { return };
+        state.failed_attempts += 1;
+        if state.failed_attempts <= LOGGED_FAILURES {
+            let log = self
+                .folder
+                .name()
+                .join(runs::attempt_folder(record.run, record.attempt))
+                .join(STDERR_FILE);
+            let next = if record.settled { "" } else { "; trying again" };
+            tracing::warn!(
+                "{} failed ({}): {}{next}. Log: {}",
+                record.run,
+                failure.reason,
+                failure.message,
+                log.display()
+            );
+        } else if state.failed_attempts == LOGGED_FAILURES + 1 {
+            tracing::warn!(
+                "further failures in this batch are only counted; `kalinv report` lists them"
+            );
+        }
+    }
+}
+
+fn show_while_alive(activity: &Weak<Activity>) {
+    let mut report = ActivityReport::default();
+    loop {
+        std::thread::sleep(TICK);
+        let Some(activity) = activity.upgrade() else { return };
+        let mut state = activity.state();
+        if std::mem::take(&mut state.changed) {
+            report = state.report();
+            drop(state);
+            // A full disk is reported by the journal.
+            let _ = replace_json(&activity.folder.activity(), Survives::ProcessDeath, &report);
+        }
+        DISPLAY.get().inspect(|show| show(Some(&report)));
+    }
+}
+
+impl State {
+    fn report(&self) -> ActivityReport {
+        let running = self.running.iter().map(|(run, &(attempt, started))| RunningAttempt {
+            member: run.member,
+            fidelity: run.fidelity,
+            folder: runs::attempt_folder(*run, attempt),
+            started,
+        });
+        ActivityReport {
+            iteration: self.iteration,
+            running: running.collect(),
+            queued: self.open.values().sum::<usize>().saturating_sub(self.running.len()),
+            finished: self.finished,
+            failed: self.failed,
+            expected_end: self.seconds_left().map(|seconds| now() + seconds),
+        }
+    }
+
+    /// The open runs at their mean time, spread over the slots, then the later iterations at this one's pace.
+    fn seconds_left(&self) -> Option<f64> {
+        let each = |fidelity| {
+            self.tally.seconds_per_run(fidelity).or(self.tally.seconds_per_run(Fidelity::Low))
+        };
+        let mut work = 0.0;
+        for (&fidelity, &open) in &self.open {
+            work += open as f64 * each(fidelity)?;
+        }
+        let mut longest = 0.0_f64;
+        for (run, (_, started)) in &self.running {
+            let spent = (now() - started).clamp(0.0, each(run.fidelity)?);
+            work -= spent;
+            longest = longest.max(each(run.fidelity)? - spent);
+        }
+        let this_batch = (work / self.most_at_once.max(1) as f64).max(longest);
+        let this_iteration = self.iteration_started?.elapsed().as_secs_f64() + this_batch;
+        let per_iteration = self
+            .last_iteration_took
+            .map_or(this_iteration, |took| took.as_secs_f64().midpoint(this_iteration));
+        Some(this_batch + self.later_iterations as f64 * per_iteration)
+    }
+}
+
+fn now() -> f64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}

@@ -1,0 +1,77 @@
+//! The loop: ask, run, tell, until there is a reason to stop.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::{Advance, Calibration, Runner, Snapshot};
+use crate::error::{Error, Result};
+use crate::output::{CalibrationResult, Status, summary};
+use crate::report;
+
+/// Runs a calibration to its end and gives its summary. The wall time counts from `started`.
+pub fn calibrate(mut calibration: Calibration, started: Instant) -> Result<String> {
+    let status = match calibration.ending() {
+        Some(status) => status,
+        None => iterate(&mut calibration, started).inspect_err(|error| {
+            // A failed calibration is where the timeline and the list of failures are most wanted.
+            if matches!(error, Error::Failed(_)) {
+                let _ = Snapshot::open(calibration.place.folder.name())
+                    .and_then(|snapshot| snapshot.write_report());
+            }
+        })?,
+    };
+    conclude(&calibration, status)
+}
+
+fn iterate(calibration: &mut Calibration, started: Instant) -> Result<Status> {
+    let place = &calibration.place;
+    let mut runner = Runner::start(&place.setup, &place.setup.executor, &place.folder, started)?;
+    calibration.write_result(Status::Running)?;
+    loop {
+        if let Some(status) = calibration.ending() {
+            return Ok(status);
+        }
+        let batch = calibration.batch()?;
+        let outcomes = runner.run(&batch).inspect_err(|error| {
+            calibration.count(&batch);
+            let status = if matches!(error, Error::Interrupted(_)) {
+                Status::Interrupted
+            } else {
+                Status::Failed
+            };
+            // On a full disk these fail too, and the first error is the one to report.
+            let _ = calibration.place.ledger.journal.sync();
+            let _ = calibration.write_result(status);
+        })?;
+        let may_be_fixed = calibration.has_replayed_failure(&batch);
+        match calibration.advance(&batch, outcomes)? {
+            Advance::Moved => {}
+            Advance::Stuck(_) if may_be_fixed => {
+                tracing::info!("trying the runs that failed earlier again");
+                calibration.write_result(Status::Running)?;
+            }
+            Advance::Stuck(message) => return Err(Error::Failed(message)),
+        }
+    }
+}
+
+/// Writes the files of a finished calibration, and gives its summary for the user.
+pub fn conclude(calibration: &Calibration, status: Status) -> Result<String> {
+    let (result, place) = (calibration.write_result(status)?, &calibration.place);
+    let report = write_report(calibration, &result)
+        .map_or_else(String::new, |path| format!("Report: {}\n", path.display()));
+    let result_path = place.folder.name().join("result.json");
+    Ok(format!(
+        "{}\nResult: {}\n{report}",
+        summary(&result, &place.setup.problem, &place.folder),
+        result_path.display()
+    ))
+}
+
+/// The answer stands without its report, so a failure here is only a warning.
+fn write_report(calibration: &Calibration, result: &CalibrationResult) -> Option<PathBuf> {
+    let (place, fit) = (&calibration.place, calibration.inversion().fit());
+    let subject =
+        report::Subject { folder: &place.folder, problem: &place.setup.problem, result, fit };
+    report::write(&subject).inspect_err(|error| tracing::warn!("{error}")).ok()
+}

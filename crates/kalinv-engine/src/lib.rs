@@ -1,0 +1,10 @@
+//! A calibration from its config to its result: config, coordinator, store and report.
+//!
+//! This crate is a part of `kalinv`, and its interface may change in any release.
+
+pub mod calibration;
+pub mod config;
+pub mod error;
+pub mod output;
+pub mod report;
+pub mod store;

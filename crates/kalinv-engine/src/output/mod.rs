@@ -1,0 +1,16 @@
+//! The answer as users and their programs read it.
+
+pub mod npy;
+pub mod number;
+mod result;
+mod samples;
+pub mod sheet;
+mod summary;
+pub mod table;
+mod text;
+pub mod words;
+
+pub use result::{CalibrationResult, Status};
+pub use samples::Draws;
+pub use summary::{estimate_rows, summary, value_name};
+pub use text::printable;

@@ -1,0 +1,76 @@
+//! The command line, and the trial runs.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use kalinv_engine::calibration::{Activity, BatchRuns, Ledger, Place, Runner};
+use kalinv_engine::config::Setup;
+use kalinv_engine::error::{Error, Result};
+use kalinv_engine::store::Tally;
+
+use super::report::Trial;
+use super::{cost, folder, hints, report};
+use crate::commands::options::Overrides;
+use crate::console::print;
+
+/// Run the model once, and show what it was given, what was read, and the cost of an iteration
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kalinv check kalinv.toml
+  kalinv check kalinv.toml --jobs 32 --set parameters.ka.start=0.05")]
+pub struct Arguments {
+    /// The calibration's TOML file
+    config: PathBuf,
+    /// The folder for the trial runs [default: <config stem>.check beside the config]
+    #[arg(long, short, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let started = Instant::now();
+    let invocation = arguments.overrides.on_config(arguments.config);
+    let out = arguments.out.unwrap_or_else(|| invocation.folder_beside("check"));
+    let (mut setup, inversion) = Setup::load(invocation)?;
+    setup.launches()?;
+    // A second try would only delay the message, or hide a fault.
+    for model in [&mut setup.models.high].into_iter().chain(&mut setup.models.low) {
+        model.retries = 0;
+    }
+    let (folder, _lock) = folder::claim(&out)?;
+    print(&report::start(&setup))?;
+
+    let setup = Arc::new(setup);
+    let place = Place {
+        setup: Arc::clone(&setup),
+        ledger: Arc::new(Ledger::open(&folder, 0)?),
+        activity: Activity::start(&folder, Tally::default()),
+        id: folder::fresh_id(),
+        seed: setup.settings.seed,
+        folder: folder.clone(),
+    };
+    let activity = Arc::clone(&place.activity);
+    let batch = Arc::new(BatchRuns::new(place, inversion.ask().trial(&setup.problem), 1, 0)?);
+    let attempts = batch.pending();
+    activity.begin_batch(1, attempts.len(), &attempts, 0);
+    let mut runner = Runner::start(&setup, &setup.executor, &folder, started)?;
+    runner.run(&batch)?;
+    let capacity = cost::Capacity::of(runner.executor());
+    drop(runner);
+
+    let settled = batch.attempts().into_iter().filter(|record| record.settled);
+    let trials: Vec<Trial> = settled.map(|record| Trial::read(&setup, &folder, record)).collect();
+    for trial in &trials {
+        print(&report::run(&setup, trial))?;
+    }
+    let failures: Vec<String> =
+        trials.iter().filter_map(|trial| report::failure(&setup, trial)).collect();
+    if !failures.is_empty() {
+        return Err(Error::Failed(failures.join("\n\n")));
+    }
+    print(&report::notes(&hints::all(&setup, &trials)))?;
+    print(&cost::describe(&setup, inversion.ask(), &trials, &capacity))
+}

@@ -1,0 +1,86 @@
+//! One output beside its observation.
+
+use std::collections::BTreeSet;
+
+use kalinv_core::Observation;
+use kalinv_data::{FileSource, Keys, Wanted};
+use kalinv_engine::output::number::{brief, count, within};
+use kalinv_engine::output::table::table;
+
+/// Rows shown from the start of an output, before its worst and its last.
+const FIRST_ROWS: usize = 3;
+
+/// One value that is not missing.
+pub struct Pair {
+    /// Its place in the output.
+    pub index: usize,
+    pub model: f64,
+    pub data: f64,
+    pub sd: f64,
+}
+
+impl Pair {
+    /// In noise sds.
+    pub fn misfit(&self) -> f64 {
+        (self.model - self.data) / self.sd
+    }
+}
+
+pub fn pairs(observation: &Observation, outputs: &[f64]) -> Vec<Pair> {
+    let all = outputs.iter().zip(observation.values()).enumerate();
+    let observed = all.filter(|(_, (_, data))| !data.is_nan());
+    observed
+        .zip(observation.noise_sd())
+        .map(|((index, (&model, &data)), sd)| Pair { index, model, data, sd })
+        .collect()
+}
+
+/// The root mean square of some measure of each pair.
+pub fn rms(pairs: &[Pair], measure: impl Fn(&Pair) -> f64) -> f64 {
+    pairs.iter().map(measure).fold(0.0, f64::hypot) / (pairs.len() as f64).sqrt()
+}
+
+/// Where the output was read, how far it is from the data, and a few of its rows.
+pub fn describe(observation: &Observation, wanted: &Wanted, outputs: &[f64]) -> String {
+    let pairs = pairs(observation, outputs);
+    let place = wanted.source.as_ref().map_or("the JSON answer".into(), place);
+    let read = format!("{}: {} from {place}", wanted.name, count(pairs.len() as u64, "value"));
+    let size = |row: usize| pairs[row].misfit().abs();
+    let Some(worst) = (0..pairs.len()).max_by(|&a, &b| size(a).total_cmp(&size(b))) else {
+        return read;
+    };
+
+    let keys = wanted.keys.as_ref().map(Keys::canonical);
+    let header = [if keys.is_some() { "key" } else { "index" }, "model", "data", "sd", "misfit/sd"];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    let shown: BTreeSet<usize> =
+        (0..pairs.len().min(FIRST_ROWS)).chain([worst, pairs.len() - 1]).collect();
+    for row in shown {
+        let pair = &pairs[row];
+        let key = keys.as_ref().and_then(|keys| keys.get(pair.index)).cloned();
+        rows.push(vec![
+            key.unwrap_or_else(|| pair.index.to_string()),
+            within(pair.model, pair.sd),
+            within(pair.data, pair.sd),
+            brief(pair.sd),
+            brief(pair.misfit()),
+            if row == worst && pairs.len() > 1 { "the worst".into() } else { String::new() },
+        ]);
+    }
+    format!("{read}; RMS misfit {} sd\n{}", brief(rms(&pairs, Pair::misfit)), table(&rows))
+}
+
+fn place(source: &FileSource) -> String {
+    let selectors = [
+        ("column", &source.column),
+        ("variable", &source.variable),
+        ("pointer", &source.pointer),
+        ("regex", &source.regex),
+        ("index", &source.index),
+        ("key", &source.key),
+    ];
+    let given = selectors
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!(", {name} `{}`", value.as_ref()?)));
+    source.file.display().to_string() + &given.collect::<String>()
+}

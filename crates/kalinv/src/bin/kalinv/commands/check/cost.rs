@@ -1,0 +1,127 @@
+//! The runs and the time of an iteration, from the trial runs' times.
+
+use std::time::Duration;
+
+use kalinv_core::{Batch, Dynamics, MethodName, Settings};
+use kalinv_engine::config::Setup;
+use kalinv_engine::output::number::{count, time};
+use kalinv_exec::Executor;
+use kalinv_protocol::Fidelity;
+
+use super::report::Trial;
+
+/// How many runs go at once.
+pub enum Capacity {
+    Slots {
+        high: usize,
+        low: usize,
+    },
+    /// As many as the cluster grants.
+    Queue,
+}
+
+impl Capacity {
+    pub fn of(executor: Option<&Executor>) -> Self {
+        match executor {
+            Some(Executor::Local(local)) => Self::Slots {
+                high: local.runs_at_once(Fidelity::High),
+                low: local.runs_at_once(Fidelity::Low),
+            },
+            _ => Self::Queue,
+        }
+    }
+
+    fn at_once(&self, fidelity: Fidelity) -> usize {
+        match (self, fidelity) {
+            (Self::Slots { high, .. }, Fidelity::High) => *high,
+            (Self::Slots { low, .. }, Fidelity::Low) => *low,
+            (Self::Queue, _) => usize::MAX,
+        }
+    }
+}
+
+/// The runs of one fidelity in an iteration.
+struct Load {
+    runs: usize,
+    seconds_each: f64,
+    at_once: usize,
+}
+
+/// The longer of one fidelity's own waves, and all the work spread evenly over the slots.
+fn wall_seconds(loads: &[Load]) -> f64 {
+    let waves = |load: &Load| load.runs.div_ceil(load.at_once) as f64 * load.seconds_each;
+    let share = |load: &Load| load.runs as f64 / load.at_once as f64 * load.seconds_each;
+    loads.iter().map(waves).fold(loads.iter().map(share).sum(), f64::max)
+}
+
+pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capacity) -> String {
+    let is_low = |&run: &usize| batch.fidelity(run) == kalinv_core::Fidelity::Low;
+    let low = (0..batch.len()).filter(is_low).count();
+    let high = batch.len() - low;
+    let load = |trial: &Trial| Load {
+        runs: if trial.fidelity() == Fidelity::Low { low } else { high },
+        seconds_each: trial.record.seconds,
+        at_once: capacity.at_once(trial.fidelity()),
+    };
+    let loads: Vec<Load> = trials.iter().map(load).collect();
+    let work: f64 = loads.iter().map(|load| load.runs as f64 * load.seconds_each).sum();
+    let (wall, iterations) = (wall_seconds(&loads), setup.limits.max_iterations);
+    let time = |seconds| time(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
+
+    let runs = match low {
+        0 => count(high as u64, "run"),
+        _ => format!("{high} high- and {}", count(low as u64, "low-fidelity run")),
+    };
+    let pace = match capacity {
+        Capacity::Slots { high, low } if high != low && loads.len() > 1 => {
+            format!("with {high} high- or {low} low-fidelity runs at once")
+        }
+        Capacity::Slots { high, .. } => format!("with {high} at once"),
+        Capacity::Queue => "if the cluster starts them all at once".into(),
+    };
+    let limit = format!(
+        "At that pace, the limit of {} takes {}.\n",
+        count(iterations, "iteration"),
+        time(wall * iterations as f64)
+    );
+    let (unit, outlook) = match setup.settings.name {
+        name @ (MethodName::Rwm | MethodName::Pcn | MethodName::Stretch) => {
+            ("A batch", format!("An iteration of {name} takes 50 or more batches in a row.\n"))
+        }
+        MethodName::Smc => ("A batch", "An iteration of smc takes several batches.\n".into()),
+        MethodName::Pce => ("The whole calibration", String::new()),
+        _ if is_safeguarded(&setup.settings) => {
+            ("An iteration", format!("Step control may add a few runs to it.\n{limit}"))
+        }
+        _ => ("An iteration", limit),
+    };
+    let mut text = format!(
+        "\n{unit} is {runs}: {} of model time, about {} {pace}.\n{outlook}",
+        time(work),
+        time(wall),
+    );
+    if trials.iter().any(|trial| setup.models.get(trial.fidelity()).is_persistent()) {
+        text += "These times count the persistent model's start for every run, so expect less.\n";
+    }
+    text
+}
+
+fn is_safeguarded(settings: &Settings) -> bool {
+    settings.name == MethodName::Uki
+        && settings.dynamics.unwrap_or_default() == Dynamics::Posterior
+        && settings.safeguard != Some(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_is_that_of_the_waves_or_of_the_shared_work() {
+        let load = |runs, seconds_each, at_once| Load { runs, seconds_each, at_once };
+        assert_eq!(wall_seconds(&[load(9, 10.0, 4)]), 30.0);
+        assert_eq!(wall_seconds(&[load(1, 60.0, 4), load(9, 1.0, 4)]), 60.0);
+        assert_eq!(wall_seconds(&[load(1, 60.0, 1), load(9, 1.0, 1)]), 69.0);
+        assert_eq!(wall_seconds(&[load(9, 10.0, usize::MAX)]), 10.0);
+    }
+}

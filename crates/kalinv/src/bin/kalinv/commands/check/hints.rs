@@ -1,0 +1,94 @@
+//! Signs of a wrapping that runs but is wrong. A poor start looks similar, so none is an error.
+
+use kalinv_engine::config::Setup;
+use kalinv_engine::output::number::brief;
+use kalinv_protocol::Value;
+
+use super::comparison::{Pair, pairs, rms};
+use super::report::Trial;
+
+/// Nearer the data than this many noise sds, an output needs no explanation.
+const FAR: f64 = 5.0;
+/// A mistake is suggested only if undoing it shrinks the misfit this many times.
+const EXPLAINED: f64 = 5.0;
+/// Sizes this many times apart suggest other units.
+const OTHER_SCALE: f64 = 50.0;
+const ZERO_CELSIUS: f64 = 273.15;
+/// Each parameter that is tested costs one rendering of every template.
+const TESTED_PARAMETERS: usize = 200;
+
+/// The first trial is the high-fidelity one.
+pub fn all(setup: &Setup, trials: &[Trial]) -> Vec<String> {
+    let mut hints = Vec::from_iter(unused_by_templates(setup));
+    let Some(high) = trials.first() else { return hints };
+    for (observation, outputs) in setup.problem.observations().iter().zip(&high.outputs) {
+        let hint = outputs.as_ref().ok().and_then(|outputs| mismatch(&pairs(observation, outputs)));
+        hints.extend(hint.map(|hint| format!("`{}` {hint}", observation.name())));
+    }
+    if let Some(low) = trials.get(1)
+        && high.outputs.iter().flatten().eq(low.outputs.iter().flatten())
+    {
+        hints.push(
+            "both fidelities gave the same outputs. Does [model.low_fidelity] change what the \
+             model does?"
+                .into(),
+        );
+    }
+    hints
+}
+
+fn mismatch(pairs: &[Pair]) -> Option<String> {
+    if pairs.is_empty() || rms(pairs, Pair::misfit) < FAR {
+        return None;
+    }
+    let distance = rms(pairs, |pair| pair.model - pair.data);
+    let explains = |undone: f64| undone * EXPLAINED < distance;
+    let shifted = |by: f64| rms(pairs, |pair| pair.model + by - pair.data);
+    let backward = pairs.iter().zip(pairs.iter().rev()).map(|(a, b)| a.model - b.data);
+    let ratio = rms(pairs, |pair| pair.model) / rms(pairs, |pair| pair.data);
+
+    if pairs.len() > 2 && pairs.iter().all(|pair| pair.model == pairs[0].model) {
+        Some(format!("is {} everywhere. Is it the right output?", brief(pairs[0].model)))
+    } else if explains(shifted(ZERO_CELSIUS).min(shifted(-ZERO_CELSIUS))) {
+        Some("is about 273 from the data. Is one in kelvin and the other in Celsius?".into())
+    } else if explains(rms(pairs, |pair| pair.model + pair.data)) {
+        Some("is far nearer the data with its sign changed. Do both count the same way?".into())
+    } else if explains(backward.fold(0.0, f64::hypot) / (pairs.len() as f64).sqrt()) {
+        Some("is far nearer the data when read backward. Are both in the same order?".into())
+    } else if ratio.is_normal() && ratio.max(ratio.recip()) > OTHER_SCALE {
+        Some(format!("is {} times the size of the data. Are the units the same?", brief(ratio)))
+    } else {
+        None
+    }
+}
+
+/// A parameter that never reaches the model keeps its prior, and nothing else would say why.
+fn unused_by_templates(setup: &Setup) -> Option<String> {
+    let templates = &setup.models.high.staging.templates;
+    if templates.is_empty() {
+        return None;
+    }
+    let render = |request: &_| -> Vec<_> {
+        templates.values().map(|template| template.render(request).ok()).collect()
+    };
+    let start = setup.request_at(setup.problem.start());
+    let unchanged = render(&start);
+    let is_unused = |name: &&str| {
+        let mut request = start.clone();
+        let values = match request.parameters.get_mut(*name) {
+            Some(Value::Number(value)) => std::slice::from_mut(value),
+            Some(Value::Vector(values)) => values.as_mut_slice(),
+            _ => return false,
+        };
+        values.iter_mut().for_each(|value| *value = 2.0 * value.abs() + 1.0);
+        render(&request) == unchanged
+    };
+    let names = setup.problem.parameters().iter().map(|parameter| parameter.name());
+    let unused: Vec<&str> = names.take(TESTED_PARAMETERS).filter(is_unused).collect();
+    (!unused.is_empty()).then(|| {
+        format!(
+            "no template uses `{}`. That is right only if the model also reads input.json.",
+            unused.join("`, `")
+        )
+    })
+}

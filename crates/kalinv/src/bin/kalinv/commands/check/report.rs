@@ -1,0 +1,167 @@
+//! The text of a check: the start, each run, and what went wrong.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::slice;
+use std::time::Duration;
+
+use kalinv_data::{AnswerError, read_answer};
+use kalinv_engine::calibration::stderr_tail;
+use kalinv_engine::config::Setup;
+use kalinv_engine::output::number::{count, time, within};
+use kalinv_engine::output::table::table;
+use kalinv_engine::store::{AttemptRecord, Folder, Reason, runs};
+use kalinv_exec::{Launch, Model};
+use kalinv_protocol::{Fidelity, Value};
+
+use super::{comparison, files};
+
+const LISTED_PARAMETERS: usize = 30;
+const LISTED_VALUES: usize = 4;
+
+/// One finished run.
+pub struct Trial {
+    pub record: AttemptRecord,
+    /// As the user would write it.
+    pub folder: PathBuf,
+    /// For each observation. They are read apart, so that one check shows every fault.
+    pub outputs: Vec<Result<Vec<f64>, AnswerError>>,
+}
+
+impl Trial {
+    pub fn read(setup: &Setup, folder: &Folder, record: AttemptRecord) -> Self {
+        let folder = folder.name().join(runs::attempt_folder(record.run, record.attempt));
+        let read = |wanted| Ok(read_answer(&folder, slice::from_ref(wanted), None)?.outputs);
+        Self { record, outputs: setup.wanted.iter().map(read).collect(), folder }
+    }
+
+    pub fn fidelity(&self) -> Fidelity {
+        self.record.run.fidelity
+    }
+
+    /// Whether the model ran to its end, so that any fault lies in what it wrote.
+    fn ended_well(&self) -> bool {
+        self.record.failure.as_ref().is_none_or(|failure| {
+            matches!(
+                failure.reason,
+                Reason::NoAnswer
+                    | Reason::UnreadableAnswer
+                    | Reason::WrongShape
+                    | Reason::NotFinite
+            )
+        })
+    }
+
+    fn model_name(&self, setup: &Setup) -> String {
+        match setup.models.low {
+            Some(_) => format!("{}-fidelity model", self.fidelity()),
+            None => "model".into(),
+        }
+    }
+}
+
+/// The size of the problem, and the parameters that the model is about to get.
+pub fn start(setup: &Setup) -> String {
+    let problem = &setup.problem;
+    let missing = match problem.outputs() - problem.observed() {
+        0 => String::new(),
+        missing => format!(" ({missing} more are missing)"),
+    };
+    let parameters = setup.request_at(problem.start()).parameters;
+    let mut rows = vec![vec!["parameter".into(), "start".into()]];
+    for (name, value) in parameters.iter().take(LISTED_PARAMETERS) {
+        let calibrated = problem.parameters().iter().any(|parameter| parameter.name() == name);
+        rows.push(vec![name.clone(), value_text(value) + if calibrated { "" } else { " (fixed)" }]);
+    }
+    if parameters.len() > LISTED_PARAMETERS {
+        rows.push(vec![format!("and {} more", parameters.len() - LISTED_PARAMETERS)]);
+    }
+    format!(
+        "{} is valid: {}, {}{missing}, method {}.\n\n{}",
+        setup.invocation.config.display(),
+        count(problem.dimension() as u64, "unknown"),
+        count(problem.observed() as u64, "observed value"),
+        setup.settings.name,
+        table(&rows)
+    )
+}
+
+fn value_text(value: &Value) -> String {
+    let number = |value: &f64| within(*value, value.abs() / 100.0);
+    match value {
+        Value::Number(value) => number(value),
+        Value::Vector(values) => {
+            let first: Vec<String> = values.iter().take(LISTED_VALUES).map(number).collect();
+            let rest = if values.len() > LISTED_VALUES { ", ..." } else { "" };
+            format!("[{}{rest}], {}", first.join(", "), count(values.len() as u64, "value"))
+        }
+        other => serde_json::to_string(other).unwrap_or_default(),
+    }
+}
+
+/// How a run was started, its files, and whatever could be read of its outputs.
+pub fn run(setup: &Setup, trial: &Trial) -> String {
+    let model = setup.models.get(trial.fidelity());
+    let mut rows = vec![vec!["folder".into(), trial.folder.display().to_string()]];
+    rows.extend(model.model.iter().flat_map(launch_rows));
+    rows.push(vec!["kalinv wrote".into(), files::staged(&model.staging)]);
+    rows.push(vec!["model wrote".into(), files::written(&trial.folder, &model.staging)]);
+    let mut text = format!(
+        "\nThe {} {} {}.\n{}",
+        trial.model_name(setup),
+        if trial.record.failure.is_some() { "failed after" } else { "ran in" },
+        time(Duration::from_secs_f64(trial.record.seconds)),
+        indent(&table(&rows))
+    );
+    if trial.ended_well() {
+        let observations = setup.problem.observations().iter().zip(&setup.wanted);
+        for ((observation, wanted), outputs) in observations.zip(&trial.outputs) {
+            let Ok(outputs) = outputs else { continue };
+            text += &format!("\n{}", indent(&comparison::describe(observation, wanted, outputs)));
+        }
+    }
+    text
+}
+
+fn launch_rows(model: &Model) -> Vec<Vec<String>> {
+    let listed = |words: &[OsString]| {
+        let words = model.launcher.iter().chain(words).map(|word| word.to_string_lossy());
+        format!("{:?}", words.collect::<Vec<_>>())
+    };
+    let launch = match &model.launch {
+        Launch::Command(words) => vec!["command".into(), listed(words)],
+        Launch::Persistent(words) => vec!["persistent".into(), listed(words)],
+        Launch::UmBridge(server) => {
+            vec!["UM-Bridge".into(), format!("{} at {}", server.name, server.url)]
+        }
+    };
+    // Only the names: a value may be a licence key, and this text gets pasted into bug reports.
+    let names: Vec<&str> = model.env.iter().map(|(name, _)| name.as_str()).collect();
+    let env = (!names.is_empty()).then(|| vec!["env".into(), names.join(", ")]);
+    [launch].into_iter().chain(env).collect()
+}
+
+/// Every fault of a failed run, then the end of its log.
+pub fn failure(setup: &Setup, trial: &Trial) -> Option<String> {
+    let failure = trial.record.failure.as_ref()?;
+    let mut text = format!("the {} failed: {}\n", trial.model_name(setup), failure.message);
+    let faults = setup.wanted.iter().zip(&trial.outputs).filter(|_| trial.ended_well());
+    for (wanted, outputs) in faults {
+        let Err(error) = outputs else { continue };
+        if !text.contains(&error.message) {
+            text += &format!("Also: {}\n", error.message);
+        }
+        let source = wanted.source.as_ref();
+        let excerpt = source.and_then(|source| files::excerpt(&trial.folder, &source.file));
+        text.extend(excerpt.filter(|excerpt| !text.contains(excerpt)));
+    }
+    Some(text + &stderr_tail(&trial.folder))
+}
+
+pub fn notes(notes: &[String]) -> String {
+    notes.iter().map(|note| format!("\nNote: {note}\n")).collect()
+}
+
+fn indent(text: &str) -> String {
+    text.lines().map(|line| format!("  {line}\n")).collect()
+}

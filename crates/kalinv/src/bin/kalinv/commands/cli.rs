@@ -1,0 +1,78 @@
+//! The command line. Each command's own arguments are beside its code.
+
+use clap::{Parser, Subcommand};
+use kalinv_engine::error::Result;
+
+use super::{
+    ask, cancel, check, completions, export, init, report, resume, run, schema, status, tell,
+    verify,
+};
+use crate::console::LogFormat;
+
+const AFTER_HELP: &str = "\
+Examples:
+  kalinv init demo                   write a small project that runs as it is
+  kalinv check demo/kalinv.toml      run the model once, and show what was read
+  kalinv run demo/kalinv.toml        calibrate; the same command carries on after any stop
+  kalinv verify demo/kalinv.run --runs 500
+
+Exit status: 0 finished, 1 the calibration failed, 2 bad usage or input,
+75 stopped at the wall-time limit, 128 + N ended by signal N. The last two resume.";
+
+/// Calibrates a simulator that it can only run, and says how far to trust the answer.
+#[derive(Parser)]
+#[command(name = "kalinv", version, after_help = AFTER_HELP, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Log errors only, and show no progress
+    #[arg(long, short, global = true, display_order = 100)]
+    pub quiet: bool,
+    /// The form of the log on standard error
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        default_value_t,
+        value_name = "FORMAT",
+        display_order = 101
+    )]
+    pub log_format: LogFormat,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    Init(init::Arguments),
+    Check(check::Arguments),
+    Run(run::Arguments),
+    Resume(resume::Arguments),
+    Status(status::Arguments),
+    Verify(verify::Arguments),
+    Report(report::Arguments),
+    Export(export::Arguments),
+    Ask(ask::Arguments),
+    Tell(tell::Arguments),
+    Cancel(cancel::Arguments),
+    Schema(schema::Arguments),
+    Completions(completions::Arguments),
+}
+
+impl Command {
+    pub fn execute(self) -> Result<()> {
+        match self {
+            Self::Init(arguments) => init::execute(arguments),
+            Self::Status(arguments) => status::execute(arguments),
+            Self::Verify(arguments) => verify::execute(arguments),
+            Self::Report(arguments) => report::execute(arguments),
+            Self::Export(arguments) => export::execute(arguments),
+            Self::Schema(arguments) => schema::execute(arguments),
+            Self::Completions(arguments) => completions::execute(arguments),
+            Self::Check(arguments) => check::execute(arguments),
+            Self::Run(arguments) => run::execute(arguments),
+            Self::Resume(arguments) => resume::execute(arguments),
+            Self::Ask(arguments) => ask::execute(arguments),
+            Self::Tell(arguments) => tell::execute(arguments),
+            Self::Cancel(arguments) => cancel::execute(arguments),
+        }
+    }
+}

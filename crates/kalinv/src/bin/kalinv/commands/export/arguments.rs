@@ -1,0 +1,102 @@
+//! What can be exported, and where it goes.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use kalinv_engine::calibration::Snapshot;
+use kalinv_engine::error::{IoContext, Result};
+use kalinv_engine::output::sheet;
+
+use super::{tables, templates};
+use crate::console::write_output;
+
+/// Write samples, history, runs, the estimate, or the model's input files
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kalinv export kalinv.run --samples 1000 > samples.csv
+  kalinv export kalinv.run --runs --output runs.npy
+  kalinv export kalinv.run --templates best-fit")]
+pub struct Arguments {
+    /// The calibration's folder
+    dir: PathBuf,
+    #[command(flatten)]
+    what: What,
+    /// Write to this file, not to standard output
+    #[arg(long, short, value_name = "FILE", conflicts_with = "templates")]
+    output: Option<PathBuf>,
+    /// The form of a table [default: npy if --output ends in .npy, otherwise csv]
+    #[arg(long, value_enum, conflicts_with_all = ["estimate", "templates"])]
+    format: Option<Format>,
+    /// Fixes the samples [default: the calibration's seed]
+    #[arg(long, requires = "samples")]
+    seed: Option<u64>,
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = false)]
+struct What {
+    /// N posterior samples, one column a parameter; the corrected ones if `verify` corrected the estimate
+    #[arg(long, value_name = "N")]
+    samples: Option<u32>,
+    /// The misfit, estimate and sd after each iteration
+    #[arg(long)]
+    history: bool,
+    /// Every run's parameters and outputs, as for training an emulator
+    #[arg(long)]
+    runs: bool,
+    /// The estimate as JSON, like the `parameters` of a request
+    #[arg(long)]
+    estimate: bool,
+    /// Prepare this new folder for a run at the estimate: templates rendered, files staged
+    #[arg(long, value_name = "DIR")]
+    templates: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Csv,
+    /// A NumPy array with the CSV's columns
+    Npy,
+}
+
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let snapshot = Snapshot::open(&arguments.dir)?;
+    let (what, result) = (&arguments.what, &snapshot.result);
+    if !(what.history || what.runs) {
+        tables::warn_of_doubts(result, what.samples.is_some());
+    }
+    let is_npy = arguments
+        .output
+        .as_ref()
+        .and_then(|path| path.extension())
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+    let format = match (arguments.format, is_npy) {
+        (Some(Format::Npy), _) | (None, true) => sheet::Format::Npy,
+        _ => sheet::Format::Csv,
+    };
+
+    if let Some(target) = &what.templates {
+        templates::prepare(&snapshot, target)
+    } else if let Some(count) = what.samples {
+        let seed = arguments.seed.unwrap_or(snapshot.checkpoint.inversion.settings().seed);
+        arguments.deliver(|writer| tables::samples(writer, format, &snapshot, count as usize, seed))
+    } else if what.history {
+        arguments.deliver(|writer| tables::history(writer, format, &snapshot))
+    } else if what.runs {
+        arguments.deliver(|writer| tables::runs(writer, format, &snapshot))
+    } else {
+        let values =
+            snapshot.stored.layout.values(&snapshot.stored.problem, result.best_point().as_slice());
+        arguments.deliver(|writer| writeln!(writer, "{}", serde_json::to_string_pretty(&values)?))
+    }
+}
+
+impl Arguments {
+    fn deliver(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let Some(path) = &self.output else { return write_output(write) };
+        let mut file = BufWriter::new(File::create(path).to("write", path)?);
+        write(&mut file).and_then(|()| file.flush()).to("write", path)
+    }
+}
