@@ -1,40 +1,64 @@
-//! How a command ends, and the exit status of each way.
+//! The ways in which a calibration does not finish. [`ErrorKind`] is a part of the stable library.
 
 use std::io;
 use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a command did not finish. The texts are complete messages for the user.
+/// The texts are complete messages for the user, and the variants those of [`ErrorKind`].
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// Bad usage or input.
     #[error("{0}")]
     Input(String),
-    /// The model, the method or the machine failed.
+    #[error("{0}")]
+    InUse(String),
+    #[error("{0}")]
+    Stuck(String),
     #[error("{0}")]
     Failed(String),
-    /// Stopped from outside, with nothing lost.
-    #[error("{0}; nothing is lost, so run the same command again")]
+    #[error("{0}; {NOTHING_LOST}")]
     Interrupted(Interruption),
 }
+
+/// How the message of every interruption ends.
+pub const NOTHING_LOST: &str = "nothing is lost, so run the same command again";
 
 /// What stopped a calibration from outside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Interruption {
     #[error("stopped at the wall-time limit")]
     Walltime,
-    #[error("stopped by signal {0}")]
-    Signal(i32),
+    #[error("stopped on request")]
+    Cancelled,
+}
+
+/// Why a calibration did not finish. Whatever the kind, its folder keeps every finished run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The config, a file that it names or the folder cannot be used as it is.
+    Input,
+    /// Another calibration is working in the folder.
+    InUse,
+    /// The method cannot go on, mostly because too many runs of the model failed.
+    Stuck,
+    /// The machine or the scheduler failed, as with a full disk.
+    System,
+    /// It reached `[stop] walltime`.
+    Walltime,
+    /// It was told to stop.
+    Cancelled,
 }
 
 impl Error {
-    pub fn exit_status(&self) -> u8 {
+    pub fn kind(&self) -> ErrorKind {
         match self {
-            Self::Failed(_) => 1,
-            Self::Input(_) => 2,
-            Self::Interrupted(Interruption::Walltime) => 75,
-            Self::Interrupted(Interruption::Signal(number)) => 128 + *number as u8,
+            Self::Input(_) => ErrorKind::Input,
+            Self::InUse(_) => ErrorKind::InUse,
+            Self::Stuck(_) => ErrorKind::Stuck,
+            Self::Failed(_) => ErrorKind::System,
+            Self::Interrupted(Interruption::Walltime) => ErrorKind::Walltime,
+            Self::Interrupted(Interruption::Cancelled) => ErrorKind::Cancelled,
         }
     }
 

@@ -2,9 +2,11 @@
 //!
 //! This crate is a part of `kalinv`, and its interface may change in any release.
 
+mod background;
 pub mod calibration;
 pub mod config;
 pub mod error;
+pub mod event;
 pub mod output;
 pub mod report;
 pub mod store;

@@ -19,6 +19,22 @@ pub enum Stop {
     Cancel,
     /// Wait for nothing: local runs get KILL.
     Now,
+    /// The same, and Slurm jobs are cancelled.
+    CancelNow,
+}
+
+impl Stop {
+    /// The stop that obeys both orders.
+    pub fn and(self, other: Self) -> Self {
+        match self.max(other) {
+            Self::Now if self.cancels_jobs() || other.cancels_jobs() => Self::CancelNow,
+            higher => higher,
+        }
+    }
+
+    pub(crate) fn cancels_jobs(self) -> bool {
+        matches!(self, Self::Cancel | Self::CancelNow)
+    }
 }
 
 /// Why a batch could not be run to its end.

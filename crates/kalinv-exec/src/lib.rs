@@ -3,11 +3,12 @@
 //! An executor only starts things and sees them end. Its [`Host`] prepares each folder, reads
 //! each answer and decides on retries.
 //!
-//! This crate is a part of the `kalinv` command, and its interface may change in any release.
+//! This crate is a part of `kalinv`, and its interface may change in any release.
 
 mod attempt;
 mod executor;
 pub mod local;
+pub mod log;
 mod model;
 pub mod slurm;
 mod threads;

@@ -2,22 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use kalinv_exec::Attempt;
 use kalinv_protocol::{Fidelity, STDERR_FILE};
 use serde::{Deserialize, Serialize};
 
+use crate::background::Background;
+use crate::event::{Event, Observer};
 use crate::store::durable::{Survives, replace_json};
 use crate::store::{AttemptRecord, Folder, RunId, Tally, runs};
 
-/// Shows the activity, and is given `None` once the runs are over.
-pub static DISPLAY: OnceLock<fn(Option<&ActivityReport>)> = OnceLock::new();
-
 const TICK: Duration = Duration::from_millis(250);
-/// Past this many in a batch, failures are only counted, so that one bug does not flood the log.
-const LOGGED_FAILURES: usize = 20;
 
 /// `activity.json`. It is true only while a coordinator holds the folder.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -56,7 +53,10 @@ impl ActivityReport {
 
 pub struct Activity {
     folder: Folder,
-    state: Mutex<State>,
+    observer: Observer,
+    state: Arc<Mutex<State>>,
+    /// Without the thread there is no display, and nothing else is lost.
+    _display: Option<Background>,
 }
 
 #[derive(Default)]
@@ -67,7 +67,6 @@ struct State {
     open: BTreeMap<Fidelity, usize>,
     finished: usize,
     failed: usize,
-    failed_attempts: usize,
     most_at_once: usize,
     /// Of the whole calibration, for the time that a run takes.
     tally: Tally,
@@ -79,15 +78,11 @@ struct State {
 
 impl Activity {
     /// Shows itself on a thread of its own until it is dropped.
-    pub fn start(folder: &Folder, tally: Tally) -> Arc<Self> {
-        let activity = Arc::new(Self {
-            folder: folder.clone(),
-            state: Mutex::new(State { tally, ..State::default() }),
-        });
-        let watched = Arc::downgrade(&activity);
-        // Without the thread there is no display, and nothing else is lost.
-        let _ = std::thread::Builder::new().spawn(move || show_while_alive(&watched));
-        activity
+    pub fn start(folder: &Folder, tally: Tally, observer: &Observer) -> Arc<Self> {
+        let state = Arc::new(Mutex::new(State { tally, ..State::default() }));
+        let show = display(Arc::clone(&state), folder.activity(), observer.clone());
+        let _display = Background::every(TICK, show).ok();
+        Arc::new(Self { folder: folder.clone(), observer: observer.clone(), state, _display })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -111,7 +106,9 @@ impl Activity {
         pending.iter().for_each(|attempt| *state.open.entry(attempt.fidelity).or_default() += 1);
         (state.iteration, state.later_iterations, state.changed) =
             (iteration, later_iterations, true);
-        (state.finished, state.failed, state.failed_attempts) = (size - pending.len(), 0, 0);
+        (state.finished, state.failed) = (size - pending.len(), 0);
+        drop(state);
+        self.observer.tell(Event::BatchStarted { iteration, runs: size, pending: pending.len() });
     }
 
     pub(super) fn started(&self, run: RunId, attempt: u32) {
@@ -130,43 +127,45 @@ impl Activity {
             state.open.entry(record.run.fidelity).and_modify(|open| *open = open.saturating_sub(1));
             *if record.failure.is_some() { &mut state.failed } else { &mut state.finished } += 1;
         }
+        drop(state);
         let Some(failure) = &record.failure else { return };
-        state.failed_attempts += 1;
-        if state.failed_attempts <= LOGGED_FAILURES {
-            let log = self
-                .folder
-                .name()
-                .join(runs::attempt_folder(record.run, record.attempt))
-                .join(STDERR_FILE);
-            let next = if record.settled { "" } else { "; trying again" };
-            tracing::warn!(
-                "{} failed ({}): {}{next}. Log: {}",
-                record.run,
-                failure.reason,
-                failure.message,
-                log.display()
-            );
-        } else if state.failed_attempts == LOGGED_FAILURES + 1 {
-            tracing::warn!(
-                "further failures in this batch are only counted; `kalinv report` lists them"
-            );
-        }
+        let folder = self.folder.name().join(runs::attempt_folder(record.run, record.attempt));
+        self.observer.tell(Event::AttemptFailed {
+            iteration: record.run.iteration,
+            member: record.run.member,
+            fidelity: record.run.fidelity,
+            reason: failure.reason.to_string(),
+            message: failure.message.clone(),
+            log: folder.join(STDERR_FILE),
+            retried: !record.settled,
+        });
     }
 }
 
-fn show_while_alive(activity: &Weak<Activity>) {
+/// Each call brings the file and the observer up to date.
+fn display(state: Arc<Mutex<State>>, file: PathBuf, observer: Observer) -> impl FnMut() {
     let mut report = ActivityReport::default();
-    loop {
-        std::thread::sleep(TICK);
-        let Some(activity) = activity.upgrade() else { return };
-        let mut state = activity.state();
-        if std::mem::take(&mut state.changed) {
-            report = state.report();
-            drop(state);
+    move || {
+        let mut state = state.lock().unwrap_or_else(PoisonError::into_inner);
+        let changed = std::mem::take(&mut state.changed).then(|| state.report());
+        drop(state);
+        if let Some(changed) = changed {
+            report = changed;
             // A full disk is reported by the journal.
-            let _ = replace_json(&activity.folder.activity(), Survives::ProcessDeath, &report);
+            let _ = replace_json(&file, Survives::ProcessDeath, &report);
         }
-        DISPLAY.get().inspect(|show| show(Some(&report)));
+        let ActivityReport { iteration, queued, finished, failed, .. } = report;
+        let (running, time_left) = (report.running.len(), report.time_left());
+        if iteration > 0 {
+            observer.tell(Event::Progress {
+                iteration,
+                queued,
+                running,
+                finished,
+                failed,
+                time_left,
+            });
+        }
     }
 }
 

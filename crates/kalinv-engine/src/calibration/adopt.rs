@@ -2,8 +2,11 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use kalinv_exec::log;
+
 use crate::config::Setup;
 use crate::error::{Error, Result};
+use crate::store::durable::{Survives, replace};
 use crate::store::{Folder, Manifest, StoredProblem};
 
 /// Who opens a calibration.
@@ -46,10 +49,10 @@ pub(super) fn adopt(
         Some(stored) => setup.problem = stored.problem,
         None => {
             if manifest.is_some() {
-                tracing::warn!(
+                log::warn(format!(
                     "{} is damaged; writing it again from the config",
                     folder.problem().display()
-                );
+                ));
             }
             StoredProblem::write(folder, setup, id)?;
         }
@@ -58,10 +61,14 @@ pub(super) fn adopt(
     for change in
         manifest.iter().flat_map(|earlier| setup.model_definition.changes_since(&earlier.model))
     {
-        tracing::warn!("the model has changed, and earlier runs are kept. {change}");
+        log::warn(format!("the model has changed, and earlier runs are kept. {change}"));
         changed_after = Some(iterations).filter(|&finished| finished > 0);
     }
-    let current = Manifest::new(folder, setup, id, role == Role::ByHand, changed_after);
+    let current = Manifest::new(folder, setup, id, role == Role::ByHand, changed_after)?;
+    if let Some(text) = &setup.invocation.text {
+        let path = folder.root().join(Folder::KEPT_CONFIG);
+        replace(&path, Survives::PowerLoss, |file| file.write_all(text.as_bytes()))?;
+    }
     if role != Role::Visitor && manifest.as_ref() != Some(&current) {
         current.write(folder)?;
     }

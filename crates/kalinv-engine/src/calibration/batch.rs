@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use kalinv_core::{Batch, Outcomes};
 use kalinv_data::{Answer, AnswerError, read_answer};
-use kalinv_exec::Attempt;
+use kalinv_exec::{Attempt, log};
 use kalinv_protocol::Fidelity;
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::Xxh3;
@@ -21,6 +21,8 @@ pub struct BatchRuns {
     iteration: u64,
     first_member: u64,
     progress: Mutex<Progress>,
+    /// Held while a large answer is read.
+    pub(super) reading: Mutex<()>,
     /// Whether a run's final failure was read from the journal.
     replayed_failure: bool,
 }
@@ -37,8 +39,15 @@ impl BatchRuns {
     pub fn new(place: Place, batch: Batch, iteration: u64, first_member: u64) -> Result<Self> {
         let outcomes = Some(batch.outcomes(&place.setup.problem));
         let progress = Mutex::new(Progress { outcomes, attempts: vec![Vec::new(); batch.len()] });
-        let mut runs =
-            Self { place, batch, iteration, first_member, progress, replayed_failure: false };
+        let mut runs = Self {
+            place,
+            batch,
+            iteration,
+            first_member,
+            progress,
+            reading: Mutex::new(()),
+            replayed_failure: false,
+        };
         for run in 0..runs.batch.len() {
             runs.replay(run)?;
         }
@@ -65,10 +74,10 @@ impl BatchRuns {
                     .numbers(*payload)?
                     .and_then(|numbers| self.split(run, numbers));
                 if answer.is_none_or(|answer| self.accept(run, &answer).is_err()) {
-                    tracing::warn!(
+                    log::warn(format!(
                         "the journal's outputs of {} are damaged; running it again",
                         attempt.run
-                    );
+                    ));
                     continue;
                 }
             }

@@ -1,20 +1,28 @@
 //! The loop: ask, run, tell, until there is a reason to stop.
 
 use std::path::PathBuf;
-use std::time::Instant;
+
+use kalinv_exec::log;
 
 use super::{Advance, Calibration, Runner, Snapshot};
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, summary};
 use crate::report;
 
-/// Runs a calibration to its end and gives its summary. The wall time counts from `started`.
-pub fn calibrate(mut calibration: Calibration, started: Instant) -> Result<String> {
+/// The answer of a calibration, with its summary for the user.
+#[derive(Debug)]
+pub struct Conclusion {
+    pub result: CalibrationResult,
+    pub summary: String,
+}
+
+/// Runs a calibration to its end.
+pub fn calibrate(mut calibration: Calibration) -> Result<Conclusion> {
     let status = match calibration.ending() {
         Some(status) => status,
-        None => iterate(&mut calibration, started).inspect_err(|error| {
+        None => iterate(&mut calibration).inspect_err(|error| {
             // A failed calibration is where the timeline and the list of failures are most wanted.
-            if matches!(error, Error::Failed(_)) {
+            if matches!(error, Error::Failed(_) | Error::Stuck(_)) {
                 let _ = Snapshot::open(calibration.place.folder.name())
                     .and_then(|snapshot| snapshot.write_report());
             }
@@ -23,9 +31,9 @@ pub fn calibrate(mut calibration: Calibration, started: Instant) -> Result<Strin
     conclude(&calibration, status)
 }
 
-fn iterate(calibration: &mut Calibration, started: Instant) -> Result<Status> {
+fn iterate(calibration: &mut Calibration) -> Result<Status> {
     let place = &calibration.place;
-    let mut runner = Runner::start(&place.setup, &place.setup.executor, &place.folder, started)?;
+    let mut runner = Runner::start(&place.setup, &place.folder, &calibration.control)?;
     calibration.write_result(Status::Running)?;
     loop {
         if let Some(status) = calibration.ending() {
@@ -47,25 +55,26 @@ fn iterate(calibration: &mut Calibration, started: Instant) -> Result<Status> {
         match calibration.advance(&batch, outcomes)? {
             Advance::Moved => {}
             Advance::Stuck(_) if may_be_fixed => {
-                tracing::info!("trying the runs that failed earlier again");
+                log::note("trying the runs that failed earlier again");
                 calibration.write_result(Status::Running)?;
             }
-            Advance::Stuck(message) => return Err(Error::Failed(message)),
+            Advance::Stuck(message) => return Err(Error::Stuck(message)),
         }
     }
 }
 
-/// Writes the files of a finished calibration, and gives its summary for the user.
-pub fn conclude(calibration: &Calibration, status: Status) -> Result<String> {
+/// Writes the files of a finished calibration.
+pub fn conclude(calibration: &Calibration, status: Status) -> Result<Conclusion> {
     let (result, place) = (calibration.write_result(status)?, &calibration.place);
     let report = write_report(calibration, &result)
         .map_or_else(String::new, |path| format!("Report: {}\n", path.display()));
     let result_path = place.folder.name().join("result.json");
-    Ok(format!(
+    let summary = format!(
         "{}\nResult: {}\n{report}",
         summary(&result, &place.setup.problem, &place.folder),
         result_path.display()
-    ))
+    );
+    Ok(Conclusion { result, summary })
 }
 
 /// The answer stands without its report, so a failure here is only a warning.
@@ -73,5 +82,5 @@ fn write_report(calibration: &Calibration, result: &CalibrationResult) -> Option
     let (place, fit) = (&calibration.place, calibration.inversion().fit());
     let subject =
         report::Subject { folder: &place.folder, problem: &place.setup.problem, result, fit };
-    report::write(&subject).inspect_err(|error| tracing::warn!("{error}")).ok()
+    report::write(&subject).inspect_err(|error| log::warn(error.to_string())).ok()
 }

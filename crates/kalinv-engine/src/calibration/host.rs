@@ -1,7 +1,7 @@
 //! A batch as an executor sees it: prepares each attempt, journals its outcome, and decides on retries.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use kalinv_data::Fault;
@@ -133,9 +133,8 @@ impl BatchRuns {
             > self.place.setup.models.get(self.id(run).fidelity).retries as usize
     }
 
-    fn turn_to_read(&self) -> Option<MutexGuard<'static, ()>> {
-        static TURN: Mutex<()> = Mutex::new(());
+    fn turn_to_read(&self) -> Option<MutexGuard<'_, ()>> {
         (self.place.setup.problem.outputs() > MANY_OUTPUTS)
-            .then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
+            .then(|| self.reading.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }

@@ -1,17 +1,15 @@
 //! An executor with its runtime and its reasons to stop.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use kalinv_core::Outcomes;
 use kalinv_exec::{Executor, Host};
 use tokio::runtime::Runtime;
 
-use super::BatchRuns;
-use super::interrupt::Interrupts;
 use super::python::offer_adapter;
+use super::{BatchRuns, Control, Switch};
+use crate::background::Background;
 use crate::config::Setup;
-use crate::config::executor::ExecutorChoice;
 use crate::error::{Error, Result};
 use crate::store::Folder;
 
@@ -19,26 +17,34 @@ pub struct Runner {
     runtime: Runtime,
     /// `None` only while it is dropped.
     executor: Option<Executor>,
-    interrupts: Interrupts,
+    switch: Switch,
+    _walltime: Option<Background>,
 }
 
 impl Runner {
-    /// The wall time counts from `started`.
-    pub fn start(
-        setup: &Setup,
-        choice: &ExecutorChoice,
-        folder: &Folder,
-        started: Instant,
-    ) -> Result<Self> {
-        let interrupts = Interrupts::watch(started, setup.limits.walltime, choice.grace())?;
+    pub fn start(setup: &Setup, folder: &Folder, control: &Control) -> Result<Self> {
+        let choice = &setup.executor;
+        let walltime = setup
+            .limits
+            .walltime
+            .map(|limit| control.keep_to(limit, choice.grace()))
+            .transpose()?;
         let mut models = setup.launches()?;
         offer_adapter(folder, [&mut models.high].into_iter().chain(&mut models.low))?;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-        let runtime = runtime
+        let observer = control.observer.clone();
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .on_thread_start(move || observer.listen_to_thread())
+            .enable_all()
+            .build()
             .map_err(|error| Error::Failed(format!("cannot start the coordinator: {error}")))?;
         let executor =
             runtime.block_on(async { choice.start(models, &folder.executor_state()) })?;
-        Ok(Self { runtime, executor: Some(executor), interrupts })
+        Ok(Self {
+            runtime,
+            executor: Some(executor),
+            switch: control.switch.clone(),
+            _walltime: walltime,
+        })
     }
 
     pub fn executor(&self) -> Option<&Executor> {
@@ -47,14 +53,14 @@ impl Runner {
 
     /// Runs what is left of a batch. An interruption is an error, with every finished run journaled.
     pub fn run(&mut self, batch: &Arc<BatchRuns>) -> Result<Outcomes> {
-        self.interrupts.check()?;
+        self.switch.check()?;
         let pending = batch.pending();
         if let (Some(executor), false) = (&mut self.executor, pending.is_empty()) {
             let host: Arc<dyn Host> = Arc::<BatchRuns>::clone(batch);
-            self.runtime.block_on(executor.run(pending, host, self.interrupts.stop.clone()))?;
+            self.runtime.block_on(executor.run(pending, host, self.switch.orders()))?;
         }
         // An analysis may be long, and the journal has all that it needs.
-        self.interrupts.check()?;
+        self.switch.check()?;
         batch.take_outcomes().ok_or_else(|| {
             Error::Failed("the executor left runs unfinished; run the same command again".into())
         })
@@ -64,8 +70,7 @@ impl Runner {
 impl Drop for Runner {
     fn drop(&mut self) {
         if let Some(executor) = self.executor.take() {
-            self.runtime.block_on(executor.close(self.interrupts.stop.clone()));
+            self.runtime.block_on(executor.close(self.switch.orders()));
         }
-        super::DISPLAY.get().inspect(|show| show(None));
     }
 }

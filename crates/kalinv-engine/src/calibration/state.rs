@@ -1,20 +1,24 @@
 //! A calibration that this process holds: its next batch, and what a batch's outcomes lead to.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use kalinv_core::{Inversion, Outcomes};
+use kalinv_exec::log;
 
 use super::adopt::{Role, adopt};
 use super::failure_report::explain;
-use super::{Activity, BatchRuns, Ledger, Place};
-use crate::config::Setup;
+use super::{Activity, BatchRuns, Control, Ledger, Place};
+use crate::config::{Invocation, Overrides, Setup};
 use crate::error::{Error, Result};
-use crate::output::{CalibrationResult, Status, number};
+use crate::event::Event;
+use crate::output::{CalibrationResult, Status};
 use crate::store::checkpoint::Checkpoint;
-use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Record};
+use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record};
 
 pub struct Calibration {
     pub place: Place,
+    pub(super) control: Control,
     /// Runs ahead of the newest checkpoint on disk by the batches of the current iteration.
     state: Checkpoint,
     current: Iteration,
@@ -41,8 +45,34 @@ struct Iteration {
 }
 
 impl Calibration {
-    /// Starts the calibration in the folder, or takes it up where it was. `fresh` is its start.
-    pub fn open(mut setup: Setup, fresh: Inversion, folder: Folder, role: Role) -> Result<Self> {
+    /// Starts the calibration in `out`, or takes it up where it was. Makes no folder unless the
+    /// config is sound.
+    pub fn start(invocation: Invocation, out: &Path, role: Role, control: Control) -> Result<Self> {
+        let (setup, fresh) = Setup::load(invocation)?;
+        if role != Role::ByHand {
+            setup.launches()?;
+        }
+        Self::open(setup, fresh, Folder::claim(out)?, role, control)
+    }
+
+    /// Takes up the calibration in a folder, with its config as that now stands, and with
+    /// `overrides` on top of those that it was last run with.
+    pub fn resume(path: &Path, overrides: Overrides, role: Role, control: Control) -> Result<Self> {
+        let folder = Folder::existing(path)?;
+        let mut invocation = Manifest::invocation(&folder)?;
+        invocation.overrides.add(overrides);
+        let (setup, fresh) = Setup::load(invocation)?;
+        Self::open(setup, fresh, folder, role, control)
+    }
+
+    /// `fresh` is the method at its start.
+    fn open(
+        mut setup: Setup,
+        fresh: Inversion,
+        folder: Folder,
+        role: Role,
+        control: Control,
+    ) -> Result<Self> {
         let lock = Lock::take(&folder)?;
         let newest = Checkpoint::newest(&folder)?;
         let finished = newest.as_ref().map_or(0, |state| state.inversion.iterations());
@@ -59,15 +89,15 @@ impl Calibration {
         let ledger = Arc::new(Ledger::open(&folder, state.journal_offset)?);
         let (replay_until, seed) = (ledger.latest_iteration(), setup.settings.seed);
         if state.inversion.iterations() > 0 || replay_until > 0 {
-            tracing::info!(
+            log::note(format!(
                 "resuming {} after iteration {}",
                 folder.name().display(),
                 state.inversion.iterations()
-            );
+            ));
         }
-        let activity = Activity::start(&folder, state.tally.clone());
+        let activity = Activity::start(&folder, state.tally.clone(), &control.observer);
         let place = Place { setup: Arc::new(setup), folder, ledger, activity, id, seed };
-        Ok(Self { place, state, current: Iteration::default(), replay_until, _lock: lock })
+        Ok(Self { place, control, state, current: Iteration::default(), replay_until, _lock: lock })
     }
 
     pub fn inversion(&self) -> &Inversion {
@@ -203,11 +233,12 @@ impl Calibration {
         }
         self.state.write(folder)?;
         result.write(folder)?;
-        tracing::info!(
-            "iteration {iteration}: misfit {}, change {} sd, {model_runs} runs so far",
-            number::brief(misfit),
-            number::brief(change)
-        );
+        self.control.observer.tell(Event::IterationFinished {
+            iteration,
+            misfit,
+            change,
+            model_runs,
+        });
         Ok(())
     }
 

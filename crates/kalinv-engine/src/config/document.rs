@@ -1,9 +1,6 @@
 //! The config's text with `--set` applied, as a tree that remembers where each value stands.
 
-use std::fs::{self, File};
-use std::io::Read;
 use std::ops::Range;
-use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::Deserialize;
@@ -11,8 +8,8 @@ use toml::Spanned;
 use toml::de::DeTable;
 
 use super::hints::{in_plain_words, syntax_hint};
+use super::invocation::Invocation;
 use super::key::Key;
-use super::limits::CONFIG_BYTES;
 use super::overrides::{as_toml, merge};
 use super::root::{Config, schema};
 use super::spelling;
@@ -25,43 +22,53 @@ pub struct Mistake {
 }
 
 /// The file, or one `--set`.
-struct Part {
+pub struct Part {
     name: String,
-    text: &'static str,
-    /// Spans count on from one part to the next, so that a span alone says where a value came from.
+    /// After `offset` blanks. Spans count on from one part to the next, so that a span alone says
+    /// where a value came from.
+    padded: String,
     offset: usize,
+    /// The number of parts in the key of a `--set`.
+    depth: usize,
 }
 
-pub struct Document {
-    parts: Vec<Part>,
-    tree: DeTable<'static>,
-}
-
-impl Document {
-    pub fn read(file: &Path, overrides: &[String]) -> Result<Self> {
-        let mut document = Self { parts: Vec::new(), tree: DeTable::new() };
-        let schema = schema();
-        document.tree = document.parse(file.display().to_string(), read_text(file)?, &schema)?;
-        for assignment in overrides {
+impl Part {
+    /// The config, then each `--set`.
+    pub fn read_all(invocation: &Invocation) -> Result<Vec<Self>> {
+        let name = invocation.config.display().to_string();
+        let mut parts = vec![Self { name, padded: invocation.read()?, offset: 0, depth: 0 }];
+        for assignment in &invocation.overrides.assignments {
             let (line, depth) = as_toml(assignment)?;
-            let tree = document.parse("--set".into(), line, &schema)?;
-            merge(&mut document.tree, tree, depth);
+            let offset = parts.last().map_or(0, |part| part.padded.len() + 1);
+            let padded = " ".repeat(offset) + &line;
+            parts.push(Self { name: "--set".into(), padded, offset, depth });
+        }
+        Ok(parts)
+    }
+
+    fn text(&self) -> &str {
+        &self.padded[self.offset..]
+    }
+}
+
+pub struct Document<'a> {
+    parts: &'a [Part],
+    tree: DeTable<'a>,
+}
+
+impl<'a> Document<'a> {
+    pub fn new(parts: &'a [Part]) -> Result<Self> {
+        let (mut document, schema) = (Self { parts, tree: DeTable::new() }, schema());
+        for part in parts {
+            let tree = document.parse(&part.padded, &schema)?;
+            merge(&mut document.tree, tree, part.depth);
         }
         Ok(document)
     }
 
-    fn parse(
-        &mut self,
-        name: String,
-        text: String,
-        schema: &serde_json::Value,
-    ) -> Result<DeTable<'static>> {
-        let offset = self.parts.last().map_or(0, |part| part.offset + part.text.len() + 1);
-        // The tree borrows from the text, and a process reads one config.
-        let padded: &'static str = (" ".repeat(offset) + &text).leak();
-        self.parts.push(Part { name, text: &padded[offset..], offset });
+    fn parse(&self, text: &'a str, schema: &serde_json::Value) -> Result<DeTable<'a>> {
         let mut tree =
-            DeTable::parse(padded).map_err(|error| self.syntax_error(padded, &error))?.into_inner();
+            DeTable::parse(text).map_err(|error| self.syntax_error(text, &error))?.into_inner();
         spelling::correct(&mut tree, schema)
             .map_err(|mistake| self.render(Some(mistake.span), &mistake.message))?;
         Ok(tree)
@@ -88,7 +95,7 @@ impl Document {
         })
     }
 
-    pub fn tree(&self) -> &DeTable<'static> {
+    pub fn tree(&self) -> &DeTable<'a> {
         &self.tree
     }
 
@@ -109,15 +116,15 @@ impl Document {
     fn render(&self, span: Option<Range<usize>>, message: &str) -> Error {
         let place = span.filter(|span| span.end > 0).and_then(|span| {
             let part = self.parts.iter().rfind(|part| part.offset <= span.start)?;
-            let span = span.start - part.offset..(span.end - part.offset).min(part.text.len());
+            let span = span.start - part.offset..(span.end - part.offset).min(part.text().len());
             // A list of thousands of lines is shown by its first.
-            let first_line = part.text.get(span.clone())?.lines().next().unwrap_or_default();
+            let first_line = part.text().get(span.clone())?.lines().next().unwrap_or_default();
             Some((part, span.start..span.start + first_line.len()))
         });
         let Some((part, span)) = place else {
             return Error::Input(format!("{}: {message}", self.parts[0].name));
         };
-        let snippet = Snippet::source(part.text)
+        let snippet = Snippet::source(part.text())
             .path(&part.name)
             .annotation(AnnotationKind::Primary.span(span));
         let excerpt = Renderer::plain().render(&[Group::with_level(Level::ERROR).element(snippet)]);
@@ -132,25 +139,4 @@ fn key_at(table: &DeTable, path: &Key, span: &Range<usize>) -> Option<Key> {
         let inner = value.get_ref().as_table().and_then(|inner| key_at(inner, &key, span));
         inner.or_else(|| value.span().contains(&span.start).then_some(key))
     })
-}
-
-fn read_text(file: &Path) -> Result<String> {
-    let name = file.display();
-    if fs::metadata(file).is_ok_and(|metadata| !metadata.is_file()) {
-        return Err(Error::Input(format!(
-            "{name} is not a config file. Name a TOML file such as {}, or carry on a calibration's folder with `kalinv resume`",
-            file.join("kalinv.toml").display()
-        )));
-    }
-    let mut bytes = Vec::new();
-    File::open(file).and_then(|opened| opened.take(CONFIG_BYTES + 1).read_to_end(&mut bytes)).map_err(|error| {
-        Error::Input(format!("cannot read the config {name}: {error}. Check the path, or write one with `kalinv init`"))
-    })?;
-    if bytes.len() as u64 > CONFIG_BYTES {
-        return Err(Error::Input(format!(
-            "{name} is over the limit of {} MiB for a config. Move long lists to files, as values = {{ file = \"data.csv\" }}",
-            CONFIG_BYTES >> 20
-        )));
-    }
-    kalinv_data::decode_text(&bytes, file).map_err(|error| Error::Input(error.to_string()))
 }

@@ -15,7 +15,7 @@ use super::source::Source;
 use crate::error::{Error, Result};
 
 pub struct Loader<'a> {
-    document: &'a Document,
+    document: &'a Document<'a>,
     /// The config's folder, as an absolute path.
     pub base: &'a Path,
     /// A digest of every source that was read, so that an edited file is noticed on resume.
@@ -23,7 +23,7 @@ pub struct Loader<'a> {
 }
 
 impl<'a> Loader<'a> {
-    pub fn new(document: &'a Document, base: &'a Path) -> Self {
+    pub fn new(document: &'a Document<'a>, base: &'a Path) -> Self {
         Self { document, base, contents: RefCell::default() }
     }
 

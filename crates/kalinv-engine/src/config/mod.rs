@@ -5,6 +5,7 @@ mod document;
 mod duration;
 pub mod executor;
 mod hints;
+mod invocation;
 mod key;
 mod limits;
 mod loader;
@@ -21,6 +22,8 @@ pub mod staging;
 mod stop;
 
 pub use definition::Definition;
+pub use invocation::Invocation;
+pub use overrides::Overrides;
 pub use parameters::Layout;
 pub use root::{Keep, schema};
-pub use setup::{Invocation, Setup};
+pub use setup::Setup;

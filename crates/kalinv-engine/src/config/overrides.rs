@@ -1,9 +1,33 @@
-//! `--set key=value`.
+//! `--set key=value` and `--jobs`.
 
+use kalinv_exec::log;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Result};
+
+/// Changes to a config from its caller.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    /// Each `key=value`.
+    pub assignments: Vec<String>,
+    pub jobs: Option<usize>,
+}
+
+impl Overrides {
+    /// Puts `later` on top, and logs which of the earlier assignments still hold.
+    pub fn add(&mut self, later: Self) {
+        let key =
+            |assignment: &str| assignment.split('=').next().unwrap_or_default().trim().to_owned();
+        self.assignments
+            .retain(|own| !later.assignments.iter().any(|other| key(other) == key(own)));
+        for assignment in &self.assignments {
+            log::note(format!("with --set {assignment}, as before"));
+        }
+        self.assignments.extend(later.assignments);
+        self.jobs = later.jobs.or(self.jobs);
+    }
+}
 
 /// One `--set` as a line of TOML, and the number of parts in its key.
 pub fn as_toml(assignment: &str) -> Result<(String, usize)> {
@@ -30,7 +54,7 @@ pub fn as_toml(assignment: &str) -> Result<(String, usize)> {
 }
 
 /// Puts the value of a key of `depth` parts in the place of whatever `base` has there.
-pub fn merge(base: &mut DeTable<'static>, addition: DeTable<'static>, depth: usize) {
+pub fn merge<'a>(base: &mut DeTable<'a>, addition: DeTable<'a>, depth: usize) {
     for (key, value) in addition {
         let span = value.span();
         match (base.get_mut(&key).map(Spanned::get_mut), value.into_inner()) {

@@ -1,15 +1,14 @@
 //! A config with every file read and every value checked.
 
-use std::path::{self, PathBuf};
-
 use kalinv_core::{Inversion, Problem, Settings};
 use kalinv_data::Wanted;
 use kalinv_exec::Models;
 use kalinv_protocol::{PROTOCOL, Request};
 
 use super::definition::Definition;
-use super::document::Document;
+use super::document::{Document, Part};
 use super::executor::ExecutorChoice;
+use super::invocation::Invocation;
 use super::key::Key;
 use super::loader::Loader;
 use super::method::Coordinates;
@@ -18,23 +17,7 @@ use super::parameters::Layout;
 use super::root::Keep;
 use super::stop::Limits;
 use super::{limits, observations, parameters};
-use crate::error::{Error, IoContext, Result};
-
-/// A config, and what the command line adds to it.
-#[derive(Clone, Debug)]
-pub struct Invocation {
-    pub config: PathBuf,
-    /// Each `--set`.
-    pub overrides: Vec<String>,
-    pub jobs: Option<usize>,
-}
-
-impl Invocation {
-    /// `<config stem>.<extension>` beside the config.
-    pub fn folder_beside(&self, extension: &str) -> PathBuf {
-        self.config.with_extension(extension)
-    }
-}
+use crate::error::{Error, Result};
 
 #[derive(Debug)]
 pub struct Setup {
@@ -56,14 +39,14 @@ pub struct Setup {
 impl Setup {
     /// Also gives the inversion at its start, since starting it is what checks the method.
     pub fn load(invocation: Invocation) -> Result<(Self, Inversion)> {
-        let document = Document::read(&invocation.config, &invocation.overrides)?;
+        let parts = Part::read_all(&invocation)?;
+        let document = Document::new(&parts)?;
         let config = document.config()?;
-        let mut base = path::absolute(&invocation.config).to("find", &invocation.config)?;
-        base.pop();
+        let base = invocation.base()?;
         let loader = Loader::new(&document, &base);
 
         let limits = config.stop.resolve(&loader, config.method.name())?;
-        let executor = config.executor.resolve(&loader, invocation.jobs)?;
+        let executor = config.executor.resolve(&loader, invocation.overrides.jobs)?;
         let parameters = parameters::resolve(&config.parameters, &loader)?;
         let observations = observations::resolve(&config.observations, &loader)?;
         let problem = Problem::new(parameters.calibrated, observations.data)

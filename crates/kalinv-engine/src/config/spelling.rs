@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 use super::document::Mistake;
 use super::key::Key;
 
-pub fn correct(tree: &mut DeTable<'static>, root: &Schema) -> Result<(), Mistake> {
+pub fn correct(tree: &mut DeTable<'_>, root: &Schema) -> Result<(), Mistake> {
     Speller { root }.table(tree, root, &Key::default())
 }
 
@@ -42,7 +42,7 @@ impl<'a> Speller<'a> {
 
     fn table(
         &self,
-        table: &mut DeTable<'static>,
+        table: &mut DeTable<'_>,
         schema: &'a Schema,
         path: &Key,
     ) -> Result<(), Mistake> {
@@ -81,7 +81,7 @@ impl<'a> Speller<'a> {
 
     fn value(
         &self,
-        value: &mut Spanned<DeValue<'static>>,
+        value: &mut Spanned<DeValue<'_>>,
         schema: &'a Schema,
         path: &Key,
     ) -> Result<(), Mistake> {

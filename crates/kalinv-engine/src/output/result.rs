@@ -24,14 +24,22 @@ const RESULT_FORMAT: u32 = 1;
 const LARGEST_COVARIANCE: usize = 1000;
 const FACTOR_FILE: &str = "latent_factor.npy";
 
+/// How a calibration stands: `status` in `result.json`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Status {
+    /// It is at work, or awaits `kalinv tell`.
     Running,
+    /// It needs no more iterations.
     Converged,
+    /// It has reached `[stop] max_iterations`.
     MaxIterations,
+    /// Its next batch would pass `[stop] max_model_runs`.
     MaxModelRuns,
+    /// It was stopped or killed, and can be resumed.
     Interrupted,
+    /// The model or the machine failed. It can be resumed once that is mended.
     Failed,
 }
 
@@ -187,6 +195,11 @@ impl CalibrationResult {
     /// In the order of the calibrated parameters.
     pub fn summaries(&self) -> &[Summary] {
         &self.summaries
+    }
+
+    /// The same, with the parameters' names.
+    pub fn named_summaries(&self) -> impl ExactSizeIterator<Item = (&str, &Summary)> {
+        self.parameters.keys().map(String::as_str).zip(&self.summaries)
     }
 
     /// The verification, if it replaces the estimate.

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use kalinv_core::Inversion;
+use kalinv_exec::log;
 use serde::{Deserialize, Serialize};
 
 use super::{Folder, Tally, read_sealed, write_sealed};
@@ -43,10 +44,10 @@ impl Checkpoint {
             let path = path(folder, iteration);
             match read_sealed(&path)? {
                 Some(checkpoint) => return Ok(Some(checkpoint)),
-                None => tracing::warn!(
+                None => log::warn(format!(
                     "{} is damaged; falling back to an earlier state and the journal",
                     path.display()
-                ),
+                )),
             }
         }
         Ok(None)

@@ -18,6 +18,9 @@ pub struct Folder {
 }
 
 impl Folder {
+    /// The text of a config that was held in memory.
+    pub const KEPT_CONFIG: &str = "config.toml";
+
     /// Touches nothing.
     pub fn at(path: &Path) -> Result<Self> {
         let root = fs::canonicalize(path).or_else(|_| path::absolute(path));

@@ -4,6 +4,8 @@ use std::fs::{self, File, TryLockError};
 use std::os::unix::fs::FileExt;
 use std::time::{Duration, SystemTime};
 
+use kalinv_exec::log;
+
 use super::Folder;
 use crate::error::{Error, IoContext, Result};
 
@@ -34,16 +36,16 @@ impl Lock {
                 Ok(()) => break,
                 Err(TryLockError::WouldBlock) if remaining > 0 => std::thread::sleep(PAUSE),
                 Err(TryLockError::WouldBlock) => {
-                    return Err(Error::Input(format!(
+                    return Err(Error::InUse(format!(
                         "{} is in use by {}. Wait for it or stop it; `kalinv status` shows how far it is",
                         folder.name().display(),
                         Self::holder(folder).unwrap_or_else(|| "another kalinv".into())
                     )));
                 }
                 Err(TryLockError::Error(error)) => {
-                    tracing::warn!(
+                    log::warn(format!(
                         "this file system cannot lock ({error}); do not start a second kalinv on this folder"
-                    );
+                    ));
                     break;
                 }
             }

@@ -4,11 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use kalinv_core::Problem;
+use kalinv_exec::log;
 use serde::{Deserialize, Serialize};
 
 use super::durable::{Survives, replace_json};
 use super::{FORMAT, Folder, read_sealed, write_sealed};
-use crate::config::{Definition, Invocation, Layout, Setup};
+use crate::config::{Definition, Invocation, Layout, Overrides, Setup};
 use crate::error::{Error, Result};
 
 /// `kalinv.json`: how to find the config again.
@@ -21,6 +22,10 @@ pub struct Manifest {
     config: String,
     /// For when the folder is moved alone.
     absolute_config: String,
+    /// Whether the config was held in memory. The folder then has its text, and the two paths above
+    /// name the folder that its own paths start from.
+    #[serde(default)]
+    config_is_kept: bool,
     overrides: Vec<String>,
     jobs: Option<usize>,
     /// Whether `ask` and `tell` drive it.
@@ -40,28 +45,26 @@ impl Manifest {
         id: u64,
         by_hand: bool,
         model_changed_after: Option<u64>,
-    ) -> Self {
-        let Invocation { config, overrides, jobs } = &setup.invocation;
+    ) -> Result<Self> {
+        let Invocation { config, base, overrides, .. } = &setup.invocation;
         // The config itself may be a link, and its paths start where the link is.
-        let mut absolute = std::path::absolute(config).unwrap_or_else(|_| config.clone());
-        if let (Some(Ok(parent)), Some(name)) =
-            (absolute.parent().map(fs::canonicalize), absolute.file_name())
-        {
-            absolute = parent.join(name);
-        }
-        Self {
+        let mut absolute = setup.invocation.base()?;
+        absolute = fs::canonicalize(&absolute).unwrap_or(absolute);
+        absolute.extend(config.file_name().filter(|_| base.is_none()));
+        Ok(Self {
             format: FORMAT,
             id,
             config: relative_to(folder.root(), &absolute).to_string_lossy().into_owned(),
             absolute_config: absolute.to_string_lossy().into_owned(),
-            overrides: overrides.clone(),
-            jobs: *jobs,
+            config_is_kept: base.is_some(),
+            overrides: overrides.assignments.clone(),
+            jobs: overrides.jobs,
             by_hand,
             model_changed_after,
             tolerance: setup.limits.tolerance,
             definition: setup.definition.clone(),
             model: setup.model_definition.clone(),
-        }
+        })
     }
 
     /// `None` if it is absent or damaged.
@@ -96,6 +99,13 @@ impl Manifest {
                 beside.push(part);
             }
         }
+        let overrides = Overrides { assignments: manifest.overrides, jobs: manifest.jobs };
+        if manifest.config_is_kept {
+            // Almost any relative path leads to some folder, so that is only the second choice.
+            let base = Some(PathBuf::from(manifest.absolute_config)).filter(|base| base.is_dir());
+            let config = folder.name().join(Folder::KEPT_CONFIG);
+            return Ok(Invocation { config, text: None, base: base.or(Some(beside)), overrides });
+        }
         let config = [beside, PathBuf::from(&manifest.absolute_config)]
             .into_iter()
             .find(|path| path.is_file());
@@ -104,13 +114,13 @@ impl Manifest {
         })?;
         let original = Path::new(&manifest.absolute_config);
         if original.is_file() && fs::canonicalize(original).ok() != fs::canonicalize(&config).ok() {
-            tracing::warn!(
+            log::warn(format!(
                 "{name} was moved or copied, and now goes with {}. To keep to {}, stop and use `kalinv run` with that config and --out",
                 config.display(),
                 original.display()
-            );
+            ));
         }
-        Ok(Invocation { config, overrides: manifest.overrides, jobs: manifest.jobs })
+        Ok(Invocation::of_file(config, overrides))
     }
 }
 

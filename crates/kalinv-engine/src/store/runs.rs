@@ -5,6 +5,7 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use kalinv_exec::log;
 use kalinv_protocol::Fidelity;
 
 use super::{Folder, RunId};
@@ -97,7 +98,7 @@ fn remove_attempts(iteration: &Path, unwanted: &dyn Fn(&Path) -> bool) {
             && unwanted(&path)
             && let Err(error) = fs::remove_dir_all(&path)
         {
-            tracing::warn!("cannot remove {}: {error}", path.display());
+            log::warn(format!("cannot remove {}: {error}", path.display()));
         }
     }
     // Fails, as it should, if anything is left.

@@ -26,7 +26,7 @@ pub(super) fn start(program: &Program, context: &Context) -> Result<Group, Start
 pub(super) async fn supervise(mut group: Group, context: &Context) -> Option<Ending> {
     let interruption = tokio::select! {
         biased;
-        ending = group.ended() => return Some(ending),
+        ending = group.ended_promptly(&context.shared.spare_files) => return Some(ending),
         interruption = context.interruption() => interruption,
     };
     // It may have ended by itself, with the news still on its way.

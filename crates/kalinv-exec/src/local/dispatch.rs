@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use kalinv_protocol::Fidelity;
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
 use super::allocation::{self, Allocation};
@@ -14,7 +14,7 @@ use super::run::{Shared, joined};
 use super::runner::{Runnable, Runner};
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
-use super::{files, group};
+use super::{files, signals};
 use crate::{Attempt, Error, Host, Launch, Model, Models, Stop};
 
 /// How runs share this machine, or this Slurm allocation.
@@ -32,6 +32,7 @@ pub struct Settings {
 pub struct Local {
     models: Arc<Models<Runnable>>,
     slots: usize,
+    spare_files: usize,
     grace: Duration,
     watchdog: Arc<Watchdog>,
 }
@@ -55,7 +56,7 @@ impl Local {
         let open_files = models.iter().map(|model| model.runner.open_files()).sum();
         let slots =
             files::slots_within_limit(settings.jobs.unwrap_or_else(cores).max(1), open_files);
-        group::unblock_signals();
+        signals::check_exits_are_kept()?;
         let watchdog = Watchdog::start().map_err(|error| {
             Error::System(format!(
                 "cannot start kalinv's watchdog process: {error}. Check `ulimit -u`"
@@ -64,6 +65,7 @@ impl Local {
         Ok(Self {
             models: Arc::new(models),
             slots,
+            spare_files: files::spare(slots, open_files),
             grace: settings.grace,
             watchdog: Arc::new(watchdog),
         })
@@ -95,6 +97,7 @@ impl Local {
             stop: StopSignal(halt.subscribe()),
             grace: self.grace,
             watchdog: Arc::clone(&self.watchdog),
+            spare_files: Semaphore::new(self.spare_files.min(Semaphore::MAX_PERMITS)),
         };
         let queue = Queue::new(attempts, self.slots, widths);
         let lanes = Lanes::new(queue, Arc::clone(&self.models), shared);

@@ -3,14 +3,17 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use kalinv_protocol::{STDERR_FILE, STDOUT_FILE};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use crate::Error;
+use crate::{Error, log};
 
 /// Descriptors kept for the store, and for the runs being started or recorded.
 const RESERVE: u64 = 200;
+
+static MAY_RAISE_LIMIT: AtomicBool = AtomicBool::new(false);
 
 /// Opens a log for appending, so that a model that also opens it by name overwrites nothing.
 pub(super) fn open_log(path: &Path) -> io::Result<File> {
@@ -31,22 +34,39 @@ pub(super) fn file_error(folder: &Path, error: &io::Error) -> Error {
     ))
 }
 
+/// Lets executors raise the limit on open files. That limit is the whole process's, so only a
+/// `main` should call this.
+pub fn allow_raising_file_limit() {
+    MAY_RAISE_LIMIT.store(true, Ordering::Relaxed);
+}
+
 /// As many of `slots` as the limit on open files allows, raised if need be and if possible.
 pub(super) fn slots_within_limit(slots: usize, files_per_slot: usize) -> usize {
-    let needed = (slots.saturating_mul(files_per_slot) as u64).saturating_add(RESERVE);
+    let needed = needed(slots, files_per_slot);
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let Some(soft) = current.filter(|&soft| files_per_slot > 0 && soft < needed) else {
         return slots;
     };
     let wanted = maximum.map_or(needed, |hard| hard.min(needed));
-    let raised = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
-    let limit = if raised.is_ok() { wanted } else { soft };
+    let is_raised = MAY_RAISE_LIMIT.load(Ordering::Relaxed)
+        && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum }).is_ok();
+    let (limit, option) = if is_raised { (wanted, "-Hn") } else { (soft, "-n") };
     let allowed = (limit.saturating_sub(RESERVE) as usize / files_per_slot).clamp(1, slots);
     if allowed < slots {
-        tracing::warn!(
+        log::warn(format!(
             "using {allowed} slots of {slots}: all of them need {needed} open files, and \
-             `ulimit -Hn` allows {limit}"
-        );
+             `ulimit {option}` allows {limit}"
+        ));
     }
     allowed
+}
+
+/// The descriptors that the slots can use beyond their needs. Most are left to the host program.
+pub(super) fn spare(slots: usize, files_per_slot: usize) -> usize {
+    let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    (limit.saturating_sub(needed(slots, files_per_slot)) / 4).min(slots as u64) as usize
+}
+
+fn needed(slots: usize, files_per_slot: usize) -> u64 {
+    (slots.saturating_mul(files_per_slot) as u64).saturating_add(RESERVE)
 }

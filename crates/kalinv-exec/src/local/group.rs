@@ -4,21 +4,17 @@ use std::io;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{
     Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid,
 };
-use tokio::signal::unix::{self, SignalKind};
+use tokio::sync::Semaphore;
 
-use super::process_table;
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
+use super::{exit, process_table, signals};
 use crate::{Ending, Stop};
-
-/// The signals by which a terminal, a scheduler or a shutdown ends every process of a job.
-pub(super) const STOP_SIGNALS: [i32; 6] =
-    [libc::SIGTERM, libc::SIGINT, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2];
 
 /// How long to wait for a killed leader, which may be stuck on a dead file server.
 const PATIENCE_AFTER_KILL: Duration = Duration::from_secs(5);
@@ -30,18 +26,17 @@ const LONGEST_POLL: Duration = Duration::from_millis(200);
 /// process, so a signal to the group never reaches a stranger.
 pub(super) struct Group {
     leader: Child,
-    /// SIGCHLD takes no file descriptor per run, and works on every kernel.
-    child_exits: unix::Signal,
+    born: Instant,
     watchdog: Arc<Watchdog>,
 }
 
 impl Group {
     /// Starts the command as the leader of a new group. Blocks until it has been executed.
     pub fn spawn(mut command: Command, watchdog: &Arc<Watchdog>) -> io::Result<Self> {
-        let child_exits = unix::signal(SignalKind::child())?;
+        signals::start_unblocked(&mut command);
         watchdog.mark(command.process_group(0));
         let leader = spawn_when_not_busy(&mut command)?;
-        let group = Self { leader, child_exits, watchdog: Arc::clone(watchdog) };
+        let group = Self { leader, born: Instant::now(), watchdog: Arc::clone(watchdog) };
         watchdog.watch(group.id());
         Ok(group)
     }
@@ -68,20 +63,25 @@ impl Group {
 
     /// Blocks until the leader ends, for at most `patience`. Only Linux 5.3 and later can wait so.
     pub fn ending_within(&self, patience: Duration) -> Option<Ending> {
-        #[cfg(target_os = "linux")]
-        wait_for_exit(self.id(), patience);
-        #[cfg(not(target_os = "linux"))]
-        let _ = patience;
+        exit::block_on(self.id(), patience);
         self.ending()
     }
 
+    /// Waits for the leader to end, and sees that at once if there is a descriptor to spare.
+    pub async fn ended_promptly(&self, spare_files: &Semaphore) -> Ending {
+        if let Ok(_permit) = spare_files.try_acquire() {
+            exit::wait_for(self.id()).await;
+        }
+        self.ended().await
+    }
+
     /// Waits for the leader to end.
-    pub async fn ended(&mut self) -> Ending {
+    pub async fn ended(&self) -> Ending {
         loop {
             if let Some(ending) = self.ending() {
                 return ending;
             }
-            self.child_exits.recv().await;
+            exit::pause(self.born).await;
         }
     }
 
@@ -130,25 +130,11 @@ impl Drop for Group {
     fn drop(&mut self) {
         self.kill();
         self.watchdog.forget(self.id());
-        let _ = self.leader.try_wait();
-    }
-}
-
-#[cfg(target_os = "linux")]
-fn wait_for_exit(child: Pid, patience: Duration) {
-    use rustix::event::{PollFd, PollFlags, poll};
-    use rustix::process::{PidfdFlags, pidfd_open};
-
-    let Ok(exit) = pidfd_open(child, PidfdFlags::empty()) else { return };
-    let deadline = std::time::Instant::now() + patience;
-    loop {
-        let left = deadline.saturating_duration_since(std::time::Instant::now());
-        let Ok(left) = left.try_into() else { return };
-        // Any other run's SIGCHLD may land on this thread.
-        if poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&left))
-            != Err(rustix::io::Errno::INTR)
-        {
-            return;
+        if let Ok(None) = self.leader.try_wait() {
+            // Dying may take long, and a program that goes on must not be left with a zombie.
+            let leader = self.id();
+            let reap = move || waitid(WaitId::Pid(leader), WaitIdOptions::EXITED).is_ok();
+            let _ = std::thread::Builder::new().spawn(reap);
         }
     }
 }
@@ -165,16 +151,4 @@ fn spawn_when_not_busy(command: &mut Command) -> io::Result<Child> {
         }
     }
     command.spawn()
-}
-
-/// Unblocks every signal on this thread, and so on those that it starts.
-///
-/// A mask inherited from kalinv's parent would hide the end of every run, and pass on to the models.
-pub(super) fn unblock_signals() {
-    let mut none = std::mem::MaybeUninit::uninit();
-    // SAFETY: sigemptyset initializes the set, and the old mask is not asked for.
-    unsafe {
-        libc::sigemptyset(none.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_SETMASK, none.as_ptr(), std::ptr::null_mut());
-    }
 }

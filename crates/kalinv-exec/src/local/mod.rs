@@ -3,6 +3,7 @@
 mod allocation;
 mod command;
 mod dispatch;
+mod exit;
 mod files;
 mod group;
 mod lane;
@@ -12,9 +13,11 @@ mod program;
 mod queue;
 mod run;
 mod runner;
+mod signals;
 mod stop;
 mod umbridge;
 mod watchdog;
 
 pub use dispatch::{Local, Settings};
-pub use watchdog::become_watchdog_if_asked;
+pub use files::allow_raising_file_limit;
+pub use signals::is_ignored;

@@ -5,7 +5,7 @@ use std::fs;
 use rustix::process::{Pid, test_kill_process_group};
 
 /// Every process, where the system lists them as Linux does.
-pub(super) fn all() -> Option<impl Iterator<Item = Pid>> {
+fn all() -> Option<impl Iterator<Item = Pid>> {
     if !cfg!(target_os = "linux") {
         return None;
     }

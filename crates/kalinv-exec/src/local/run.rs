@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 
 use super::allocation;
-use super::group::STOP_SIGNALS;
+use super::signals::STOP_SIGNALS;
 use super::stop::{Interruption, StopSignal};
 use super::watchdog::Watchdog;
 use crate::{Attempt, Ending, Error, Host, Stop};
@@ -38,6 +38,8 @@ pub(super) struct Shared {
     pub stop: StopSignal,
     pub grace: Duration,
     pub watchdog: Arc<Watchdog>,
+    /// The descriptors that may be spent on seeing runs end.
+    pub spare_files: Semaphore,
 }
 
 impl StartError {

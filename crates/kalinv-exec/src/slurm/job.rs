@@ -7,7 +7,7 @@ use super::Settings;
 use super::ledger::Submission;
 use super::listing::{Fate, Listed, State};
 use super::record::{Record, Ticket};
-use crate::Attempt;
+use crate::{Attempt, log};
 
 /// One listing may leave a job out, however long it took to come.
 const LISTINGS_TO_VANISH: u32 = 3;
@@ -108,10 +108,10 @@ impl Array {
             {
                 self.reported_stuck = true;
                 let id = self.submission.id.unwrap_or_default();
-                tracing::warn!(
+                log::warn(format!(
                     "Slurm job {id} is pending for the reason {reason}, which waiting will not \
                      clear. Mend it with scontrol, or press Ctrl-C, edit [executor] and resume"
-                );
+                ));
             }
             match (state, recalled.and_then(|recalled| recalled.state(index))) {
                 (Some(State::Over(fate, words)), _) | (None, Some(State::Over(fate, words))) => {

@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::process::excerpt;
-use crate::Error;
+use crate::{Error, log};
 
 /// One call of `sbatch`, made or about to be.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -69,7 +69,10 @@ impl Ledger {
                 Ok(submission) if submission.name == name => submission,
                 // The name is enough to find the jobs, and the tickets say which runs they have.
                 _ => {
-                    tracing::warn!("{} is damaged; looking for its jobs by name", path.display());
+                    log::warn(format!(
+                        "{} is damaged; looking for its jobs by name",
+                        path.display()
+                    ));
                     Submission { name: name.into(), ..self.draft(0, usize::MAX, usize::MAX)? }
                 }
             });

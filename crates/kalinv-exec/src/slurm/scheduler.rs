@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use super::listing::{self, Listing, SACCT_FORMAT, SQUEUE_FORMAT};
 use super::process::{self, Reply};
-use crate::Stop;
+use crate::{Stop, log};
 
 /// After a stop, the time for `sbatch` to finish, so that its array is known and can be cancelled.
 const LAST_CHANCE: Duration = Duration::from_secs(5);
@@ -118,7 +118,7 @@ impl Scheduler {
         self.output(sacct, &|| self.is_stopped())
             .and_then(|text| listing::parse_sacct(&text, &names))
             .unwrap_or_else(|complaint| {
-                tracing::debug!("doing without sacct: {complaint}");
+                log::detail(format!("doing without sacct: {complaint}"));
                 self.may_have_accounting.set(!complaint.contains("disabled"));
                 Listing::new()
             })

@@ -5,12 +5,15 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use kalinv_exec::log;
+
 use super::frame::{HEADER_BYTES, Header, Payload};
 use super::reader::{Entry, Reader};
+use crate::background::Background;
 use crate::error::{Error, IoContext, Result};
 use crate::store::Record;
 use crate::store::durable::sync_parent;
@@ -22,9 +25,11 @@ pub struct Journal {
     path: PathBuf,
     file: Arc<File>,
     length: Mutex<u64>,
-    wake_syncer: SyncSender<()>,
+    /// Whether a record has been written since the thread's last sync.
+    is_dirty: Arc<AtomicBool>,
     /// The kernel reports a failed write-back once, to whichever thread syncs first.
     sync_error: Arc<Mutex<Option<io::Error>>>,
+    _syncer: Background,
 }
 
 impl Journal {
@@ -46,30 +51,27 @@ impl Journal {
             std::iter::from_fn(|| reader.next_entry().transpose()).collect::<Result<Vec<_>>>()?;
         let (end, lost) = reader.extent();
         if lost > 0 {
-            tracing::warn!(
+            log::warn(format!(
                 "{}: {lost} bytes are torn or damaged; carrying on from the whole records",
                 path.display()
-            );
+            ));
             // This also pads a journal that was cut short, so that the checkpoint's offset holds.
             file.set_len(end).to("write", path)?;
         }
 
         let (file, sync_error) = (Arc::new(file), Arc::new(Mutex::new(None)));
-        let (wake_syncer, wakes) = sync_channel(1);
-        let (synced, errors) = (Arc::clone(&file), Arc::clone(&sync_error));
-        let syncer = move || {
-            while wakes.recv().is_ok() {
-                std::thread::sleep(SYNC_INTERVAL);
-                if let Err(error) = synced.sync_data() {
-                    *errors.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
-                }
+        let is_dirty = Arc::new(AtomicBool::new(false));
+        let (synced, errors, dirty) = (file.clone(), sync_error.clone(), is_dirty.clone());
+        let sync = move || {
+            if dirty.swap(false, Ordering::AcqRel)
+                && let Err(error) = synced.sync_data()
+            {
+                *errors.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
             }
         };
-        std::thread::Builder::new().spawn(syncer).to("start a thread for", path)?;
-        Ok((
-            Self { path: path.to_owned(), file, length: Mutex::new(end), wake_syncer, sync_error },
-            entries,
-        ))
+        let _syncer = Background::every(SYNC_INTERVAL, sync).to("start a thread for", path)?;
+        let (path, length) = (path.to_owned(), Mutex::new(end));
+        Ok((Self { path, file, length, is_dirty, sync_error, _syncer }, entries))
     }
 
     pub fn append(&self, record: &Record, numbers: &[&[f64]]) -> Result<()> {
@@ -78,8 +80,7 @@ impl Journal {
         // After a failed write the length stays, so the next record goes over the torn one.
         self.file.write_all_at(&frame, *length).to("write", &self.path)?;
         *length += frame.len() as u64;
-        // A full channel means that a sync is already due.
-        let _ = self.wake_syncer.try_send(());
+        self.is_dirty.store(true, Ordering::Release);
         Ok(())
     }
 

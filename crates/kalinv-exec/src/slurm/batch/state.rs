@@ -12,7 +12,7 @@ use crate::slurm::job::Array;
 use crate::slurm::pacing::{BackOff, Room};
 use crate::slurm::record::Ticket;
 use crate::slurm::scheduler::Scheduler;
-use crate::{Attempt, Error, Host, Stop};
+use crate::{Attempt, Error, Host, Stop, log};
 
 const SHORTEST_REST: Duration = Duration::from_millis(50);
 
@@ -103,7 +103,7 @@ impl<'a> Batch<'a> {
         // Any other array belongs to another batch, which may yet be resumed.
         self.arrays.retain(|array| !array.jobs.is_empty());
         if !self.arrays.is_empty() {
-            tracing::info!("picked up {} runs from Slurm jobs", total - self.waiting.len());
+            log::note(format!("picked up {} runs from Slurm jobs", total - self.waiting.len()));
         }
         for Array { submission, .. } in &mut self.arrays {
             // Queued jobs would look for the folder where it was. Running ones may yet finish.
@@ -115,7 +115,7 @@ impl<'a> Batch<'a> {
                 if !Path::new(&submission.made_in).exists()
                     && let Err(complaint) = self.scheduler.cancel(&submission.name, true)
                 {
-                    tracing::warn!("scancel failed: {complaint}");
+                    log::warn(format!("scancel failed: {complaint}"));
                 }
             }
         }
@@ -166,7 +166,7 @@ impl<'a> Batch<'a> {
     ) -> Result<(), Error> {
         let stuck_for = calls.failing_for().unwrap_or_default().min(self.progressed.elapsed());
         if stuck_for < self.cluster.settings.patience {
-            tracing::warn!("{program} failed, and will be tried again: {complaint}");
+            log::warn(format!("{program} failed, and will be tried again: {complaint}"));
             return Ok(());
         }
         Err(Error::System(format!(
@@ -189,18 +189,18 @@ impl<'a> Batch<'a> {
     /// Cancels the jobs that are left, or says that they carry on.
     fn leave(mut self) {
         let jobs: usize = self.arrays.iter().map(Array::queued).sum();
-        if *self.stop.borrow() == Stop::Cancel {
+        if self.stop.borrow().cancels_jobs() {
             let submissions = self.arrays.iter_mut().map(|array| &mut array.submission);
             match withdraw(submissions, &self.cluster.ledger, &self.scheduler) {
-                Ok(()) if jobs > 0 => tracing::info!("cancelled {jobs} Slurm jobs"),
+                Ok(()) if jobs > 0 => log::note(format!("cancelled {jobs} Slurm jobs")),
                 Ok(()) => {}
-                Err(error) => tracing::warn!("{error}"),
+                Err(error) => log::warn(error.to_string()),
             }
         } else if jobs > 0 {
-            tracing::info!(
+            log::note(format!(
                 "{jobs} Slurm jobs carry on: `kalinv resume` picks them up, and `kalinv cancel` \
                  cancels them"
-            );
+            ));
         }
     }
 }

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use kalinv_protocol::Fidelity;
 
 use super::Batch;
-use crate::Error;
 use crate::slurm::executor::Cluster;
 use crate::slurm::job::Array;
 use crate::slurm::ledger::Submission;
 use crate::slurm::record::Ticket;
 use crate::slurm::scheduler::{Order, Refusal};
 use crate::slurm::script::job_script;
+use crate::{Error, log};
 
 /// A script lists its runs' folders, and Slurm takes 4 MB of script by default.
 const MAX_RUNS_IN_ARRAY: usize = 10_000;
@@ -101,9 +101,9 @@ impl Batch<'_> {
                 ledger.save(&array.submission)?;
                 self.submitting.succeeded();
                 let runs = chosen.len();
-                tracing::info!(
+                log::note(format!(
                     "submitted Slurm array {id}: {runs} {fidelity}-fidelity runs in {jobs} jobs"
-                );
+                ));
             }
             // The array is watched like any other. If it never shows, its runs wait again.
             Err((Refusal::Unsure, complaint)) => {
@@ -140,7 +140,7 @@ impl Batch<'_> {
             }
             // Our own jobs will make room, however long they take.
             Refusal::QueueFull if self.room.refused(refused.jobs, queued) || queued > 0 => {
-                tracing::debug!("submitting in parts, since the queue is full: {complaint}");
+                log::detail(format!("submitting in parts, since the queue is full: {complaint}"));
                 Ok(())
             }
             Refusal::QueueFull | Refusal::Unreachable | Refusal::Unsure => {

@@ -5,19 +5,18 @@ mod console;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 fn main() -> ExitCode {
-    kalinv_exec::local::become_watchdog_if_asked();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     return_large_blocks();
-    let cli = commands::Cli::parse();
-    console::start_log(cli.log_format, cli.quiet);
+    kalinv_exec::local::allow_raising_file_limit();
+    let cli = commands::Cli::read();
+    console::start_log(cli.log_format, cli.log_level());
+    console::observer().listen_to_thread();
     match cli.command.execute() {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            tracing::error!("{error}");
-            ExitCode::from(error.exit_status())
+        Err(exit) => {
+            tracing::error!("{}", exit.message);
+            ExitCode::from(exit.status)
         }
     }
 }

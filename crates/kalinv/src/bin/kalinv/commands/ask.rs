@@ -2,7 +2,8 @@
 
 pub(super) mod handover;
 
-use kalinv_engine::calibration::{Role, offer_adapter};
+use kalinv_engine::calibration::{Calibration, Role, offer_adapter};
+use kalinv_engine::config::Invocation;
 use kalinv_engine::error::Result;
 use kalinv_engine::output::Status;
 use kalinv_exec::Host;
@@ -10,6 +11,7 @@ use serde_json::json;
 
 use self::handover::{Handover, Standing, print_json};
 use super::options::Start;
+use crate::console;
 
 /// Prepare the next runs' folders and list them, for you to launch
 #[derive(clap::Args)]
@@ -24,8 +26,10 @@ pub struct Arguments {
     start: Start,
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
-    let mut calibration = arguments.start.open(Role::ByHand, |_| Ok(()))?;
+pub fn execute(Arguments { start }: Arguments) -> Result<()> {
+    let out = start.out();
+    let invocation = Invocation::of_file(start.config, start.overrides.into());
+    let mut calibration = Calibration::start(invocation, &out, Role::ByHand, console::control())?;
     let Some(handover) = Handover::next(&mut calibration)? else {
         return print_json(&json!({ "done": true, "runs": [] }));
     };

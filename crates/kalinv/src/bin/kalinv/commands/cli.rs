@@ -1,13 +1,14 @@
 //! The command line. Each command's own arguments are beside its code.
 
-use clap::{Parser, Subcommand};
-use kalinv_engine::error::Result;
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser, Subcommand};
+use tracing::Level;
 
 use super::{
     ask, cancel, check, completions, export, init, report, resume, run, schema, status, tell,
     verify,
 };
-use crate::console::LogFormat;
+use crate::console::{Exit, LogFormat};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -27,7 +28,10 @@ pub struct Cli {
     pub command: Command,
     /// Log errors only, and show no progress
     #[arg(long, short, global = true, display_order = 100)]
-    pub quiet: bool,
+    quiet: bool,
+    /// Also log each batch, and each decision of step control
+    #[arg(long, short, global = true, display_order = 100)]
+    verbose: bool,
     /// The form of the log on standard error
     #[arg(
         long,
@@ -57,9 +61,29 @@ pub enum Command {
     Completions(completions::Arguments),
 }
 
+impl Cli {
+    /// clap's own check would miss two flags on either side of the command's name.
+    pub fn read() -> Self {
+        let cli = Self::parse();
+        if cli.quiet && cli.verbose {
+            let message = "the argument '--verbose' cannot be used with '--quiet'";
+            Self::command().error(ErrorKind::ArgumentConflict, message).exit();
+        }
+        cli
+    }
+
+    pub fn log_level(&self) -> Level {
+        match (self.quiet, self.verbose) {
+            (true, _) => Level::ERROR,
+            (_, true) => Level::DEBUG,
+            _ => Level::INFO,
+        }
+    }
+}
+
 impl Command {
-    pub fn execute(self) -> Result<()> {
-        match self {
+    pub fn execute(self) -> Result<(), Exit> {
+        let ended = match self {
             Self::Init(arguments) => init::execute(arguments),
             Self::Status(arguments) => status::execute(arguments),
             Self::Verify(arguments) => verify::execute(arguments),
@@ -68,11 +92,12 @@ impl Command {
             Self::Schema(arguments) => schema::execute(arguments),
             Self::Completions(arguments) => completions::execute(arguments),
             Self::Check(arguments) => check::execute(arguments),
-            Self::Run(arguments) => run::execute(arguments),
-            Self::Resume(arguments) => resume::execute(arguments),
+            Self::Run(arguments) => return run::execute(arguments),
+            Self::Resume(arguments) => return resume::execute(arguments),
             Self::Ask(arguments) => ask::execute(arguments),
             Self::Tell(arguments) => tell::execute(arguments),
             Self::Cancel(arguments) => cancel::execute(arguments),
-        }
+        };
+        Ok(ended?)
     }
 }

@@ -1,12 +1,11 @@
 //! `kalinv resume`.
 
 use std::path::PathBuf;
-use std::time::Instant;
 
-use kalinv_engine::calibration::{Role, calibrate};
-use kalinv_engine::error::Result;
+use kalinv::Calibration;
 
-use super::options::Overrides;
+use super::options::OverrideFlags;
+use crate::console::{self, Exit};
 
 /// Carry on the calibration in a folder
 #[derive(clap::Args)]
@@ -20,11 +19,9 @@ pub struct Arguments {
     /// The calibration's folder
     dir: PathBuf,
     #[command(flatten)]
-    overrides: Overrides,
+    overrides: OverrideFlags,
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
-    let started = Instant::now();
-    let calibration = arguments.overrides.reopen(&arguments.dir, Role::Coordinator)?;
-    crate::console::print(&calibrate(calibration, started)?)
+pub fn execute(Arguments { dir, overrides }: Arguments) -> Result<(), Exit> {
+    console::calibrate(overrides.apply_to(Calibration::resume(dir)))
 }

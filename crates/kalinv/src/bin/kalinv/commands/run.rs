@@ -1,11 +1,9 @@
 //! `kalinv run`.
 
-use std::time::Instant;
-
-use kalinv_engine::calibration::{Role, calibrate};
-use kalinv_engine::error::Result;
+use kalinv::Calibration;
 
 use super::options::Start;
+use crate::console::{self, Exit};
 
 /// Calibrate, or carry on a calibration that was stopped
 #[derive(clap::Args)]
@@ -19,9 +17,7 @@ pub struct Arguments {
     start: Start,
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
-    let started = Instant::now();
-    let calibration =
-        arguments.start.open(Role::Coordinator, |setup| setup.launches().map(drop))?;
-    crate::console::print(&calibrate(calibration, started)?)
+pub fn execute(Arguments { start }: Arguments) -> Result<(), Exit> {
+    let calibration = Calibration::from_file(&start.config, start.out());
+    console::calibrate(start.overrides.apply_to(calibration))
 }

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use kalinv_engine::calibration::{Calibration, Role};
+use kalinv_engine::config::Overrides;
 use kalinv_engine::error::{Error, IoContext, Result};
 use kalinv_exec::{Attempt, Ending, Host, Next};
 use serde_json::{Value, json};
 
 use super::ask::handover::{FAILED_FILE, Handover, Standing, print_json};
-use super::options::Overrides;
+use crate::console;
 
 /// The log names this many missing runs. Standard output has them all.
 const LOGGED_MISSING: usize = 20;
@@ -36,7 +37,12 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let mut calibration = Overrides::default().reopen(&arguments.dir, Role::ByHand)?;
+    let mut calibration = Calibration::resume(
+        &arguments.dir,
+        Overrides::default(),
+        Role::ByHand,
+        console::control(),
+    )?;
     let handover = Handover::next(&mut calibration)?;
     let pending = handover.as_ref().map(|handover| handover.batch.pending()).unwrap_or_default();
     mark_failed(&arguments.failed, &pending)?;

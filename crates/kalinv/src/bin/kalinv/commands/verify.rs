@@ -1,23 +1,12 @@
 //! `kalinv verify`.
 
-use std::fs;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::time::Instant;
 
-use kalinv_core::{Verification, Verifier};
-use kalinv_engine::calibration::{
-    Activity, BatchRuns, Ledger, Place, Role, Runner, conclude, explain, written_status,
-};
-use kalinv_engine::error::{Error, IoContext, Result};
-use kalinv_engine::output::Status;
-use kalinv_engine::store::{StoredVerification, Tally};
+use kalinv_engine::calibration::{Calibration, Role, verify};
+use kalinv_engine::error::Result;
 
-use super::options::Overrides;
+use super::options::OverrideFlags;
 use crate::console;
-
-/// Keeps the models' seeds apart from those of the calibration.
-const SEED_OFFSET: u64 = 1 << 63;
 
 /// Test the answer against the real model, and correct it
 #[derive(clap::Args)]
@@ -33,75 +22,12 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     runs: u32,
     #[command(flatten)]
-    overrides: Overrides,
+    overrides: OverrideFlags,
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
-    let started = Instant::now();
-    let calibration = arguments.overrides.reopen(&arguments.dir, Role::Visitor)?;
-    let (own, inversion, name) =
-        (&calibration.place, calibration.inversion(), arguments.dir.display());
-    let iteration = inversion.iterations();
-    if iteration == 0 {
-        return Err(Error::Input(format!(
-            "{name} has no estimate to verify yet. Carry on with `kalinv resume {name}`"
-        )));
-    }
-    let problem = &own.setup.problem;
-    let made =
-        StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.runs());
-    let runs = made.max(arguments.runs.into());
-    let verifier = Verifier::new(problem, &inversion.estimate(problem), runs as usize, own.seed)
-        .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
-
-    let folder = own.folder.verifying(iteration);
-    fs::create_dir_all(folder.root()).to("create", folder.root())?;
-    let place = Place {
-        setup: Arc::clone(&own.setup),
-        ledger: Arc::new(Ledger::open(&folder, 0)?),
-        activity: Activity::start(&folder, Tally::default()),
-        folder,
-        id: own.id.wrapping_add(iteration),
-        seed: own.seed ^ SEED_OFFSET,
-    };
-    let runner = Runner::start(&own.setup, &own.setup.executor, &own.folder, started)?;
-    let (verification, tally) = sample(verifier, &place, runner, runs)?;
-    StoredVerification { verification, tally }.write(&own.folder, iteration)?;
-    let status =
-        written_status(&own.folder).or(calibration.ending()).unwrap_or(Status::Interrupted);
-    console::print(&conclude(&calibration, status)?)
-}
-
-/// There is no checkpoint: a verification starts over each time, and finds its runs in the journal.
-fn sample(
-    mut verifier: Verifier,
-    place: &Place,
-    mut runner: Runner,
-    runs: u64,
-) -> Result<(Verification, Tally)> {
-    let (problem, mut tally, mut round) = (&place.setup.problem, Tally::default(), 0);
-    while let Some(asked) = verifier.ask() {
-        round += 1;
-        let batch = Arc::new(BatchRuns::new(place.clone(), asked.clone(), round, 0)?);
-        place.activity.begin_batch(
-            round,
-            asked.len(),
-            &batch.pending(),
-            runs.saturating_sub(tally.runs()).div_ceil(asked.len() as u64).saturating_sub(1),
-        );
-        let outcomes = runner.run(&batch)?;
-        let mut attempts = batch.attempts();
-        attempts.iter().for_each(|attempt| tally.add(attempt));
-        attempts.retain(|attempt| attempt.failure.is_some());
-        if let Err(error) = verifier.tell(problem, &outcomes) {
-            place.retry_later(round)?;
-            return Err(Error::Failed(explain(&error.to_string(), &place.folder, &attempts)));
-        }
-        place.close_iteration(round, &attempts)?;
-        tracing::info!("verification: {} of {runs} runs", tally.runs());
-    }
-    let verification = verifier
-        .verification(problem)
-        .ok_or_else(|| Error::Failed("the verification has runs left".into()))?;
-    Ok((verification, tally))
+pub fn execute(Arguments { dir, runs, overrides }: Arguments) -> Result<()> {
+    let conclusion = console::supervise(|control| {
+        verify(&Calibration::resume(&dir, overrides.into(), Role::Visitor, control)?, runs.into())
+    })?;
+    console::print(&conclusion.summary)
 }

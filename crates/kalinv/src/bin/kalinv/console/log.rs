@@ -22,8 +22,8 @@ pub enum LogFormat {
     Json,
 }
 
-pub fn start_log(format: LogFormat, quiet: bool) {
-    let level = if quiet { Level::ERROR } else { Level::INFO };
+/// At the level of errors alone, there is no progress bar either.
+pub fn start_log(format: LogFormat, level: Level) {
     let log = tracing_subscriber::fmt()
         .with_max_level(level)
         .with_writer(|| StandardError)
@@ -33,7 +33,7 @@ pub fn start_log(format: LogFormat, quiet: bool) {
     }
     let on_terminal = io::stderr().is_terminal();
     let colour = on_terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    if on_terminal && !quiet {
+    if on_terminal && level != Level::ERROR {
         progress_bar::enable();
     }
     log.event_format(Lines { colour, timestamps: !on_terminal }).init();

@@ -1,8 +1,14 @@
-//! Standard output for results; standard error for the log and the progress bar.
+//! The process as a terminal sees it: results on standard output, the log and the progress bar on
+//! standard error, signals, and the exit status.
 
+mod events;
+mod exit;
 mod log;
 mod print;
-pub mod progress_bar;
+mod progress_bar;
+mod signals;
 
+pub use events::{calibrate, control, observer, supervise};
+pub use exit::Exit;
 pub use log::{LogFormat, start_log};
 pub use print::{print, write_output};

@@ -3,13 +3,12 @@
 use std::sync::OnceLock;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use kalinv_engine::calibration::ActivityReport;
+use kalinv::Event;
 use kalinv_engine::output::number;
 
 static BAR: OnceLock<ProgressBar> = OnceLock::new();
 
 pub(super) fn enable() {
-    kalinv_engine::calibration::DISPLAY.get_or_init(|| |report| report.map_or_else(clear, show));
     // An empty style draws nothing until there is something to show.
     BAR.get_or_init(|| ProgressBar::no_length().with_style(style("")));
 }
@@ -20,22 +19,22 @@ fn style(template: &str) -> ProgressStyle {
         .progress_chars("=> ")
 }
 
-pub fn show(report: &ActivityReport) {
-    let Some(bar) = BAR.get().filter(|bar| !bar.is_finished() && report.iteration > 0) else {
+pub fn show(event: &Event) {
+    let Some(bar) = BAR.get().filter(|bar| !bar.is_finished()) else { return };
+    let Event::Progress { iteration, queued, running, finished, failed, time_left, .. } = *event
+    else {
         return;
     };
-    let (done, running) = (report.finished + report.failed, report.running.len());
-    let failed =
-        if report.failed > 0 { format!(", {} failed", report.failed) } else { String::new() };
-    let left = report
-        .time_left()
-        .map_or_else(String::new, |time| format!(", about {} left", number::time(time)));
+    let done = finished + failed;
+    let failed = if failed > 0 { format!(", {failed} failed") } else { String::new() };
+    let left =
+        time_left.map_or_else(String::new, |time| format!(", about {} left", number::time(time)));
     bar.set_style(style("{prefix} [{bar:20}] {pos}/{len} runs{wide_msg}"));
     bar.update(|state| {
-        state.set_len((done + running + report.queued) as u64);
+        state.set_len((done + running + queued) as u64);
         state.set_pos(done as u64);
     });
-    bar.set_prefix(format!("iteration {}", report.iteration));
+    bar.set_prefix(format!("iteration {iteration}"));
     bar.set_message(format!(", {running} running{failed}{left}"));
 }
 

@@ -58,7 +58,7 @@ impl Handover {
         match calibration.advance(batch, outcomes)? {
             Advance::Moved => Ok(()),
             Advance::Stuck(message) => {
-                Err(Error::Failed(format!("{message}\n`kalinv ask` lists the runs to make again.")))
+                Err(Error::Stuck(format!("{message}\n`kalinv ask` lists the runs to make again.")))
             }
         }
     }

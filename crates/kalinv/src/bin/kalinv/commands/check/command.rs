@@ -2,17 +2,16 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
 
 use kalinv_engine::calibration::{Activity, BatchRuns, Ledger, Place, Runner};
-use kalinv_engine::config::Setup;
+use kalinv_engine::config::{Invocation, Setup};
 use kalinv_engine::error::{Error, Result};
 use kalinv_engine::store::Tally;
 
 use super::report::Trial;
 use super::{cost, folder, hints, report};
-use crate::commands::options::Overrides;
-use crate::console::print;
+use crate::commands::options::OverrideFlags;
+use crate::console::{self, print};
 
 /// Run the model once, and show what it was given, what was read, and the cost of an iteration
 #[derive(clap::Args)]
@@ -27,13 +26,12 @@ pub struct Arguments {
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    overrides: Overrides,
+    overrides: OverrideFlags,
 }
 
 pub fn execute(arguments: Arguments) -> Result<()> {
-    let started = Instant::now();
-    let invocation = arguments.overrides.on_config(arguments.config);
-    let out = arguments.out.unwrap_or_else(|| invocation.folder_beside("check"));
+    let out = arguments.out.unwrap_or_else(|| arguments.config.with_extension("check"));
+    let invocation = Invocation::of_file(arguments.config, arguments.overrides.into());
     let (mut setup, inversion) = Setup::load(invocation)?;
     setup.launches()?;
     // A second try would only delay the message, or hide a fault.
@@ -47,7 +45,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let place = Place {
         setup: Arc::clone(&setup),
         ledger: Arc::new(Ledger::open(&folder, 0)?),
-        activity: Activity::start(&folder, Tally::default()),
+        activity: Activity::start(&folder, Tally::default(), &console::observer()),
         id: folder::fresh_id(),
         seed: setup.settings.seed,
         folder: folder.clone(),
@@ -56,10 +54,11 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let batch = Arc::new(BatchRuns::new(place, inversion.ask().trial(&setup.problem), 1, 0)?);
     let attempts = batch.pending();
     activity.begin_batch(1, attempts.len(), &attempts, 0);
-    let mut runner = Runner::start(&setup, &setup.executor, &folder, started)?;
-    runner.run(&batch)?;
-    let capacity = cost::Capacity::of(runner.executor());
-    drop(runner);
+    let capacity = console::supervise(|control| {
+        let mut runner = Runner::start(&setup, &folder, &control)?;
+        runner.run(&batch)?;
+        Ok(cost::Capacity::of(runner.executor()))
+    })?;
 
     let settled = batch.attempts().into_iter().filter(|record| record.settled);
     let trials: Vec<Trial> = settled.map(|record| Trial::read(&setup, &folder, record)).collect();
