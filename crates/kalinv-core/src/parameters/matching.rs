@@ -4,6 +4,10 @@ use libm::{exp, log, log1p};
 
 use super::transform::Transform;
 
+/// The largest latent sd between two bounds. Beyond it the first sigma points round to the bounds,
+/// where the model shows no slope, and over two thirds of the prior lie within 1% of one.
+pub(super) const WIDEST_LOGIT: f64 = 12.0;
+
 /// The latent mean and sd, or `None` where floating point cannot hold them.
 ///
 /// The mean must be inside the bounds, and the sd below [`largest_sd`].
@@ -29,6 +33,16 @@ pub(super) fn latent_gaussian(mean: f64, sd: f64, lower: f64, upper: f64) -> Opt
 /// The sd of a distribution that lies wholly on the two bounds (Bhatia and Davis).
 pub(super) fn largest_sd(mean: f64, lower: f64, upper: f64) -> f64 {
     (mean - lower).sqrt() * (upper - mean).sqrt()
+}
+
+/// The sd at [`WIDEST_LOGIT`], between finite bounds.
+pub(super) fn largest_workable_sd(mean: f64, lower: f64, upper: f64) -> f64 {
+    let (unit, width) = (Transform::Logistic(0.0, 1.0), upper - lower);
+    let share = (mean - lower).min(upper - mean) / width;
+    let latent_mean = increasing_root(log(share), 1e-10, |latent_mean| {
+        log(unit.moments(latent_mean, WIDEST_LOGIT).0 / share)
+    });
+    unit.moments(latent_mean, WIDEST_LOGIT).1 * width
 }
 
 /// The sd of the logarithm of a lognormal whose sd is `ratio` times its mean.

@@ -4,7 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::matching::{largest_sd, latent_gaussian, lognormal_sd};
+use super::matching::{
+    WIDEST_LOGIT, largest_sd, largest_workable_sd, latent_gaussian, lognormal_sd,
+};
 use super::transform::{Transform, normal_quantile};
 use crate::Error;
 
@@ -56,19 +58,21 @@ impl Prior {
         latent_of("mean", mean, transform)?;
         positive("sd", sd)?;
         let largest = largest_sd(mean, lower, upper);
-        let Some((latent_mean, latent_sd)) =
-            (sd < largest).then(|| latent_gaussian(mean, sd, lower, upper)).flatten()
-        else {
+        let matched = (sd < largest).then(|| latent_gaussian(mean, sd, lower, upper)).flatten();
+        let is_workable =
+            |(_, latent_sd): &(f64, f64)| largest.is_infinite() || *latent_sd <= WIDEST_LOGIT;
+        let Some((latent_mean, latent_sd)) = matched.filter(is_workable) else {
+            let workable = largest.is_finite().then(|| largest_workable_sd(mean, lower, upper));
             let [mean, sd_text, lower, upper, limit] = [mean, sd, lower, upper, largest].map(Short);
             let place = format!("a mean of {mean} in ({lower}, {upper})");
-            let message = if sd > 0.99 * largest {
-                format!(
-                    "an sd of {sd_text} is impossible with {place}: it must be below {limit}; lower `sd` or widen the bounds"
-                )
-            } else {
-                format!(
+            let message = match workable.filter(|workable| sd > *workable) {
+                Some(workable) => format!(
+                    "an sd of {sd_text} cannot work with {place}: it must be well below {limit}, where the prior lies wholly on the two bounds. Keep `sd` under {}, widen the bounds, or use prior = \"uniform\"",
+                    Short(workable)
+                ),
+                None => format!(
                     "an sd of {sd_text} with {place} is beyond floating point; leave out a bound that is far from the mean, or change `sd`"
-                )
+                ),
             };
             return Err(Error::invalid("sd", message));
         };

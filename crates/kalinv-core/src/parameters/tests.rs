@@ -63,7 +63,7 @@ fn bounded_priors_have_their_moments_at_any_scale() {
     assert_matched(1.8e-4, 6e-5, 0.0, 1e-3);
     assert_matched(1e-12, 3e-12, 0.0, 1.0);
     assert_matched(1e9, 1e8, 0.0, 1e30);
-    assert_matched(0.5, 0.499, 0.0, 1.0);
+    assert_matched(0.5, 0.46, 0.0, 1.0);
     assert_matched(0.5, 1e-7, 0.0, 1.0);
     assert_matched(0.999, 0.02, 0.0, 1.0);
     assert_matched(3.0, 5.0, 1.0, INF);
@@ -115,6 +115,21 @@ fn a_start_is_in_the_models_units() {
     let (mean, sd) = prior.transform.moments(prior.start.mean, prior.start.sd);
     assert!((mean - 7.0).abs() < 1e-4 && (sd - 0.01).abs() < 1e-6);
     assert_eq!(prior.quantile(0.5), Some(5.0));
+}
+
+#[test]
+fn a_prior_that_piles_up_on_its_bounds_is_refused_with_an_sd_that_works() {
+    for (mean, lower, upper) in
+        [(0.5, 0.0, 1.0), (0.02, 0.0, 1.0), (7e8, -1e9, 1e9), (0.3, 0.1, 0.7)]
+    {
+        let limit = f64::sqrt((mean - lower) * (upper - mean));
+        for share in [1.0 + 1e-15, 1.0, 1.0 - 1e-15, 0.999, 0.95] {
+            let (key, message) = refusal(Prior::bounded(mean, share * limit, lower, upper));
+            let advice = message.split("under ").nth(1).unwrap().split(',').next().unwrap();
+            assert_eq!(key, "sd");
+            assert_matched(mean, 0.9999 * advice.parse::<f64>().unwrap(), lower, upper);
+        }
+    }
 }
 
 #[test]
@@ -207,9 +222,9 @@ proptest! {
     }
 
     #[test]
-    fn every_possible_mean_and_sd_is_matched(
+    fn every_workable_mean_and_sd_is_matched(
         logit in -14.0..14.0_f64,
-        share in 0.001..0.98_f64,
+        share in 0.001..0.75_f64,
         exponent in -12.0..9.0_f64,
     ) {
         let (place, width) = (1.0 / (1.0 + logit.exp()), 10_f64.powf(exponent));
