@@ -1,6 +1,6 @@
 //! The runs that an inversion asks for, and what came of them.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVectorView};
 use serde::{Deserialize, Serialize};
 
 use crate::method::{Anchor, Points};
@@ -99,6 +99,7 @@ impl Batch {
         Outcomes {
             residuals: kalinv_linalg::zeros(problem.observed(), columns.len()),
             failed: vec![true; columns.len()],
+            norms: vec![0.0; columns.len()],
             columns,
             batch: self.number,
             jacobian: None,
@@ -113,6 +114,8 @@ pub struct Outcomes {
     pub(crate) residuals: DMatrix<f64>,
     /// By column of `residuals`.
     pub(crate) failed: Vec<bool>,
+    /// By column, taken while each is still in the cache.
+    pub(crate) norms: Vec<f64>,
     /// The column of each run.
     pub(crate) columns: Vec<usize>,
     /// The number of the batch.
@@ -143,7 +146,9 @@ impl Outcomes {
         let rows = self.residuals.nrows();
         let residual = &mut self.residuals.as_mut_slice()[column * rows..][..rows];
         problem.whiten_into(outputs, residual);
-        self.failed[column] = !residual.iter().all(|value| value.abs() <= LARGEST_RESIDUAL);
+        let norm = DVectorView::from_slice(residual, rows).norm();
+        self.failed[column] = norm.is_nan() || norm > LARGEST_RESIDUAL;
+        self.norms[column] = if self.failed[column] { 0.0 } else { norm };
         if self.failed[column] {
             residual.fill(0.0);
             let message = format!(

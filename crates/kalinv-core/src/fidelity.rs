@@ -1,10 +1,10 @@
 //! The bi-fidelity adapter (BKI 3.2): the mean goes to the real model, the rest to a cheap one.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::batch::Run;
-use crate::method::{Anchor, Points};
+use crate::method::{Anchor, Points, Residuals};
 use crate::{Batch, BiFidelity, Fidelity};
 
 impl Anchor {
@@ -48,32 +48,36 @@ pub(crate) struct Gap {
 }
 
 impl Gap {
+    /// With no anchor yet.
+    pub fn with_slope_error(slope_error: Option<f64>) -> Self {
+        Self { anchor: None, slope_error }
+    }
+
     /// Shifts the low-fidelity columns by high(anchor) - low(anchor), and drops the extra ones.
-    pub fn close(&mut self, points: &Points, residuals: &mut DMatrix<f64>, failed: &mut Vec<bool>) {
+    pub fn close(&mut self, points: &Points, residuals: &mut Residuals) {
         let members = points.latent.ncols();
-        let worked =
-            |column: usize| (!failed[column]).then(|| residuals.column(column).into_owned());
+        let worked = |column: usize| {
+            (!residuals.failed[column]).then(|| residuals.matrix.column(column).into_owned())
+        };
         let measured = match &points.anchor {
             Anchor::Unchanged => self.anchor.clone(),
             Anchor::FirstPoint => worked(0).zip(worked(members)),
             Anchor::At(_) => worked(members).zip(worked(members + 1)),
             Anchor::Known { residual, .. } => Some(residual.clone()).zip(worked(members)),
         };
-        failed.truncate(members);
-        residuals.resize_horizontally_mut(members, 0.0);
+        residuals.truncate(members);
 
         let Some((high, low)) = measured else {
             // An unshifted low-fidelity run must never pass for a high-fidelity one.
             let first =
                 if matches!(points.anchor, Anchor::FirstPoint) { 0 } else { points.accurate };
-            failed[first..].fill(true);
-            residuals.columns_range_mut(first..).fill(0.0);
-            return;
+            return (first..members).for_each(|member| residuals.reject(member));
         };
         let shift = &high - &low;
-        for member in (points.accurate..members).filter(|&member| !failed[member]) {
-            let mut column = residuals.column_mut(member);
+        for member in (points.accurate..members).filter(|&member| !residuals.failed[member]) {
+            let mut column = residuals.matrix.column_mut(member);
             column += &shift;
+            residuals.norms[member] = column.norm();
         }
         self.move_anchor(high, low);
     }

@@ -3,9 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::fidelity::{self, Gap};
-use crate::method::{Context, Residuals, State, Step};
+use crate::method::{Context, Residuals, Step};
+use crate::standing::Failures;
+use crate::state::State;
+use crate::visits::Visits;
 use crate::{
-    Batch, BiFidelity, Convergence, Dynamics, Error, Estimate, Fit, Outcomes, Problem, Settings,
+    Batch, BiFidelity, Convergence, Error, Estimate, Fit, Outcomes, Problem, Settings, Standing,
+    Warning,
 };
 
 /// An inversion in progress. Serialize it after any `tell` to carry on later, with the same problem.
@@ -21,35 +25,57 @@ pub struct Inversion {
     last_step: Option<Step>,
     /// Of the unfinished iteration, and of the last whole one.
     failures: Failures,
-    pub(crate) last_failures: Failures,
-}
-
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Failures {
-    pub runs: usize,
-    pub failed: usize,
+    last_failures: Failures,
+    #[serde(default)]
+    visits: Visits,
+    #[serde(skip)]
+    decisions: Vec<String>,
 }
 
 impl Inversion {
+    /// The version of the methods' private state in a serialized inversion. This release also reads
+    /// version 1. To outlast any change of version, keep the [`standing`](Self::standing) too.
+    pub const STATE_VERSION: u32 = 2;
+
     /// Starts an inversion.
     ///
     /// # Errors
     ///
     /// If the settings make no sense together, or for this problem.
     pub fn new(problem: &Problem, settings: Settings) -> Result<Self, Error> {
-        let context = Context { problem, settings: &settings, iterations: 0, batches: 0 };
-        let state = State::new(&context)?;
-        let batch = next_batch(&state, &context)?;
+        let context = Context::new(problem, &settings, 0, 0);
+        Self::with_state(&context, State::new(&context)?)
+    }
+
+    /// Carries on from where an inversion stood, without its method's state. That is possible for
+    /// `uki` and `exki`, except under `transport`. For other methods it is `None`: start again, and
+    /// answer from the runs already made, since the same points are asked for.
+    pub fn carry_on(problem: &Problem, standing: &Standing) -> Option<Self> {
+        let Standing { settings, iterations, batches, estimate, .. } = standing;
+        let context = Context::new(problem, settings, *iterations, *batches);
+        let started = Self::with_state(&context, State::starting_from(&context, estimate)?).ok()?;
+        Some(Self {
+            gap: Gap::with_slope_error(standing.low_fidelity_error),
+            last_step: standing.step.clone(),
+            last_failures: standing.failures,
+            visits: standing.visits.clone(),
+            ..started
+        })
+    }
+
+    fn with_state(context: &Context, state: State) -> Result<Self, Error> {
         Ok(Self {
-            settings,
+            settings: context.settings.clone(),
+            batch: next_batch(&state, context)?,
             state,
-            batch,
             gap: Gap::default(),
-            iterations: 0,
-            batches: 0,
+            iterations: context.iterations,
+            batches: context.batches,
             last_step: None,
             failures: Failures::default(),
             last_failures: Failures::default(),
+            visits: Visits::default(),
+            decisions: Vec::new(),
         })
     }
 
@@ -73,13 +99,11 @@ impl Inversion {
         self.failures.runs += outcomes.failed.len();
         self.failures.failed += outcomes.failed.iter().filter(|failed| **failed).count();
         let residuals = self.residuals(problem, outcomes);
-        let mut context = Context {
-            problem,
-            settings: &self.settings,
-            iterations: self.iterations,
-            batches: self.batches,
-        };
-        if let Some(step) = self.state.method_mut().tell(&context, &self.batch.points, residuals)? {
+        self.visits.record(problem.prior(), &self.batch.points, &residuals);
+        let mut context = Context::new(problem, &self.settings, self.iterations, self.batches);
+        let told = self.state.method_mut().tell(&context, &self.batch.points, residuals);
+        self.decisions = context.take_decisions();
+        if let Some(step) = told? {
             context.iterations += 1;
             self.last_step = Some(step);
             self.last_failures = std::mem::take(&mut self.failures);
@@ -91,16 +115,23 @@ impl Inversion {
     }
 
     fn residuals(&mut self, problem: &Problem, outcomes: Outcomes) -> Residuals {
-        let Outcomes { residuals: mut matrix, mut failed, jacobian, .. } = outcomes;
+        let Outcomes { residuals: matrix, mut failed, norms, jacobian, .. } = outcomes;
         let jacobian =
             jacobian.and_then(|physical| problem.latent_jacobian(self.batch.point(0), physical));
         if self.batch.points.jacobian && jacobian.is_none() {
             failed[0] = true;
         }
+        let mut residuals = Residuals { matrix, failed, norms, jacobian };
         if self.settings.bi_fidelity == Some(BiFidelity::Anchored) {
-            self.gap.close(&self.batch.points, &mut matrix, &mut failed);
+            self.gap.close(&self.batch.points, &mut residuals);
         }
-        Residuals { matrix, failed, jacobian }
+        residuals
+    }
+
+    /// What step control decided in the latest [`tell`](Self::tell), a sentence each, for a log.
+    /// The wording may change.
+    pub fn decisions(&self) -> &[String] {
+        &self.decisions
     }
 
     /// The number of iterations finished.
@@ -110,13 +141,31 @@ impl Inversion {
 
     /// The answer as of the last whole iteration.
     pub fn estimate(&self, problem: &Problem) -> Estimate {
-        let context = Context {
-            problem,
-            settings: &self.settings,
+        let context = Context::new(problem, &self.settings, self.iterations, self.batches);
+        self.state.method().estimate(&context)
+    }
+
+    /// The answer with all that is needed to judge it, in a form that every later release reads.
+    pub fn standing(&self, problem: &Problem) -> Standing {
+        self.standing_at(self.estimate(problem))
+    }
+
+    fn standing_at(&self, estimate: Estimate) -> Standing {
+        Standing {
+            settings: self.settings.clone(),
             iterations: self.iterations,
             batches: self.batches,
-        };
-        self.state.method().estimate(&context)
+            estimate,
+            step: self.last_step.clone(),
+            failures: self.last_failures,
+            low_fidelity_error: self.low_fidelity_error(),
+            visits: self.visits.clone(),
+        }
+    }
+
+    /// The reasons to distrust this inversion's `estimate` if it stops now, found with no further run.
+    pub fn warnings(&self, problem: &Problem, estimate: &Estimate, tolerance: f64) -> Vec<Warning> {
+        self.standing_at(estimate.clone()).warnings(problem, tolerance)
     }
 
     /// How the model compared with the data in the last iteration.
@@ -138,13 +187,7 @@ impl Inversion {
     /// Why no more iterations are needed, if so. A `tolerance` of 0 turns off stopping by
     /// tolerance and at the noise floor.
     pub fn converged(&self, tolerance: f64) -> Option<Convergence> {
-        let step = self.last_step.as_ref()?;
-        match step.convergence {
-            Some(reason @ (Convergence::Complete | Convergence::Discrepancy)) => Some(reason),
-            _ if self.settings.dynamics == Some(Dynamics::Transport) => None,
-            _ if step.change < tolerance => Some(Convergence::Tolerance),
-            reason => reason.filter(|_| tolerance > 0.0),
-        }
+        self.last_step.as_ref()?.converged(&self.settings, tolerance)
     }
 
     /// The settings that it was started with.

@@ -1,13 +1,12 @@
 //! What every filter and sampler is to the rest of the crate.
 
+use std::sync::{Mutex, PoisonError};
+
 use nalgebra::{DMatrix, DVector};
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
-use crate::filters::Filter;
-use crate::safeguard::Safeguarded;
-use crate::samplers::Sampler;
-use crate::{Convergence, Error, Estimate, Fit, Problem, Settings, random};
+use crate::{Convergence, Dynamics, Error, Estimate, Fit, Problem, Settings, random};
 
 /// A state that asks for points and is told their residuals.
 ///
@@ -36,9 +35,30 @@ pub(crate) struct Context<'a> {
     pub iterations: u64,
     /// Batches told so far.
     pub batches: u64,
+    /// What step control has decided, a sentence each.
+    decisions: Mutex<Vec<String>>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        settings: &'a Settings,
+        iterations: u64,
+        batches: u64,
+    ) -> Self {
+        Self { problem, settings, iterations, batches, decisions: Mutex::default() }
+    }
+
+    /// Logs a decision.
+    pub fn note(&self, decision: impl Into<String>) {
+        self.decisions.lock().unwrap_or_else(PoisonError::into_inner).push(decision.into());
+    }
+
+    /// The decisions logged so far, which are then forgotten.
+    pub fn take_decisions(&mut self) -> Vec<String> {
+        std::mem::take(self.decisions.get_mut().unwrap_or_else(PoisonError::into_inner))
+    }
+
     /// A random stream of its own for this batch, `purpose` (8 bytes count) and `index`.
     pub fn stream(&self, purpose: &str, index: usize) -> ChaCha8Rng {
         random::stream(self.settings.seed, self.batches, purpose, index as u64)
@@ -77,8 +97,27 @@ pub(crate) struct Residuals {
     pub matrix: DMatrix<f64>,
     /// When the anchor's runs fail, so do all low-fidelity points, and an accurate first point.
     pub failed: Vec<bool>,
+    /// Of each column.
+    pub norms: Vec<f64>,
     /// m × n, of the whitened residual by the latent point, when it was asked for and the run worked.
     pub jacobian: Option<DMatrix<f64>>,
+}
+
+impl Residuals {
+    /// Fails a point after all.
+    pub fn reject(&mut self, point: usize) {
+        (self.failed[point], self.norms[point]) = (true, 0.0);
+        self.matrix.column_mut(point).fill(0.0);
+    }
+
+    /// Keeps the first `count` points.
+    pub fn truncate(&mut self, count: usize) {
+        self.failed.truncate(count);
+        self.norms.truncate(count);
+        if self.matrix.ncols() > count {
+            self.matrix.resize_horizontally_mut(count, 0.0);
+        }
+    }
 }
 
 /// The end of an iteration.
@@ -89,52 +128,19 @@ pub(crate) struct Step {
     /// A reason to stop that the method found itself.
     pub convergence: Option<Convergence>,
     pub fit: Fit,
+    /// How far the model's own noise moves the mean, in posterior sds, from a method that measures it.
+    #[serde(default)]
+    pub scatter: Option<f64>,
 }
 
-/// The state of whichever method was chosen.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum State {
-    Filter(Box<Filter>),
-    Safeguarded(Box<Safeguarded>),
-    Sampler(Box<Sampler>),
-}
-
-impl State {
-    /// Checks the settings against the problem, and starts the method.
-    pub fn new(context: &Context) -> Result<Self, Error> {
-        Ok(if !context.settings.name.is_filter() {
-            Self::Sampler(Box::new(Sampler::new(context)?))
-        } else if Safeguarded::serves(context.settings) {
-            Self::Safeguarded(Box::new(Safeguarded::new(context)?))
-        } else {
-            Self::Filter(Box::new(Filter::new(context)?))
-        })
-    }
-
-    /// The most points in one batch, found without allocating them.
-    pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
-        if settings.name.is_filter() {
-            // The safeguard may add a twin of one sigma point, to measure the model's noise.
-            Filter::largest_batch(settings, dimension)
-                .saturating_add(Safeguarded::serves(settings).into())
-        } else {
-            Sampler::largest_batch(settings, dimension)
-        }
-    }
-
-    pub fn method(&self) -> &dyn Method {
-        match self {
-            Self::Filter(method) => &**method,
-            Self::Safeguarded(method) => &**method,
-            Self::Sampler(method) => &**method,
-        }
-    }
-
-    pub fn method_mut(&mut self) -> &mut dyn Method {
-        match self {
-            Self::Filter(method) => &mut **method,
-            Self::Safeguarded(method) => &mut **method,
-            Self::Sampler(method) => &mut **method,
+impl Step {
+    /// Why no more iterations are needed after this one, if so.
+    pub fn converged(&self, settings: &Settings, tolerance: f64) -> Option<Convergence> {
+        match self.convergence {
+            Some(reason @ (Convergence::Complete | Convergence::Discrepancy)) => Some(reason),
+            _ if settings.dynamics == Some(Dynamics::Transport) => None,
+            _ if self.change < tolerance => Some(Convergence::Tolerance),
+            reason => reason.filter(|_| tolerance > 0.0),
         }
     }
 }

@@ -26,6 +26,21 @@ impl LatentPrior {
     pub fn has_own_start(&self, index: usize) -> bool {
         self.start[index] != self.mean[index] || self.start_sd[index] != self.sd[index]
     }
+
+    /// The inverse of each sd, and zero for a flat dimension.
+    pub fn weights(&self) -> DVector<f64> {
+        DVector::from_fn(self.sd.len(), |index, _| f64::from(!self.flat[index]) / self.sd[index])
+    }
+
+    /// A point's distance from the prior mean, in prior sds.
+    pub fn residual(&self, point: &DVector<f64>) -> DVector<f64> {
+        (point - &self.mean).component_mul(&self.weights())
+    }
+
+    /// The norm of the residual of data and prior together, BKI (16)-(18).
+    pub fn misfit(&self, point: &DVector<f64>, data_misfit: f64) -> f64 {
+        data_misfit.hypot(self.residual(point).norm())
+    }
 }
 
 /// What is to be learned, and from which data.

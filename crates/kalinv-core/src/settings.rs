@@ -41,7 +41,11 @@ pub enum MethodName {
 
 impl MethodName {
     pub(crate) fn is_filter(self) -> bool {
-        matches!(self, Self::Uki | Self::Exki | Self::Eki | Self::Eaki | Self::Etki)
+        matches!(self, Self::Uki | Self::Exki) || self.is_ensemble()
+    }
+
+    pub(crate) fn is_ensemble(self) -> bool {
+        matches!(self, Self::Eki | Self::Eaki | Self::Etki)
     }
 }
 
@@ -152,4 +156,14 @@ pub struct Settings {
     pub order: Option<usize>,
     /// Present when there is a low-fidelity model.
     pub bi_fidelity: Option<BiFidelity>,
+}
+
+impl Settings {
+    /// Whether these are settings of `uki` under step control, as the defaults are.
+    pub fn is_safeguarded(&self) -> bool {
+        self.name == MethodName::Uki
+            && self.dynamics.unwrap_or_default() == Dynamics::Posterior
+            && self.safeguard != Some(false)
+            && self.bi_fidelity != Some(BiFidelity::Published)
+    }
 }

@@ -3,7 +3,8 @@
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::warning::{Finding, Warning, WarningKind};
-use crate::{BiFidelity, Estimate, Fit, Inversion, Observation, Problem, Spread};
+use crate::figure::figure;
+use crate::{BiFidelity, Fit, Observation, Problem, Spread, Standing};
 
 /// The chance of a false alarm about the misfit, when model and noise are right.
 const SIGNIFICANCE: f64 = 1e-3;
@@ -13,16 +14,6 @@ const LOW_MISFIT: f64 = 0.25;
 /// In noise sds, one posterior sd out. Two sds out it is four times as much.
 const STRONG_NONLINEARITY: f64 = 0.5;
 const POOR_GUIDE: f64 = 0.5;
-
-/// Two or three digits.
-pub(super) fn figure(value: f64) -> String {
-    match value.abs() {
-        size if (10.0..1e5).contains(&size) => format!("{value:.0}"),
-        size if (0.1..10.0).contains(&size) || size == 0.0 => format!("{value:.2}"),
-        size if (0.01..0.1).contains(&size) => format!("{value:.3}"),
-        _ => format!("{value:.1e}"),
-    }
-}
 
 /// The chance of a smaller sum of squares.
 fn chi_squared_below(freedom: f64, sum: f64) -> f64 {
@@ -94,18 +85,14 @@ fn finding(observation: &Observation, residual: &[f64]) -> Finding {
     }
 }
 
-pub(super) fn nonlinearity(
-    inversion: &Inversion,
-    fit: &Fit,
-    estimate: &Estimate,
-) -> Option<Warning> {
+pub(super) fn nonlinearity(standing: &Standing, fit: &Fit) -> Option<Warning> {
     let departure = fit
         .nonlinearity
         .filter(|&departure| {
-            departure > STRONG_NONLINEARITY && estimate.spread == Spread::Posterior
+            departure > STRONG_NONLINEARITY && standing.estimate.spread == Spread::Posterior
         })
         .map(figure)?;
-    Some(if inversion.settings().bi_fidelity == Some(BiFidelity::Published) {
+    Some(if standing.settings.bi_fidelity == Some(BiFidelity::Published) {
         let message = format!(
             "The low-fidelity model is a poor guide: its outputs lie {departure} noise sds from the high-fidelity mean's, and with anchor = false that gap is taken for spread. Remove anchor = false."
         );
@@ -118,8 +105,8 @@ pub(super) fn nonlinearity(
     })
 }
 
-pub(super) fn low_fidelity(inversion: &Inversion) -> Option<Warning> {
-    let percent = 100.0 * inversion.low_fidelity_error().filter(|&error| error > POOR_GUIDE)?;
+pub(super) fn low_fidelity(standing: &Standing) -> Option<Warning> {
+    let percent = 100.0 * standing.low_fidelity_error.filter(|&error| error > POOR_GUIDE)?;
     let message = format!(
         "The low-fidelity model is a poor guide: its response to a change of the parameters differs from the real model's by {percent:.0}%. The spread comes from its slopes; use a finer one, or test the answer with `kalinv verify`."
     );

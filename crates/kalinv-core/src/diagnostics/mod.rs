@@ -1,6 +1,7 @@
 //! Reasons to distrust an estimate that the runs already made can show.
 
 mod fit;
+mod list;
 mod parameters;
 mod warning;
 

@@ -3,9 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::fit::figure;
 use super::warning::{Finding, Warning, WarningKind};
+use crate::figure::figure;
 use crate::problem::LatentPrior;
+use crate::visits::Visits;
 use crate::{Estimate, Problem, Spread};
 
 /// The chance that some parameter of a correct prior is called in conflict.
@@ -17,6 +18,8 @@ const UNINFORMED: f64 = 0.95;
 const ENTANGLED: f64 = 5.0;
 /// But not if it is known to within this share of its prior sd anyway.
 const WELL_KNOWN: f64 = 0.25;
+/// An sd below this share of its mean is within a few digits of floating point's resolution.
+const ROUNDING: f64 = 1e-14;
 /// The search for combinations costs the cube of the dimension.
 const MOST_DIMENSIONS: usize = 300;
 
@@ -85,6 +88,26 @@ impl<'a> Posterior<'a> {
                 }
             })
             .sum()
+    }
+
+    /// An sd that is lost in rounding, or that the runs made contradict.
+    pub fn collapsed(&self, visits: &Visits) -> Option<Warning> {
+        let distances = visits.contradictions(self.prior, &self.sd);
+        let findings = self.axes().filter_map(|axis| {
+            let (sd, distance) = (self.sd[axis], distances[axis]);
+            // A small ensemble leaves a field's fine modes out on purpose, and has its own warning.
+            if sd <= ROUNDING * self.estimate.mean[axis].abs() {
+                let finding = || self.finding(axis, f64::INFINITY, "no spread at all".into());
+                return (!self.is_mode[axis]).then(finding);
+            }
+            let detail = || format!("a run {} sds away fitted as well", figure(distance));
+            (distance > 0.0).then(|| self.finding(axis, distance, detail()))
+        });
+        Warning::about(WarningKind::Collapsed, findings.collect(), |list| {
+            format!(
+                "The sd has collapsed for {list}. Do not use it: it is far too small. The usual causes are a model that is noisy, rounds its numbers or has several answers that fit, and too few members. The default method allows for noise and rounding."
+            )
+        })
     }
 
     pub fn prior_conflict(&self) -> Option<Warning> {

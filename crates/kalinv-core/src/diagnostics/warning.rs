@@ -1,11 +1,6 @@
-//! A warning, and the list of all that an inversion has earned.
+//! A warning, and the parameters or observations that it is about.
 
 use serde::{Deserialize, Serialize};
-
-use super::{fit, parameters};
-use crate::filters::is_ensemble;
-use crate::inversion::Failures;
-use crate::{Estimate, Inversion, Problem, Spread};
 
 /// What a warning is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +29,10 @@ pub enum WarningKind {
     SmallEnsemble,
     /// The model fails at or near the estimate.
     FailedRuns,
+    /// An sd is far smaller than the runs made allow.
+    Collapsed,
+    /// The model's own noise or rounding moves the estimate by more than its sd.
+    NoisyModel,
 }
 
 /// A reason to distrust an estimate.
@@ -85,58 +84,5 @@ impl Warning {
         let subjects: Vec<String> =
             findings.into_iter().take(MOST_SUBJECTS).map(|finding| finding.name).collect();
         (!subjects.is_empty()).then(|| Self { kind, subjects, message: message(list) })
-    }
-}
-
-impl Inversion {
-    /// The reasons to distrust this inversion's `estimate` if it stops now, found with no further run.
-    pub fn warnings(&self, problem: &Problem, estimate: &Estimate, tolerance: f64) -> Vec<Warning> {
-        let Some(fit) = self.fit() else {
-            return Vec::new();
-        };
-        let posterior = parameters::Posterior::new(problem, estimate);
-        let found = [
-            self.not_converged(tolerance),
-            self.failed_runs(),
-            fit::misfit(problem, fit, posterior.fitted_dimensions()),
-            posterior.prior_conflict(),
-            posterior.at_bound(),
-            posterior.uninformed(),
-            posterior.combination(),
-            fit::nonlinearity(self, fit, estimate),
-            fit::low_fidelity(self),
-            self.small_ensemble(problem, estimate),
-        ];
-        found.into_iter().flatten().collect()
-    }
-
-    fn failed_runs(&self) -> Option<Warning> {
-        let Failures { runs, failed } = self.last_failures;
-        (failed >= 2 && 4 * failed > runs).then(|| {
-            let message = format!("{failed} of the last iteration's {runs} runs failed, so the estimate may lie at or past the edge of where the model works. Fix the model, or bound the parameters to that region.");
-            Warning::new(WarningKind::FailedRuns, message)
-        })
-    }
-
-    fn small_ensemble(&self, problem: &Problem, estimate: &Estimate) -> Option<Warning> {
-        let (members, dimension) =
-            (Self::largest_batch(problem, self.settings()), problem.dimension());
-        let is_ensemble = is_ensemble(self.settings().name);
-        (is_ensemble && members <= dimension && estimate.spread != Spread::Search).then(|| {
-            let message = format!("{members} members cannot span {dimension} parameters, so the spread is too narrow. Use more than {dimension} members, or cut a correlated prior to a `rank`.");
-            Warning::new(WarningKind::SmallEnsemble, message)
-        })
-    }
-
-    fn not_converged(&self, tolerance: f64) -> Option<Warning> {
-        // With stopping by tolerance off, the usual tolerance still tells whether it has settled.
-        if self.converged(if tolerance > 0.0 { tolerance } else { 0.01 }).is_some() {
-            return None;
-        }
-        let change = fit::figure(self.change()?);
-        let message = format!(
-            "It stopped without converging: the estimate was still changing by {change} sd an iteration. The same command carries on; raise the limit under [stop] if one was reached."
-        );
-        Some(Warning::new(WarningKind::NotConverged, message))
     }
 }

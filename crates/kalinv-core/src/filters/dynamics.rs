@@ -9,7 +9,7 @@ use crate::problem::LatentPrior;
 use crate::{Convergence, Dynamics, Settings, Spread};
 
 /// The time step of the papers' experiments.
-const DEFAULT_STEP: f64 = 0.5;
+pub(crate) const DEFAULT_STEP: f64 = 0.5;
 
 /// The number of transport steps in BKI 4.3.
 const DEFAULT_TRANSPORT_STEPS: u64 = 30;
@@ -40,7 +40,7 @@ pub(crate) enum Pace {
 }
 
 /// The prediction θ ← r + pull (θ - r) + ω about the prior mean r.
-pub(super) struct Prediction {
+pub(crate) struct Prediction {
     pub pull: f64,
     /// What then multiplies the deviations from the mean.
     pub widening: f64,
@@ -88,7 +88,7 @@ impl System {
         }
     }
 
-    pub(super) fn prediction(&self) -> Prediction {
+    pub fn prediction(&self) -> Prediction {
         let unchanged = Prediction { pull: 1.0, widening: 1.0, noise: 0.0 };
         match *self {
             Self::Posterior { step } => {

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::dynamics::System;
 use super::ensemble::{Ensemble, member_count};
-use super::options::{check_options, is_ensemble};
+use super::gaussian::Gaussian;
+use super::options::check_options;
 use super::progress::{Iteration, Progress, meets_discrepancy};
 use super::quadrature::Quadrature;
 use super::stencil::Stencil;
@@ -29,20 +30,27 @@ enum Belief {
 impl Filter {
     pub fn new(context: &Context) -> Result<Self, Error> {
         check_options(context.problem, context.settings)?;
-        let system = System::new(context.settings);
-        let (start, belief) = if is_ensemble(context.settings.name) {
-            let ensemble = Ensemble::new(context)?;
-            (ensemble.marginals(), Belief::Ensemble(Box::new(ensemble)))
-        } else {
-            let quadrature = Quadrature::new(context, &system);
-            ((&quadrature.current).into(), Belief::Quadrature(Box::new(quadrature)))
-        };
-        Ok(Self { system, belief, progress: Progress::new(start) })
+        if !context.settings.name.is_ensemble() {
+            return Ok(Self::starting_from(context, Gaussian::start(context.problem.prior())));
+        }
+        let ensemble = Ensemble::new(context)?;
+        Ok(Self {
+            system: System::new(context.settings),
+            progress: Progress::new(ensemble.marginals()),
+            belief: Belief::Ensemble(Box::new(ensemble)),
+        })
+    }
+
+    /// A filter that carries a Gaussian, from settings that have been checked.
+    pub fn starting_from(context: &Context, start: Gaussian) -> Self {
+        let (system, progress) = (System::new(context.settings), Progress::new((&start).into()));
+        let belief = Belief::Quadrature(Box::new(Quadrature::new(context, &system, start)));
+        Self { system, belief, progress }
     }
 
     /// The most points in one batch. Saturates; never allocates.
     pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
-        if is_ensemble(settings.name) {
+        if settings.name.is_ensemble() {
             member_count(settings, dimension)
         } else if settings.jacobian {
             1
@@ -58,14 +66,14 @@ impl Filter {
             System::Classic { .. } => settings.inflation.or(settings.randomized_search).is_some(),
             System::Posterior { .. } | System::Optimize { .. } => true,
         };
-        has_floor && self.progress.at_noise_floor()
+        has_floor && self.progress.at_noise_floor(0.0)
     }
 }
 
 impl Method for Filter {
     fn ask(&self, context: &Context) -> Result<Points, Error> {
         Ok(match &self.belief {
-            Belief::Quadrature(quadrature) => quadrature.ask(),
+            Belief::Quadrature(quadrature) => quadrature.survey.ask(),
             Belief::Ensemble(ensemble) => ensemble.ask(context, &self.system),
         })
     }
@@ -96,7 +104,7 @@ impl Method for Filter {
         } else {
             self.system.convergence()
         };
-        Ok(Some(Step { change, convergence, fit }))
+        Ok(Some(Step { change, convergence, fit, scatter: None }))
     }
 
     fn estimate(&self, _context: &Context) -> Estimate {

@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use crate::kernel::Analysis;
+use crate::problem::LatentPrior;
 
 /// N(mean, factor factorᵀ).
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +18,11 @@ pub(crate) struct Gaussian {
 impl Gaussian {
     pub fn independent(mean: &DVector<f64>, sd: &DVector<f64>) -> Self {
         Self { mean: mean.clone(), factor: DMatrix::from_diagonal(sd) }
+    }
+
+    /// Where a search starts.
+    pub fn start(prior: &LatentPrior) -> Self {
+        Self::independent(&prior.start, &prior.start_sd)
     }
 
     /// From any factor with at least n columns.
@@ -34,17 +40,20 @@ impl Gaussian {
 
     /// The c with point = mean + factor c.
     pub fn coordinates(&self, point: &DVector<f64>) -> DVector<f64> {
-        let mut offset =
-            DMatrix::from_column_slice(point.len(), 1, (point - &self.mean).as_slice());
-        linalg::solve_lower(&self.factor, &mut offset);
-        offset.column(0).into_owned()
+        let offset = DMatrix::from_column_slice(point.len(), 1, (point - &self.mean).as_slice());
+        self.in_axes(offset).column(0).into_owned()
+    }
+
+    /// Directions, one a column, in the coordinates c.
+    pub fn in_axes(&self, mut directions: DMatrix<f64>) -> DMatrix<f64> {
+        linalg::solve_lower(&self.factor, &mut directions);
+        directions
     }
 
     /// How far `other` is, in this Gaussian's sds: the Mahalanobis distance of its mean, or the
     /// largest relative difference in its spread. `None` if this Gaussian is degenerate.
     pub fn distance(&self, other: &Self) -> Option<f64> {
-        let mut relative = other.factor.clone();
-        linalg::solve_lower(&self.factor, &mut relative);
+        let relative = self.in_axes(other.factor.clone());
         let n = self.mean.len();
         let excess = linalg::gram(transposed(&relative)) - DMatrix::identity(n, n);
         let mean = self.coordinates(&other.mean).norm();

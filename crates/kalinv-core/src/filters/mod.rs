@@ -13,12 +13,13 @@ mod retreat;
 mod stencil;
 mod survey;
 
-pub(crate) use ensemble::{initial_ensemble, redraw_failed, survivors};
+pub(crate) use dynamics::{DEFAULT_STEP, System};
+pub(crate) use ensemble::{initial_ensemble, member_count, redraw_failed, survivors};
 pub(crate) use filter::Filter;
 pub(crate) use gaussian::Gaussian;
-pub(crate) use options::{check_options, is_ensemble};
+pub(crate) use options::check_options;
 pub(crate) use prior_rows::prior_evidence;
-pub(crate) use repair::Repair;
-pub(crate) use retreat::Retreat;
+pub(crate) use progress::Progress;
+pub(crate) use quadrature::Quadrature;
 pub(crate) use stencil::Stencil;
 pub(crate) use survey::Survey;

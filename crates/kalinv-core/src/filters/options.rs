@@ -2,10 +2,6 @@
 
 use crate::{BiFidelity, Dynamics, Error, MethodName, Problem, Settings};
 
-pub(crate) fn is_ensemble(name: MethodName) -> bool {
-    matches!(name, MethodName::Eki | MethodName::Eaki | MethodName::Etki)
-}
-
 /// Checks the settings of any filter, safeguarded or not.
 pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<(), Error> {
     check_filter(settings)?;
@@ -20,7 +16,7 @@ pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<()
 
 fn check_filter(settings: &Settings) -> Result<(), Error> {
     let name = settings.name;
-    let ensembles = (is_ensemble(name), "eki, eaki and etki");
+    let ensembles = (name.is_ensemble(), "eki, eaki and etki");
     let options = [
         ("sigma_points", settings.sigma_points.is_some(), (name == MethodName::Uki, "uki")),
         ("jacobian", settings.jacobian, (name == MethodName::Exki, "exki")),

@@ -20,6 +20,9 @@ const STALLED: f64 = 0.8;
 /// Steps longer than this many sds are an unstable iteration, not noise about an answer.
 const LARGEST_NOISE: f64 = 1.5;
 
+/// A rounded model creeps across each level step. This many sds a window are not worth waiting for.
+const NOISY_DRIFT: f64 = 0.4;
+
 /// What a filter reports of a finished iteration.
 pub(super) struct Iteration {
     pub marginals: Marginals,
@@ -32,7 +35,7 @@ pub(super) struct Iteration {
 
 /// The mean and sd of each latent dimension.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Marginals {
+pub(crate) struct Marginals {
     pub mean: DVector<f64>,
     pub sd: DVector<f64>,
 }
@@ -63,7 +66,7 @@ impl Marginals {
 
 /// The latest estimates, oldest first, each with the change that led to it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Progress {
+pub(crate) struct Progress {
     recent: VecDeque<(Marginals, f64)>,
 }
 
@@ -83,19 +86,35 @@ impl Progress {
         change
     }
 
-    /// Whether the steps have stopped shrinking, and lead nowhere.
-    pub fn at_noise_floor(&self) -> bool {
+    /// Whether the steps have stopped shrinking, and lead nowhere. A model whose own noise is known
+    /// to have this whitened norm may take steps as much longer.
+    pub fn at_noise_floor(&self, model_noise: f64) -> bool {
         if self.recent.len() <= WINDOW {
             return false;
         }
-        let distance = |from: usize, to: usize| self.recent[to].0.distance(&self.recent[from].0);
-        let step = (0..WINDOW).map(|from| distance(from, from + 1)).sum::<f64>() / WINDOW as f64;
         let changes = |first: usize| -> f64 {
             self.recent.iter().skip(first).take(WINDOW / 2).map(|(_, change)| change).sum()
         };
-        step <= LARGEST_NOISE
-            && distance(0, WINDOW) <= NET_STEPS * step
+        let (step, drift) = (self.mean_step(), if model_noise > 0.0 { NOISY_DRIFT } else { 0.0 });
+        step <= LARGEST_NOISE * model_noise.max(1.0)
+            && self.distance(0, WINDOW) <= (NET_STEPS * step).max(drift)
             && changes(1 + WINDOW / 2) >= STALLED * changes(1)
+    }
+
+    fn distance(&self, from: usize, to: usize) -> f64 {
+        self.recent[to].0.distance(&self.recent[from].0)
+    }
+
+    /// Over the window, in sds.
+    pub fn mean_step(&self) -> f64 {
+        let steps = self.recent.len() - 1;
+        (0..steps).map(|from| self.distance(from, from + 1)).sum::<f64>() / steps.max(1) as f64
+    }
+
+    /// The Polyak-Ruppert average of the means that the window's steps led to.
+    pub fn average_mean(&self) -> DVector<f64> {
+        let means = self.recent.iter().rev().take(WINDOW).map(|(marginals, _)| &marginals.mean);
+        means.clone().sum::<DVector<f64>>() / means.len() as f64
     }
 }
 

@@ -9,33 +9,40 @@ use super::prior_rows::prior_evidence;
 use super::progress::{Iteration, meets_discrepancy};
 use super::stencil::Stencil;
 use super::survey::Survey;
-use crate::kernel::Analysis;
+use crate::kernel::{Analysis, Evidence};
 use crate::method::{Context, Points, Residuals};
+use crate::problem::LatentPrior;
 use crate::{Error, Fit};
 
 /// A Gaussian, and the runs under way to update it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Quadrature {
+pub(crate) struct Quadrature {
+    /// The answer as of the last whole iteration.
     pub current: Gaussian,
-    survey: Survey,
+    pub survey: Survey,
 }
 
 impl Quadrature {
-    pub fn new(context: &Context, system: &System) -> Self {
+    pub fn new(context: &Context, system: &System, current: Gaussian) -> Self {
         let (prior, settings) = (context.problem.prior(), context.settings);
-        let current = Gaussian::independent(&prior.start, &prior.start_sd);
         let predicted = system.prediction().gaussian(prior, &current);
-        Self {
-            current,
-            survey: Survey::new(Stencil::of(settings), settings.jacobian, predicted, None),
-        }
+        Self { current, survey: Survey::new(Stencil::of(settings), settings.jacobian, predicted) }
     }
 
-    pub fn ask(&self) -> Points {
-        self.survey.ask()
+    /// BKI (40): the analysis of `data`, which are in the coordinates of `predicted`.
+    pub fn analyse(
+        prior: &LatentPrior,
+        system: &System,
+        predicted: &Gaussian,
+        data: Evidence,
+        weight: f64,
+    ) -> Result<Analysis, Error> {
+        let of_prior = || prior_evidence(prior, &predicted.mean, &predicted.factor, weight);
+        Analysis::new(&system.augment(data, weight, of_prior))
     }
 
-    pub fn tell(
+    /// One published iteration, once the survey is complete.
+    pub(super) fn tell(
         &mut self,
         context: &Context,
         system: &mut System,
@@ -72,9 +79,7 @@ impl Quadrature {
         }
         let fits = meets_discrepancy(settings, &fit);
         let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
-        let of_prior = || prior_evidence(prior, &predicted.mean, &predicted.factor, weight);
-        let evidence = system.augment(data, weight, of_prior);
-        let updated = predicted.updated(&Analysis::new(&evidence)?);
+        let updated = predicted.updated(&Self::analyse(prior, system, &predicted, data, weight)?);
         if system.convergence().is_some() {
             // No run follows the last step, which may be a long one.
             fit.residual +=
@@ -82,9 +87,7 @@ impl Quadrature {
         }
 
         let change = updated.distance(&self.current);
-        let next = prediction.gaussian(prior, &updated);
-        let worked = self.survey.around.mean.clone();
-        self.survey = Survey::new(stencil, settings.jacobian, next, Some(worked));
+        self.survey.move_to(prediction.gaussian(prior, &updated), None);
         self.current = updated;
         Ok(Some(Iteration { marginals: (&self.current).into(), change, stepped_back, fit }))
     }

@@ -53,6 +53,11 @@ impl Stencil {
         }
     }
 
+    /// The point across the mean from this one, if there is one.
+    pub fn opposite(self, n: usize, point: usize) -> Option<usize> {
+        (self == Self::Symmetric && point > 0).then(|| (point - 1 + n) % (2 * n) + 1)
+    }
+
     /// BKI (33): n × count, one column a point.
     pub fn points(self, gaussian: &Gaussian) -> DMatrix<f64> {
         let n = gaussian.mean.len();

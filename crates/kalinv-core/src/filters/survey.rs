@@ -14,7 +14,7 @@ use crate::method::{Anchor, Points, Residuals};
 /// The runs of one iteration of a Gaussian filter.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Survey {
-    stencil: Stencil,
+    pub stencil: Stencil,
     /// Whether the model's Jacobian at the mean stands in for the other points.
     jacobian: bool,
     /// The Gaussian that the points are placed by. Its mean moves back if the model fails there.
@@ -28,30 +28,51 @@ pub(crate) struct Survey {
 enum Stage {
     #[default]
     Whole,
+    /// The points around a mean that has been run, and has this residual.
+    Around(DVector<f64>),
     /// The mean is tried alone, since the other points would be wasted if it failed again.
     Retreat(Retreat),
     Repair(Repair),
 }
 
 impl Survey {
-    pub fn new(
-        stencil: Stencil,
-        jacobian: bool,
-        around: Gaussian,
-        last_worked: Option<DVector<f64>>,
-    ) -> Self {
-        Self { stencil, jacobian, around, last_worked, stage: Stage::Whole }
+    pub fn new(stencil: Stencil, jacobian: bool, around: Gaussian) -> Self {
+        Self { stencil, jacobian, around, last_worked: None, stage: Stage::Whole }
+    }
+
+    /// Starts the next survey. `at_mean` is the residual at its mean, if that has been run.
+    pub fn move_to(&mut self, around: Gaussian, at_mean: Option<DVector<f64>>) {
+        self.last_worked = Some(std::mem::replace(&mut self.around, around).mean);
+        self.stage = at_mean.map_or(Stage::Whole, Stage::Around);
+    }
+
+    /// Whether the batch is the stencil itself, and not a second try at some of its points.
+    pub fn is_first_batch(&self) -> bool {
+        matches!(self.stage, Stage::Whole | Stage::Around(_))
+    }
+
+    /// The residual at the mean, if the first batch leaves the mean out.
+    pub fn known_mean(&self) -> Option<&DVector<f64>> {
+        match &self.stage {
+            Stage::Around(residual) => Some(residual),
+            _ => None,
+        }
     }
 
     pub fn ask(&self) -> Points {
-        let latent = match &self.stage {
-            Stage::Repair(repair) => return repair.ask(&self.stencil.points(&self.around)),
-            Stage::Whole if !self.jacobian => self.stencil.points(&self.around),
+        let (mean, stencil) = (&self.around.mean, || self.stencil.points(&self.around));
+        let (latent, accurate, anchor) = match &self.stage {
+            Stage::Repair(repair) => return repair.ask(&stencil()),
+            Stage::Around(residual) => {
+                let anchor = Anchor::Known { point: mean.clone(), residual: residual.clone() };
+                (stencil().remove_column(0), 0, anchor)
+            }
+            Stage::Whole if !self.jacobian => (stencil(), 1, Anchor::FirstPoint),
             Stage::Whole | Stage::Retreat(_) => {
-                DMatrix::from_column_slice(self.around.mean.len(), 1, self.around.mean.as_slice())
+                (DMatrix::from_column_slice(mean.len(), 1, mean.as_slice()), 1, Anchor::FirstPoint)
             }
         };
-        Points { latent, accurate: 1, anchor: Anchor::FirstPoint, jacobian: self.jacobian }
+        Points { latent, accurate, anchor, jacobian: self.jacobian }
     }
 
     /// Returns the residuals at the stencil's points, m × count, once it has them all.
@@ -65,6 +86,11 @@ impl Survey {
             (Stage::Repair(mut repair), _) => {
                 repair.tell(&residuals)?;
                 repair
+            }
+            (Stage::Around(at_mean), _) => {
+                let mut matrix = residuals.matrix.insert_column(0, 0.0);
+                matrix.set_column(0, &at_mean);
+                Repair::new(matrix, &[&[false], &residuals.failed[..]].concat())
             }
             (stage, _) if residuals.failed[0] => {
                 self.retreat(stage, points, &residuals)?;

@@ -57,6 +57,11 @@ impl Evidence {
         Some(Self::split(root))
     }
 
+    /// The misfit |sensitivity c|², which adds precision and no pull.
+    pub fn about_zero(sensitivity: DMatrix<f64>) -> Self {
+        Self { residual: DVector::zeros(sensitivity.nrows()), sensitivity }
+    }
+
     fn split(rows: DMatrix<f64>) -> Self {
         let last = rows.ncols() - 1;
         Self { residual: rows.column(last).into_owned(), sensitivity: rows.remove_column(last) }
@@ -76,6 +81,25 @@ impl Evidence {
         let mut residual = self.residual.resize_vertically(first + added, 0.0);
         residual.rows_mut(first, added).copy_from(&other.residual);
         Self { sensitivity, residual }
+    }
+
+    /// The same misfit in the coordinates u, where c = `matrix` u.
+    pub fn times(&self, matrix: &DMatrix<f64>) -> Self {
+        let sensitivity = linalg::product(&self.sensitivity, matrix);
+        Self { sensitivity, residual: self.residual.clone() }
+    }
+
+    /// The misfit when the noise has the covariance I + `added` `added`ᵀ.
+    pub fn with_added_noise(&self, added: &DMatrix<f64>) -> Self {
+        // The added columns' weights are unknowns with a unit prior. A QR with them first
+        // eliminates them.
+        let ((p, n), k) = (self.sensitivity.shape(), added.ncols());
+        let mut stacked = DMatrix::zeros(p + k, k + n + 1);
+        stacked.view_mut((0, 0), (p, k)).copy_from(added);
+        stacked.view_mut((p, 0), (k, k)).fill_with_identity();
+        stacked.view_mut((0, k), (p, n)).copy_from(&self.sensitivity);
+        stacked.view_mut((0, k + n), (p, 1)).copy_from(&self.residual);
+        Self::split(linalg::qr_r(&stacked).remove_rows(0, k).remove_columns(0, k))
     }
 
     /// The mean and sd of half the misfit, Φ, when c ~ N(0, I).

@@ -1,22 +1,32 @@
-//! The default method: unscented Kalman inversion with step control. See docs/safeguard.md.
+//! Step control: a layer over the unscented iteration of `filters`. See docs/safeguard.md.
 //!
-//! An iteration runs the model on a cloud of sigma points (`runs`), reads slopes, bends and noise
-//! from them (`reading`), and updates the Gaussian (`update`) by a time step (`pace`). A move of
-//! the mean that leaves the cloud is checked against the model (`search`), and damped if need be
-//! (`path`), by as much as earlier steps advise (`caution`).
-//! The next cloud is as wide as the bends and the noise call for (`cloud`).
+//! The filter runs the sigma points and makes the analysis. This layer chooses what the papers fix,
+//! in `control`:
+//!
+//! | Choice | Made in | From |
+//! |---|---|---|
+//! | The time step | `time_step` | How well steps went |
+//! | How far the mean moves | `trust_region`, `acceptance` | Runs at trial points |
+//! | How wide the sigma points lie | `spacing` | Curvature (`linearization`) and noise (`noise`) |
+//!
+//! Every constant is in `tuning`.
 
-mod caution;
-mod cloud;
-mod objective;
+mod acceptance;
+mod control;
+mod first_version;
+mod levenberg_marquardt;
+mod linearization;
+mod noise;
 mod origin;
-mod pace;
-mod path;
-mod reading;
-mod runs;
+mod outliers;
+mod probe;
 mod safeguarded;
-mod search;
 mod slopes;
+mod spacing;
+mod time_step;
+mod trust_region;
+mod tuning;
 mod update;
 
+pub(crate) use first_version::FirstVersion;
 pub(crate) use safeguarded::Safeguarded;

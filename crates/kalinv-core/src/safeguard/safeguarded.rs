@@ -1,199 +1,145 @@
-//! The safeguarded iteration: which batch comes next, and what it changes.
+//! The safeguarded iteration: which batch comes next, and who is told of it.
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::caution::{Caution, SLACK_PER_NOISE};
-use super::cloud::Cloud;
-use super::origin::{Origin, Outputs};
-use super::reading::Reading;
-use super::runs::{Runs, Sample, single};
-use super::search::{Move, Search};
-use super::slopes::spread_and_slopes;
-use super::update::Update;
-use crate::filters::{Gaussian, Stencil, check_options};
+use super::control::{Control, Outcome, Plan};
+use super::outliers::Screen;
+use super::probe::Probe;
+use super::trust_region::{Move, Search};
+use crate::filters::{DEFAULT_STEP, Gaussian, Progress, Quadrature, Stencil, System};
 use crate::method::{Anchor, Context, Method, Points, Residuals, Step};
-use crate::{
-    BiFidelity, Convergence, Dynamics, Error, Estimate, Fit, MethodName, Settings, Spread,
-};
-
-/// The most slopes kept for corrections, since they double the memory and enter checkpoints.
-const MOST_SLOPES: usize = 1 << 21;
+use crate::{Convergence, Error, Estimate, Settings, Spread};
 
 /// `uki` under the `posterior` dynamics, with step control.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Safeguarded {
-    /// The answer as of the last whole iteration.
-    estimate: Gaussian,
-    cloud: Cloud,
+    filter: Quadrature,
+    progress: Progress,
+    control: Control,
+    screen: Screen,
     stage: Stage,
-    caution: Caution,
-    /// The last [`Reading::noise`].
-    noise: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-enum Stage {
-    /// The runs on the cloud. A step that had no trial is judged by the run at their mean.
-    Cloud { runs: Runs, unjudged: Option<Search> },
-    /// One run at a proposed mean, which may be all that an iteration still waits for.
-    Trial { search: Search, waiting: Option<Outcome> },
+pub(super) enum Stage {
+    /// The filter's runs. A step that had no trial is judged by the run at their mean.
+    Survey { unjudged: Option<Box<Search>> },
+    /// One run at a proposed mean.
+    Trial(Box<Trial>),
+    /// A batch that another version asked for, and that this one has no use for.
+    Foreign,
 }
 
-/// An iteration's result, but for the mean.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Outcome {
-    factor: DMatrix<f64>,
-    step: Step,
+pub(super) struct Trial {
+    search: Search,
+    /// The factor that places the sigma points to come.
+    next: DMatrix<f64>,
+    /// The iteration, if its mean is all that it still waits for.
+    waiting: Option<Outcome>,
 }
 
 impl Safeguarded {
-    pub fn new(context: &Context) -> Result<Self, Error> {
-        check_options(context.problem, context.settings)?;
-        let prior = context.problem.prior();
-        let estimate = Gaussian::independent(&prior.start, &prior.start_sd);
-        Ok(Self {
-            cloud: Cloud::first(Stencil::of(context.settings), &estimate),
-            estimate,
-            stage: Stage::Cloud { runs: Runs::new(None), unjudged: None },
-            caution: Caution::new(),
-            noise: 0.0,
-        })
+    /// With the published iteration's sigma points.
+    pub fn starting_from(context: &Context, start: Gaussian) -> Self {
+        let filter = Quadrature::new(context, &System::Posterior { step: DEFAULT_STEP }, start);
+        Self::over(filter, Stage::Survey { unjudged: None }, None)
     }
 
-    /// Whether these settings run here, not as a plain filter.
-    pub fn serves(settings: &Settings) -> bool {
-        settings.name == MethodName::Uki
-            && settings.dynamics.unwrap_or_default() == Dynamics::Posterior
-            && settings.safeguard != Some(false)
-            && settings.bi_fidelity != Some(BiFidelity::Published)
+    pub(super) fn over(filter: Quadrature, stage: Stage, probe: Option<Probe>) -> Self {
+        let progress = Progress::new((&filter.current).into());
+        Self { filter, progress, control: Control::new(probe), screen: Screen::OPEN, stage }
     }
 
-    /// Updates the Gaussian from a cloud's runs, and starts the search for its mean.
-    fn analyse(&mut self, context: &Context, sample: Sample) -> Result<Option<Step>, Error> {
-        let (problem, prior) = (context.problem, context.problem.prior());
-        let reading = Reading::new(prior, &self.cloud, &sample, self.noise);
-        let update = Update::new(problem, &self.cloud, &reading)?;
-        let bi_fidelity = context.settings.bi_fidelity.is_some();
-        let (caution, scales) = (&mut self.caution, &update.scales);
-        let first = context.iterations == 0;
-        let leap = if first { caution.open(&self.cloud, &reading, scales) } else { 0.0 };
-        let rough_ceiling = caution.rough_ceiling(&reading, bi_fidelity);
-        self.noise = reading.noise;
+    /// The most points in one batch. Saturates; never allocates.
+    pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
+        let stencil = Stencil::of(settings);
+        stencil.count(dimension).saturating_add(Probe::most_runs(stencil))
+    }
 
-        let wary = caution.pace.is_wary();
-        let distance = caution.note_target(&self.cloud, &reading, &update.target(wary)?, scales);
-        let time_step = context.settings.step.unwrap_or_else(|| caution.pace.time_step());
-        let path = update.path(&self.estimate, time_step, wary)?;
-        let spread_step = if self.cloud.supersedes { 1.0 } else { time_step };
-        let factor = update.factor(&self.estimate, spread_step)?;
-
-        let residual = sample.residuals.column(0).into_owned();
-        // A linear model needs no correction, and under bi-fidelity one costs an expensive run.
-        let correctable = !reading.is_linear()
-            && !bi_fidelity
-            && problem.observed() * problem.dimension() <= MOST_SLOPES;
-        let (output_sd, slopes) =
-            spread_and_slopes(problem, &self.cloud, sample.residuals, &factor, correctable);
-        let origin = Origin {
-            interior: self.cloud.interior(&reading),
-            scales: update.scales,
-            path,
-            model: update.plain,
-            misfit: reading.misfit,
-            slack: SLACK_PER_NOISE * reading.noise,
-            ceiling: leap.max(rough_ceiling.unwrap_or(0.0)),
-            rough: rough_ceiling.is_some(),
-            outputs: slopes.map(|slopes| Outputs {
-                residual: residual.clone(),
-                slopes,
-                per_scale: Some(update.per_scale),
-                time_step,
-            }),
+    /// Passes a batch to the filter, less its outliers and its probe.
+    fn survey(
+        &mut self,
+        context: &Context,
+        points: &Points,
+        mut told: Residuals,
+    ) -> Result<Option<Step>, Error> {
+        let (survey, noise) = (&mut self.filter.survey, &mut self.control.noise);
+        self.screen.apply(context, survey, &mut told);
+        if let Some(probe) = noise.probe.filter(|_| survey.is_first_batch()) {
+            noise.found = probe.read(survey, &told);
+            told.truncate(told.failed.len() - probe.runs(survey.stencil));
+        }
+        let Some(residuals) = survey.tell(points, told)? else {
+            context.note("failed runs are replaced by points nearer to where the model works");
+            return Ok(None);
         };
-        let search = Search::new(origin, caution.radius)?;
-
-        // Neither part shrinks with the damping or the time step.
-        let change = distance.max(spread_change(&self.estimate.factor, &factor) / time_step);
-        let unproven = Cloud::is_too_wide(&reading);
-        let at_floor = caution.pace.at_noise_floor() && !unproven;
-        let step = Step {
-            change: if unproven { change.max(1.0) } else { change },
-            convergence: at_floor.then_some(Convergence::NoiseFloor),
-            fit: Fit {
-                residual,
-                nonlinearity: reading.nonlinearity(&self.cloud, &factor),
-                output_sd: Some(output_sd),
-            },
-        };
-        let posterior = Gaussian { mean: self.cloud.around.mean.clone(), factor };
-        self.cloud = self.cloud.next(problem, &reading, &posterior);
-        let outcome = Some(Outcome { factor: posterior.factor, step });
-        Ok(if caution.needs_trial(&search, &reading) {
-            self.try_out(search, outcome)
-        } else {
-            self.go_on(search, outcome)
-        })
-    }
-
-    /// Runs the search's point alone.
-    fn try_out(&mut self, search: Search, waiting: Option<Outcome>) -> Option<Step> {
-        self.stage = Stage::Trial { search, waiting };
-        None
-    }
-
-    /// Runs the search's point with its sigma points, which saves a round if it is accepted.
-    fn go_on(&mut self, search: Search, outcome: Option<Outcome>) -> Option<Step> {
-        self.cloud.around.mean = search.point();
-        self.stage = Stage::Cloud { runs: Runs::new(None), unjudged: Some(search) };
-        self.conclude(outcome)
-    }
-
-    fn conclude(&mut self, outcome: Option<Outcome>) -> Option<Step> {
-        let Outcome { factor, step } = outcome?;
-        self.estimate = Gaussian { mean: self.cloud.around.mean.clone(), factor };
-        Some(step)
-    }
-
-    /// Makes the move. Returns the residual at the new mean, if it is known.
-    fn make(&mut self, chosen: Move) -> Option<DVector<f64>> {
-        self.caution.note_move(&chosen);
-        self.cloud.around.mean = chosen.mean;
-        chosen.residual
+        let Plan { search, needs_trial, next, outcome } =
+            self.control.plan(context, &self.filter, residuals)?;
+        if needs_trial {
+            context.note("the step leaves the sigma points, so it is tried alone first");
+            self.stage = Stage::Trial(Box::new(Trial { search, next, waiting: Some(outcome) }));
+            return Ok(None);
+        }
+        // Running the new mean with its sigma points saves a round if it is accepted.
+        self.filter.survey.move_to(Gaussian { mean: search.point(), factor: next }, None);
+        self.stage = Stage::Survey { unjudged: Some(Box::new(search)) };
+        Ok(Some(self.conclude(context, outcome)))
     }
 
     /// Carries on from a search's verdict on a run that no sigma points stand around.
     fn after_trial(
         &mut self,
-        search: Search,
+        context: &Context,
+        trial: Trial,
         verdict: Option<Move>,
-        mut waiting: Option<Outcome>,
     ) -> Option<Step> {
-        let Some(chosen) = verdict else { return self.try_out(search, waiting) };
-        let residual = self.make(chosen);
-        if let (Some(outcome), Some(residual)) = (&mut waiting, &residual) {
-            outcome.step.fit.residual.copy_from(residual);
+        let Some(chosen) = verdict else {
+            self.stage = Stage::Trial(Box::new(trial));
+            return None;
+        };
+        let Trial { search, next, mut waiting } = trial;
+        self.control.note_move(&chosen);
+        if let (Some(outcome), Some(residual)) = (&mut waiting, &chosen.residual) {
+            outcome.fit.residual.copy_from(residual);
         }
-        self.stage = Stage::Cloud { runs: Runs::new(residual), unjudged: None };
-        self.conclude(waiting)
+        // A failed mean steps back toward the search's origin, never toward a refused step.
+        self.filter.survey.around.mean.copy_from(search.origin());
+        self.filter.survey.move_to(Gaussian { mean: chosen.mean, factor: next }, chosen.residual);
+        waiting.map(|outcome| self.conclude(context, outcome))
     }
-}
 
-/// The largest relative change of an sd, either marginal or given the dimensions before it.
-fn spread_change(before: &DMatrix<f64>, after: &DMatrix<f64>) -> f64 {
-    let change = |index: usize| {
-        let marginal = after.row(index).norm() / before.row(index).norm();
-        let conditional = after[(index, index)] / before[(index, index)];
-        (marginal - 1.0).abs().max((conditional - 1.0).abs())
-    };
-    (0..before.nrows()).map(change).fold(0.0, f64::max)
+    /// Ends an iteration at the mean of the next sigma points.
+    fn conclude(&mut self, context: &Context, outcome: Outcome) -> Step {
+        let Outcome { factor, change, fit, at_rest, noise_shift } = outcome;
+        self.filter.current = Gaussian { mean: self.filter.survey.around.mean.clone(), factor };
+        self.progress.record((&self.filter.current).into(), Some(change));
+        let at_floor = at_rest && self.progress.at_noise_floor(self.control.noise.noise.level);
+        if at_floor {
+            context.note("the steps lead nowhere, so the answer is the average of the last means");
+            self.filter.current.mean = self.progress.average_mean();
+        }
+        Step {
+            change,
+            convergence: at_floor.then_some(Convergence::NoiseFloor),
+            fit,
+            scatter: Some(noise_shift.max(if at_floor { self.progress.mean_step() } else { 0.0 })),
+        }
+    }
 }
 
 impl Method for Safeguarded {
     fn ask(&self, _context: &Context) -> Result<Points, Error> {
-        Ok(match &self.stage {
-            Stage::Cloud { runs, .. } => runs.ask(&self.cloud),
-            Stage::Trial { search, .. } => single(&search.point(), true, Anchor::Unchanged),
+        let survey = &self.filter.survey;
+        Ok(match (&self.stage, self.control.noise.probe) {
+            (Stage::Trial(trial), _) => {
+                let point = trial.search.point();
+                let latent = DMatrix::from_column_slice(point.len(), 1, point.as_slice());
+                Points { latent, accurate: 1, anchor: Anchor::Unchanged, jacobian: false }
+            }
+            (_, Some(probe)) if survey.is_first_batch() => probe.join(survey, survey.ask()),
+            _ => survey.ask(),
         })
     }
 
@@ -201,36 +147,32 @@ impl Method for Safeguarded {
         &mut self,
         context: &Context,
         points: &Points,
-        residuals: Residuals,
+        told: Residuals,
     ) -> Result<Option<Step>, Error> {
-        let prior = context.problem.prior();
-        let first = || (!residuals.failed[0]).then(|| residuals.matrix.column(0).into_owned());
-        let idle = Stage::Cloud { runs: Runs::new(None), unjudged: None };
-        let mut runs = match std::mem::replace(&mut self.stage, idle) {
-            Stage::Trial { mut search, waiting } => {
-                let verdict = search.tell(prior, first(), false)?;
-                return Ok(self.after_trial(search, verdict, waiting));
+        let first = || (!told.failed[0]).then(|| DVector::from(told.matrix.column(0)));
+        match std::mem::replace(&mut self.stage, Stage::Survey { unjudged: None }) {
+            Stage::Foreign => return Ok(None),
+            Stage::Trial(mut trial) => {
+                let verdict = trial.search.tell(context, first(), false)?;
+                return Ok(self.after_trial(context, *trial, verdict));
             }
-            Stage::Cloud { runs, unjudged: Some(mut search) } => {
-                match search.tell(prior, first(), true)? {
-                    Some(chosen) if chosen.residual.is_some() => drop(self.make(chosen)),
-                    verdict => return Ok(self.after_trial(search, verdict, None)),
+            Stage::Survey { unjudged: Some(mut search) } => {
+                match search.tell(context, first(), true)? {
+                    Some(chosen) if chosen.residual.is_some() => self.control.note_move(&chosen),
+                    verdict => {
+                        let next = self.filter.survey.around.factor.clone();
+                        let trial = Trial { search: *search, next, waiting: None };
+                        return Ok(self.after_trial(context, trial, verdict));
+                    }
                 }
-                runs
             }
-            Stage::Cloud { runs, unjudged: None } => runs,
-        };
-        match runs.tell(context, &mut self.cloud, points, residuals)? {
-            Some(sample) => self.analyse(context, sample),
-            None => {
-                self.stage = Stage::Cloud { runs, unjudged: None };
-                Ok(None)
-            }
+            Stage::Survey { unjudged: None } => {}
         }
+        self.survey(context, points, told)
     }
 
     fn estimate(&self, _context: &Context) -> Estimate {
-        let Gaussian { mean, factor } = self.estimate.clone();
+        let Gaussian { mean, factor } = self.filter.current.clone();
         Estimate::gaussian(mean, factor, Spread::Posterior)
     }
 }

@@ -1,18 +1,18 @@
-//! The slope of every output, from the residuals at a cloud's points.
+//! The slope of every output, from the residuals at the sigma points.
 
 use kalinv_linalg as linalg;
 use nalgebra::{DMatrix, DVector};
 
-use super::cloud::Cloud;
+use super::linearization::Linearization;
 use crate::Problem;
 
 /// From the residuals, m × count: [`crate::Fit::output_sd`] for the lower triangular factor
-/// `posterior`, and with `keep_slopes` the slopes along the cloud's axes, m × n.
+/// `posterior`, and with `keep_slopes` the slopes along their axes, m × n.
 ///
 /// Both come from one pass and take the residuals' place, which may be most of the memory.
 pub(super) fn spread_and_slopes(
     problem: &Problem,
-    cloud: &Cloud,
+    linearization: &Linearization,
     mut residuals: DMatrix<f64>,
     posterior: &DMatrix<f64>,
     keep_slopes: bool,
@@ -23,9 +23,9 @@ pub(super) fn spread_and_slopes(
         residuals = residuals.resize_horizontally(written, 0.0);
     }
     let differences = |points: &[&[f64]], block: &mut [f64]| {
-        cloud.stencil.differences(n, &|index| points[index], block);
+        linearization.stencil.differences(n, &|index| points[index], block);
     };
-    let directions = cloud.in_axes(posterior.clone());
+    let directions = linearization.around.in_axes(posterior.clone());
     linalg::overwrite_with_product(&mut residuals, n + 1, &differences, &directions, keep_slopes);
 
     let skipped: Vec<bool> = (0..written).map(|column| column < written - n).collect();

@@ -1,152 +1,162 @@
-//! The Kalman update, BKI (38)-(40), for any time step up to one and any width of the cloud.
-//!
-//! Its unknown is the step from the cloud's mean, in units of [`scales`].
+//! The filter's analysis, for any time step up to one and sigma points of any width.
 
 use kalinv_linalg::{self as linalg, transposed};
 use nalgebra::{DMatrix, DVector};
 
-use super::cloud::Cloud;
-use super::objective::{prior_rows, scales};
-use super::path::Path;
-use super::reading::Reading;
-use crate::filters::Gaussian;
+use super::levenberg_marquardt::Path;
+use super::linearization::Linearization;
+use super::origin::scales;
+use super::tuning::{NOISE, TRUST_REGION};
+use crate::Error;
+use crate::filters::{Gaussian, Quadrature, System};
 use crate::kernel::{Analysis, Evidence};
-use crate::{Error, Problem};
+use crate::problem::LatentPrior;
 
-/// The sd, in scales, that a flat direction is given when the data say nothing of it.
-const WIDEST_SD: f64 = 1e5;
+/// The prediction at a time step of one is infinitely wide. At this many scales, its weight is lost
+/// in rounding.
+const DIFFUSE: f64 = 1e8;
 
-/// Steps are damped as by a prior this many scales wide around the mean, or rounding in the
-/// slopes would carry the mean far along such a direction.
-const WIDEST_STEP: f64 = 1e3;
-
-/// In place of either for a dimension with a prior, beside which it is lost in rounding.
-const UNLIMITED: f64 = 1e8;
-
-/// Three linear models of the misfit of data and prior.
+/// Three linear models of the data's misfit, along the axes of the sigma points.
 pub(super) struct Update<'a> {
-    flat: &'a [bool],
+    prior: &'a LatentPrior,
+    linearization: &'a Linearization,
+    /// The last posterior, moved to where the sigma points are.
+    earlier: Gaussian,
+    /// The units of a step.
     pub scales: DVector<f64>,
-    /// n × n: what turns a step into coordinates along the cloud's axes.
+    /// n × n: what turns a step into coordinates along the axes.
     pub per_scale: DMatrix<f64>,
     /// By the slopes alone.
-    pub plain: Evidence,
-    /// With the bends as added noise, as published.
-    bent: Evidence,
-    /// The same, from slopes less what the model's noise adds to them, if it has any.
+    gauss_newton: Evidence,
+    /// With the second differences as added noise, as published.
+    unscented: Evidence,
+    /// The same, less what the model's noise adds to both differences, if it is known to have any.
     denoised: Option<Evidence>,
 }
 
 impl<'a> Update<'a> {
-    pub fn new(problem: &'a Problem, cloud: &Cloud, reading: &Reading) -> Result<Self, Error> {
-        let (prior, around, n) = (problem.prior(), &cloud.around, problem.dimension());
-        let (scales, prior_rows) = (scales(prior, &around.mean), prior_rows(prior, &around.mean));
-        let Evidence { sensitivity, residual } = &reading.differences;
-        let slopes = sensitivity.columns(0, n).into_owned();
-        let bends = sensitivity.columns_range(n..) / cloud.noise_widening;
+    pub fn new(
+        prior: &'a LatentPrior,
+        earlier: &Gaussian,
+        linearization: &'a Linearization,
+    ) -> Result<Self, Error> {
+        let (around, n) = (&linearization.around, linearization.dimension());
+        let Evidence { sensitivity, residual } = &linearization.differences;
+        let first =
+            Evidence { sensitivity: sensitivity.columns(0, n).into(), residual: residual.clone() };
+        let second = sensitivity.columns_range(n..).into_owned();
 
-        let per_scale = cloud.in_axes(DMatrix::from_diagonal(&scales));
-        let roots = reading.stiffness().map(f64::sqrt);
-        let stiffness = (roots.max() > 0.0).then(|| Evidence {
-            sensitivity: DMatrix::from_diagonal(&roots),
-            residual: DVector::zeros(n),
+        let roots = linearization.second_order_term().map(f64::sqrt);
+        let second_order =
+            (roots.max() > 0.0).then(|| Evidence::about_zero(DMatrix::from_diagonal(&roots)));
+        let completed = |data: Evidence| second_order.iter().fold(data, Evidence::and);
+        let denoised = linearization.noise.is_confirmed().then(|| {
+            let real =
+                second.map_with_location(|_, axis, entry| entry * linearization.real_share(axis));
+            denoised(linearization, &first.with_added_noise(&real).sensitivity)
         });
-        let with_prior = |data: Evidence| {
-            let data = stiffness.iter().fold(data, Evidence::and);
-            let sensitivity = linalg::product(&data.sensitivity, &per_scale);
-            Evidence { sensitivity, ..data }.and(&prior_rows)
-        };
-        let bent = |slopes: &DMatrix<f64>| with_prior(with_added_noise(slopes, residual, &bends));
-        let outputs = problem.observed() as f64;
-        let variance = reading.noise.powi(2).min(outputs) * cloud.stencil.weight(n);
-        let denoised = reading.noisy.then(|| denoised(&slopes, variance, outputs));
+        let scales = scales(prior, &around.mean);
         Ok(Self {
-            flat: &prior.flat,
-            denoised: denoised.transpose()?.as_ref().map(bent),
-            bent: bent(&slopes),
-            plain: with_prior(Evidence { sensitivity: slopes, residual: residual.clone() }),
+            prior,
+            linearization,
+            earlier: Gaussian { mean: around.mean.clone(), factor: earlier.factor.clone() },
+            per_scale: around.in_axes(DMatrix::from_diagonal(&scales)),
             scales,
-            per_scale,
+            denoised: denoised.transpose()?.map(completed),
+            unscented: completed(first.with_added_noise(&second)),
+            gauss_newton: completed(first),
         })
     }
 
-    fn for_mean(&self, wary: bool) -> &Evidence {
-        if wary { &self.bent } else { &self.plain }
+    /// The Gauss-Newton model of the misfit of data and prior, by the step.
+    pub fn linear_model(&self) -> Evidence {
+        let of_prior = Evidence {
+            sensitivity: DMatrix::from_diagonal(&self.scales.component_mul(&self.prior.weights())),
+            residual: self.prior.residual(&self.earlier.mean),
+        };
+        self.gauss_newton.times(&self.per_scale).and(&of_prior)
     }
 
-    /// The steps toward the mean that a time step of one leads to. A `wary` step discounts what
-    /// the bends could explain.
-    pub fn target(&self, wary: bool) -> Result<Path, Error> {
-        self.solve(self.for_mean(wary).clone(), WIDEST_SD).map(Path::from)
+    /// The least that one sd along an axis of the last posterior now changes the residual by: 1 if
+    /// those sds are right, and less if one is too small.
+    pub fn least_support(&self) -> f64 {
+        // With few outputs, slopes less their noise would too often fall short by chance.
+        let is_precise = self.linearization.outputs >= NOISE.many_outputs;
+        let data = self.denoised.as_ref().filter(|_| is_precise).unwrap_or(&self.gauss_newton);
+        let (axes, weights) = (&self.earlier.factor, self.prior.weights());
+        let of_data = data.times(&self.linearization.around.in_axes(axes.clone())).sensitivity;
+        let support = |axis: usize| {
+            of_data.column(axis).norm().hypot(axes.column(axis).component_mul(&weights).norm())
+        };
+        (0..axes.ncols()).map(support).fold(f64::MAX, f64::min)
+    }
+
+    /// The whole step, which a time step of one would take. A `cautious` step discounts what the
+    /// second differences could explain.
+    pub fn target(&self, cautious: bool) -> Result<Path, Error> {
+        self.steps(self.for_mean(cautious), 1.0)
     }
 
     /// The steps toward the next mean.
-    pub fn path(&self, earlier: &Gaussian, time_step: f64, wary: bool) -> Result<Path, Error> {
-        self.solve(self.blend(self.for_mean(wary), earlier, time_step), WIDEST_STEP).map(Path::from)
+    pub fn path(&self, time_step: f64, cautious: bool) -> Result<Path, Error> {
+        if !self.prior.flat.contains(&true) {
+            return self.steps(self.for_mean(cautious), time_step);
+        }
+        let damping = self.scales.map_with_location(|index, _, scale| {
+            f64::from(self.prior.flat[index]) / (TRUST_REGION.widest_flat_step * scale)
+        });
+        let damping =
+            linalg::product(&DMatrix::from_diagonal(&damping), &self.linearization.around.factor);
+        self.steps(&self.for_mean(cautious).clone().and(&Evidence::about_zero(damping)), time_step)
     }
 
     /// The lower triangular factor of the next covariance.
-    pub fn factor(&self, earlier: &Gaussian, time_step: f64) -> Result<DMatrix<f64>, Error> {
-        let rows = self.blend(self.denoised.as_ref().unwrap_or(&self.bent), earlier, time_step);
-        Ok(self.solve(rows, WIDEST_SD)?.updated_factor(&DMatrix::from_diagonal(&self.scales)))
+    pub fn factor(&self, time_step: f64) -> Result<DMatrix<f64>, Error> {
+        let data = self.denoised.as_ref().unwrap_or(&self.unscented);
+        let (predicted, analysis) = self.analyse(data, time_step)?;
+        Ok(analysis.updated_factor(&predicted.factor))
     }
 
-    /// `rows` with the weight `time_step`, and the earlier covariance with the rest.
-    fn blend(&self, rows: &Evidence, earlier: &Gaussian, time_step: f64) -> Evidence {
-        if time_step == 1.0 {
-            return rows.clone();
-        }
-        let mut sensitivity = DMatrix::from_diagonal(&self.scales);
-        linalg::solve_lower(&earlier.factor, &mut sensitivity);
-        let memory = Evidence { sensitivity, residual: DVector::zeros(self.scales.len()) };
-        rows.clone().weighted(time_step).and(&memory.weighted(1.0 - time_step))
+    fn for_mean(&self, cautious: bool) -> &Evidence {
+        if cautious { &self.unscented } else { &self.gauss_newton }
     }
 
-    /// The analysis of `rows` under a prior around the mean that only a flat dimension feels.
-    fn solve(&self, mut rows: Evidence, flat_width: f64) -> Result<Analysis, Error> {
-        let width = |index: usize| if self.flat[index] { flat_width } else { UNLIMITED };
-        for (index, mut column) in rows.sensitivity.column_iter_mut().enumerate() {
-            column *= width(index);
-        }
-        let mut analysis = Analysis::new(&rows)?;
-        for (index, mut column) in analysis.root.column_iter_mut().enumerate() {
-            column /= width(index);
-            analysis.shift[index] *= width(index);
-        }
-        Ok(analysis)
+    fn steps(&self, data: &Evidence, time_step: f64) -> Result<Path, Error> {
+        let (predicted, analysis) = self.analyse(data, time_step)?;
+        let per_scale = predicted.in_axes(DMatrix::from_diagonal(&self.scales));
+        Ok(Path {
+            root: linalg::product(&analysis.root, &per_scale),
+            end: analysis.mean_shift(&predicted.factor).component_div(&self.scales),
+        })
     }
-}
 
-impl From<Analysis> for Path {
-    fn from(Analysis { root, shift }: Analysis) -> Self {
-        Self { root, end: shift }
+    /// BKI (38) and (40), with `data` carried over to the prediction's axes.
+    fn analyse(&self, data: &Evidence, step: f64) -> Result<(Gaussian, Analysis), Error> {
+        let system = System::Posterior { step };
+        let predicted = if step < 1.0 {
+            system.prediction().gaussian(self.prior, &self.earlier)
+        } else {
+            Gaussian::independent(&self.earlier.mean, &(&self.scales * DIFFUSE))
+        };
+        let data = data.times(&self.linearization.around.in_axes(predicted.factor.clone()));
+        let analysis = Quadrature::analyse(self.prior, &system, &predicted, data, step)?;
+        Ok((predicted, analysis))
     }
 }
 
-/// The misfit |residual + slopes c|² when the noise has the covariance I + bends bendsᵀ.
-fn with_added_noise(
-    slopes: &DMatrix<f64>,
-    residual: &DVector<f64>,
-    bends: &DMatrix<f64>,
-) -> Evidence {
-    // The bends' weights are unknowns with a unit prior. A QR with them first eliminates them.
-    let ((p, n), k) = (slopes.shape(), bends.ncols());
-    let mut stacked = DMatrix::zeros(p + k, k + n + 1);
-    stacked.view_mut((0, 0), (p, k)).copy_from(bends);
-    stacked.view_mut((p, 0), (k, k)).fill_with_identity();
-    stacked.view_mut((0, k), (p, n)).copy_from(slopes);
-    stacked.view_mut((0, k + n), (p, 1)).copy_from(residual);
-    let rest = linalg::qr_r(&stacked).remove_rows(0, k);
-    Evidence { sensitivity: rest.columns(k, n).into(), residual: rest.column(k + n).into() }
-}
-
-/// Noise adds `variance` to every squared singular value of the slopes. Left there, it would
-/// pass for information. It is known only as well as so many `outputs` show it, and that much stays.
-fn denoised(slopes: &DMatrix<f64>, variance: f64, outputs: f64) -> Result<DMatrix<f64>, Error> {
-    let linalg::Svd { mut u, values, v } = linalg::svd(slopes)?;
-    let doubt = variance * (2.0 / outputs.sqrt()).min(0.25);
-    for (mut column, value) in u.column_iter_mut().zip(&values) {
-        column *= (value * value - variance).max(doubt).sqrt().min(*value);
+/// Noise adds its variance to the square of each slope, where it would pass for information: the
+/// errors-in-variables bias. This takes it out again. An axis has no more noise than its second
+/// difference shows.
+fn denoised(linearization: &Linearization, slopes: &DMatrix<f64>) -> Result<Evidence, Error> {
+    let (mut gram, mut least) = (linalg::gram(slopes), f64::MAX);
+    for axis in 0..gram.nrows() {
+        let noise = linearization.noise.level.min(linearization.curvature_as_noise(axis));
+        let variance = NOISE.overcorrection * noise * noise * linearization.slope_variance();
+        let variance = variance.min((1.0 - NOISE.least_kept) * gram[(axis, axis)]);
+        gram[(axis, axis)] -= variance;
+        least = least.min(NOISE.least_kept * variance);
     }
-    Ok(linalg::product(&u, transposed(&v)))
+    let linalg::Eigen { values, vectors } = linalg::symmetric_eigen(&gram)?;
+    let roots = DMatrix::from_diagonal(&values.map(|value| value.max(least).sqrt()));
+    Ok(Evidence::about_zero(linalg::product(&roots, transposed(&vectors))))
 }

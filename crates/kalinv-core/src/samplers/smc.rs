@@ -117,6 +117,7 @@ impl Smc {
             change: quality.error(arrived),
             convergence: arrived.then_some(Convergence::Complete),
             fit: self.particles.end_iteration(context)?,
+            scatter: None,
         };
         self.begin_iteration(context);
         Ok(step)

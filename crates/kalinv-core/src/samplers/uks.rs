@@ -34,12 +34,8 @@ struct Move {
 
 impl Uks {
     pub fn new(context: &Context) -> Self {
-        let prior = context.problem.prior();
-        let current = Gaussian::independent(&prior.start, &prior.start_sd);
-        Self {
-            survey: Survey::new(Stencil::of(context.settings), false, current.clone(), None),
-            current,
-        }
+        let current = Gaussian::start(context.problem.prior());
+        Self { survey: Survey::new(Stencil::of(context.settings), false, current.clone()), current }
     }
 }
 
@@ -121,11 +117,11 @@ impl Method for Uks {
             &mean + &factor * shift,
             &product(&factor, &axes.v.map_with_location(|_, axis, entry| entry * widening[axis])),
         );
-        self.survey = Survey::new(stencil, false, self.current.clone(), Some(mean));
+        self.survey.move_to(self.current.clone(), None);
 
         // The distance to the steady state, which a short step does not make look small.
         let change = pull.norm().max(axes.values.add_scalar(-1.0).amax());
-        Ok(Some(Step { change, convergence: None, fit }))
+        Ok(Some(Step { change, convergence: None, fit, scatter: None }))
     }
 
     fn estimate(&self, context: &Context) -> Estimate {

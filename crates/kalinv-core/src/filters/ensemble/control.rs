@@ -4,7 +4,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::filters::Retreat;
+use crate::filters::retreat::Retreat;
 use crate::kernel::Evidence;
 use crate::method::{Points, Residuals};
 

@@ -13,4 +13,5 @@ mod update;
 
 pub(crate) use failures::{redraw_failed, survivors};
 pub(crate) use initial::initial_ensemble;
-pub(super) use state::{Ensemble, member_count};
+pub(super) use state::Ensemble;
+pub(crate) use state::member_count;

@@ -31,7 +31,7 @@ pub(in crate::filters) struct Ensemble {
 
 /// The number of members. By default they span all n dimensions with some to spare for failures,
 /// up to a size where the runs would cost too much.
-pub(in crate::filters) fn member_count(settings: &Settings, n: usize) -> usize {
+pub(crate) fn member_count(settings: &Settings, n: usize) -> usize {
     let given = settings.initial_ensemble.as_ref().map(DMatrix::ncols).or(settings.members);
     given.unwrap_or(match settings.name {
         // Its sampling error falls only as the root of the count.

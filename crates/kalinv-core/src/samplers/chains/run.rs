@@ -78,7 +78,7 @@ impl Chains {
             self.proposal.tune_shape(&self.history, self.moves);
         }
         self.moves = 0;
-        Ok(Step { change, convergence: None, fit })
+        Ok(Step { change, convergence: None, fit, scatter: None })
     }
 
     /// Moves chains that are stuck far out in the tails onto the others, and tells if there were any.

@@ -150,7 +150,7 @@ impl Method for Pce {
         // No run was made at the answer, so the expansion stands in for the model there.
         let residual = quadrature.evaluate(&coefficients, &analysis.shift.as_slice()[..n]);
         let fit = Fit { residual, output_sd: None, nonlinearity: None };
-        Ok(Some(Step { change: 0.0, convergence: Some(Convergence::Complete), fit }))
+        Ok(Some(Step { change: 0.0, convergence: Some(Convergence::Complete), fit, scatter: None }))
     }
 
     fn estimate(&self, context: &Context) -> Estimate {

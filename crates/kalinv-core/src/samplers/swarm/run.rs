@@ -93,6 +93,7 @@ impl Method for Swarm {
             change: quality.error(settled),
             convergence: None,
             fit: average_fit(context, &residuals.matrix, &residuals.failed),
+            scatter: None,
         }))
     }
 

@@ -1,40 +1,20 @@
-//! Finding a move of the mean that the model bears out.
+//! The trust-region search for a move of the mean that the model bears out.
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use super::objective::misfit;
 use super::origin::Origin;
+use super::tuning::{OUTLIERS, TRUST_REGION};
 use crate::Error;
-use crate::problem::LatentPrior;
-
-/// The shares of the predicted fall in the squared misfit that make a step acceptable, fair and
-/// good.
-const ACCEPTABLE: f64 = 0.05;
-const FAIR: f64 = 0.25;
-const GOOD: f64 = 0.5;
-
-/// When a fall is as predicted to within this share, the failed runs before it are put down to
-/// chance, not to the step's length.
-const EXACT: f64 = 0.01;
-
-/// What the radius is divided by after a step that is refused, and multiplied by after a good one.
-const SHRINK: f64 = 3.0;
-const GROW: f64 = 2.0;
-
-/// The most corrections of one step, and the longest, as a share of the step.
-const CORRECTIONS: u32 = 2;
-const LONGEST_CORRECTION: f64 = 0.25;
-
-/// After this many refused steps the mean stays where it was. Every third shrinks the faster.
-const REFUSALS: i32 = 8;
+use crate::figure::figure;
+use crate::method::Context;
 
 /// A step that has been run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Trial {
     step: DVector<f64>,
     residual: DVector<f64>,
-    /// The share of the predicted fall that came about.
+    /// [`Origin::gain`].
     gain: f64,
 }
 
@@ -66,7 +46,7 @@ pub(super) struct Search {
     corrections: u32,
     /// The best run of this step and its corrections.
     best: Option<Trial>,
-    refusals: i32,
+    refusals: u32,
     /// Whether the model worked at a refused step, which shows the radius to be too long.
     overshot: bool,
 }
@@ -91,15 +71,20 @@ impl Search {
             (search.step, search.damping) = spectrum.step(radius);
             // No step needs to be shorter than the sigma points reach.
             loop {
-                let (step, damping) = spectrum.step(GROW * search.radius);
+                let (step, damping) = spectrum.step(TRUST_REGION.grow * search.radius);
                 if search.damping == 0.0 || !search.origin.contains(&step) {
                     break;
                 }
                 (search.step, search.damping, search.radius) =
-                    (step, damping, GROW * search.radius);
+                    (step, damping, TRUST_REGION.grow * search.radius);
             }
         }
         Ok(search)
+    }
+
+    /// The point that it started from.
+    pub fn origin(&self) -> &DVector<f64> {
+        &self.origin.interior.mean
     }
 
     /// The point to run.
@@ -121,56 +106,76 @@ impl Search {
     /// if another point is to be run. With `settle`, an acceptable step is not corrected.
     pub fn tell(
         &mut self,
-        prior: &LatentPrior,
+        context: &Context,
         residual: Option<DVector<f64>>,
         settle: bool,
     ) -> Result<Option<Move>, Error> {
-        if let Some(residual) = residual {
-            let misfit = misfit(prior, &self.point(), &residual);
+        let (prior, before) = (context.problem.prior(), self.origin.misfit);
+        let run = residual.map(|residual| (prior.misfit(&self.point(), residual.norm()), residual));
+        let credible = if self.is_interior() { OUTLIERS.one_sided } else { OUTLIERS.marker };
+        let run = run.filter(|(misfit, _)| *misfit <= credible * (1.0 + before));
+        if run.is_none() {
+            context.note("the model failed at the new mean");
+        }
+        if let Some((misfit, residual)) = run {
             let gain = self.origin.gain(&self.step, misfit);
+            context.note(format!(
+                "the step takes the norm of the residual from {} to {}, a gain ratio of {}",
+                figure(before),
+                figure(misfit),
+                figure(gain)
+            ));
             let trial = Trial { step: &self.step + &self.correction, residual, gain };
             if self.corrections == 0 {
-                let lenient = self.refusals == 0 || self.origin.rough;
-                let tolerated = lenient && misfit < self.origin.ceiling;
-                if self.is_interior() || tolerated && (settle || gain < ACCEPTABLE) {
+                let tolerated = self.origin.ceiling.is_some_and(|ceiling| misfit < ceiling);
+                if self.is_interior()
+                    || tolerated && (settle || gain < TRUST_REGION.acceptable_gain)
+                {
+                    context.note("step taken unjudged: at its scale the misfit need not fall");
                     // The misfit did not judge this step, so it does not shorten the next.
-                    let gain = if self.is_damped() { 1.0 } else { gain.max(FAIR) };
+                    let gain =
+                        if self.is_damped() { 1.0 } else { gain.max(TRUST_REGION.fair_gain) };
                     return Ok(Some(self.finish(trial, gain)));
                 }
             }
             if self.best.as_ref().is_none_or(|best| gain > best.gain) {
-                let wanted = gain < if settle { ACCEPTABLE } else { GOOD };
+                let wanted = gain
+                    < if settle { TRUST_REGION.acceptable_gain } else { TRUST_REGION.good_gain };
                 let correction = if wanted { self.correction_after(&trial)? } else { None };
                 self.best = Some(trial);
                 if let Some(correction) = correction {
+                    context.note("step corrected to second order");
                     (self.correction, self.corrections) = (correction, self.corrections + 1);
                     return Ok(None);
                 }
             }
         }
         match self.best.take() {
-            Some(best) if best.gain >= ACCEPTABLE => {
+            Some(best) if best.gain >= TRUST_REGION.acceptable_gain => {
                 let gain = best.gain;
+                context.note("step accepted");
                 Ok(Some(self.finish(best, gain)))
             }
-            best => self.refuse(best.is_some()),
+            best => self.refuse(context, best.is_some()),
         }
     }
 
     /// The step that cancels the part of the trial's residual that the slopes did not predict.
     fn correction_after(&self, trial: &Trial) -> Result<Option<DVector<f64>>, Error> {
-        let outputs = self.origin.outputs.as_ref().filter(|_| self.corrections < CORRECTIONS);
+        let outputs =
+            self.origin.outputs.as_ref().filter(|_| self.corrections < TRUST_REGION.corrections);
         let Some(outputs) = outputs else { return Ok(None) };
         let gradient = outputs.surprise(&trial.step, &trial.residual);
-        let longest = LONGEST_CORRECTION * self.step.norm();
+        let longest = TRUST_REGION.longest_correction * self.step.norm();
         Ok(Some(self.origin.path.spectrum()?.response(&gradient, self.damping, longest)))
     }
 
-    fn refuse(&mut self, overshot: bool) -> Result<Option<Move>, Error> {
-        self.radius = self.step.norm() / SHRINK.powi(1 + self.refusals / 3);
+    fn refuse(&mut self, context: &Context, overshot: bool) -> Result<Option<Move>, Error> {
+        self.radius = self.step.norm() / TRUST_REGION.shrink;
         self.refusals += 1;
         self.overshot |= overshot;
-        if self.refusals == REFUSALS || self.radius < f64::MIN_POSITIVE.sqrt() {
+        if self.refusals == TRUST_REGION.refusals || self.radius < f64::MIN_POSITIVE.sqrt() {
+            context.note("no step was accepted, so the mean stays");
             return Ok(Some(Move {
                 mean: self.origin.interior.mean.clone(),
                 residual: None,
@@ -179,6 +184,7 @@ impl Search {
                 altered: true,
             }));
         }
+        context.note(format!("step refused: the trust radius shrinks to {}", figure(self.radius)));
         (self.step, self.damping) = self.origin.path.spectrum()?.step(self.radius);
         self.correction.fill(0.0);
         self.corrections = 0;
@@ -187,12 +193,12 @@ impl Search {
 
     fn finish(&self, trial: Trial, gain: f64) -> Move {
         let length = self.step.norm();
-        let radius = if gain < FAIR {
-            length / GROW
-        } else if !self.overshot && self.refusals > 0 && (trial.gain - 1.0).abs() < EXACT {
-            self.first_radius.max(GROW * length)
-        } else if gain >= GOOD && !self.overshot {
-            self.radius.max(GROW * length)
+        let radius = if gain < TRUST_REGION.fair_gain {
+            length / TRUST_REGION.grow
+        } else if !self.overshot && (trial.gain - 1.0).abs() < TRUST_REGION.exact_gain {
+            self.first_radius.max(self.radius).max(TRUST_REGION.grow * length)
+        } else if gain >= TRUST_REGION.good_gain && !self.overshot {
+            self.radius.max(TRUST_REGION.grow * length)
         } else {
             self.radius
         };
@@ -201,7 +207,7 @@ impl Search {
             mean: self.origin.after(&trial.step),
             residual: Some(trial.residual),
             radius,
-            predicted: first && (trial.gain >= GOOD || self.is_interior()),
+            predicted: first && (trial.gain >= TRUST_REGION.good_gain || self.is_interior()),
             altered: self.is_damped() || !first,
         }
     }

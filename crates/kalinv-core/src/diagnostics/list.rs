@@ -1,0 +1,78 @@
+//! All the warnings that an inversion has earned, and those about how it ran.
+
+use super::warning::{Warning, WarningKind};
+use super::{fit, parameters};
+use crate::figure::figure;
+use crate::filters::member_count;
+use crate::standing::Failures;
+use crate::{Problem, Spread, Standing};
+
+/// With stopping by tolerance off, the usual tolerance still tells whether it has settled.
+const USUAL_TOLERANCE: f64 = 0.01;
+
+/// Noise that moves each iteration by more sds than this leaves about an sd in their average.
+const LARGE_SCATTER: f64 = 1.5;
+
+impl Standing {
+    /// The reasons to distrust the estimate if the inversion stops now, found with no further run.
+    pub fn warnings(&self, problem: &Problem, tolerance: f64) -> Vec<Warning> {
+        let Some(fit) = self.fit() else {
+            return Vec::new();
+        };
+        let posterior = parameters::Posterior::new(problem, &self.estimate);
+        let found = [
+            self.not_converged(tolerance),
+            posterior.collapsed(&self.visits),
+            self.failed_runs(),
+            self.noisy_model(),
+            fit::misfit(problem, fit, posterior.fitted_dimensions()),
+            posterior.prior_conflict(),
+            posterior.at_bound(),
+            posterior.uninformed(),
+            posterior.combination(),
+            fit::nonlinearity(self, fit),
+            fit::low_fidelity(self),
+            self.small_ensemble(problem),
+        ];
+        found.into_iter().flatten().collect()
+    }
+
+    fn failed_runs(&self) -> Option<Warning> {
+        let Failures { runs, failed } = self.failures;
+        (failed >= 2 && 4 * failed > runs).then(|| {
+            let message = format!("{failed} of the last iteration's {runs} runs failed, so the estimate may lie at or past the edge of where the model works. Fix the model, or bound the parameters to that region.");
+            Warning::new(WarningKind::FailedRuns, message)
+        })
+    }
+
+    fn noisy_model(&self) -> Option<Warning> {
+        let scatter = self.step.as_ref()?.scatter.filter(|&scatter| scatter > LARGE_SCATTER)?;
+        let message = format!(
+            "The model's outputs jump between nearby points, which moves the estimate by {} sd, so its error may exceed its sd. If a template or the model rounds a parameter or an output, give that field more digits; if the model is chaotic or random, average it for longer.",
+            figure(scatter)
+        );
+        Some(Warning::new(WarningKind::NoisyModel, message))
+    }
+
+    fn small_ensemble(&self, problem: &Problem) -> Option<Warning> {
+        let dimension = problem.dimension();
+        let members = member_count(&self.settings, dimension);
+        let has_posterior =
+            self.settings.name.is_ensemble() && self.estimate.spread != Spread::Search;
+        (has_posterior && members <= dimension).then(|| {
+            let message = format!("{members} members cannot span {dimension} parameters, so the spread is too narrow. Use more than {dimension} members, or cut a correlated prior to a `rank`.");
+            Warning::new(WarningKind::SmallEnsemble, message)
+        })
+    }
+
+    fn not_converged(&self, tolerance: f64) -> Option<Warning> {
+        if self.converged(if tolerance > 0.0 { tolerance } else { USUAL_TOLERANCE }).is_some() {
+            return None;
+        }
+        let change = figure(self.change()?);
+        let message = format!(
+            "It stopped without converging: the estimate was still changing by {change} sd an iteration. The same command carries on; raise the limit under [stop] if one was reached."
+        );
+        Some(Warning::new(WarningKind::NotConverged, message))
+    }
+}

@@ -1,0 +1,202 @@
+//! The decisions of one iteration, from the runs at its sigma points.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::acceptance::Acceptance;
+use super::linearization::Linearization;
+use super::noise::NoiseEstimate;
+use super::origin::{Origin, Outputs};
+use super::probe::Probe;
+use super::slopes::spread_and_slopes;
+use super::spacing::Spacing;
+use super::time_step::TimeStep;
+use super::trust_region::{Move, Search};
+use super::tuning::{TIME_STEP, TRUST_REGION};
+use super::update::Update;
+use crate::figure::figure;
+use crate::filters::{Gaussian, Quadrature};
+use crate::method::Context;
+use crate::{Error, Fit};
+
+/// What step control has learned of the model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Control {
+    time_step: TimeStep,
+    acceptance: Acceptance,
+    pub noise: NoiseEstimate,
+}
+
+/// What is to follow an iteration's sigma points.
+pub(super) struct Plan {
+    /// For the next mean.
+    pub search: Search,
+    pub needs_trial: bool,
+    /// The factor that places the next sigma points.
+    pub next: DMatrix<f64>,
+    pub outcome: Outcome,
+}
+
+/// An iteration's result, but for the mean.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Outcome {
+    pub factor: DMatrix<f64>,
+    pub change: f64,
+    pub fit: Fit,
+    /// Whether noise may be all that still moves the estimate.
+    pub at_rest: bool,
+    /// [`NoiseEstimate::shift`].
+    pub noise_shift: f64,
+}
+
+/// The time steps of an iteration, and the whole step that they are shares of.
+struct Pace {
+    /// In posterior sds.
+    distance: f64,
+    /// Whether it stays among the sigma points, or within what noise explains.
+    near: bool,
+    for_mean: f64,
+    for_covariance: f64,
+}
+
+impl Control {
+    /// Knowing nothing yet, with this probe under way.
+    pub fn new(probe: Option<Probe>) -> Self {
+        let noise = NoiseEstimate::awaiting(probe);
+        Self { time_step: TimeStep::NEW, acceptance: Acceptance::NEW, noise }
+    }
+
+    /// Updates the covariance from the residuals at the filter's sigma points, and starts the search
+    /// for the mean.
+    pub fn plan(
+        &mut self,
+        context: &Context,
+        filter: &Quadrature,
+        residuals: DMatrix<f64>,
+    ) -> Result<Plan, Error> {
+        let (problem, bi_fidelity) = (context.problem, context.settings.bi_fidelity.is_some());
+        let linearization = &self.linearize(context, filter, &residuals);
+        let spacing = Spacing::new(linearization, self.noise.found.map(|found| found.axis));
+        let update = Update::new(problem.prior(), &filter.current, linearization)?;
+        let ceiling = self.acceptance.ceiling(linearization, bi_fidelity);
+        let pace = self.pace(context, linearization, &update, ceiling.is_some())?;
+        let factor = update.factor(pace.for_covariance)?;
+        let posterior = Gaussian { mean: linearization.around.mean.clone(), factor };
+
+        let residual = residuals.column(0).into_owned();
+        // A linear model needs no correction, and under bi-fidelity one costs an expensive run.
+        let correctable = !linearization.is_linear()
+            && !bi_fidelity
+            && problem.observed() * problem.dimension() <= TRUST_REGION.most_slopes;
+        let (output_sd, slopes) =
+            spread_and_slopes(problem, linearization, residuals, &posterior.factor, correctable);
+        let origin = Origin {
+            interior: spacing.interior(),
+            path: update.path(pace.for_mean, self.time_step.is_cautious())?,
+            model: update.linear_model(),
+            misfit: linearization.misfit,
+            ceiling,
+            outputs: slopes.map(|slopes| Outputs {
+                residual: residual.clone(),
+                slopes,
+                per_scale: update.per_scale,
+                time_step: pace.for_mean,
+            }),
+            scales: update.scales,
+        };
+        let search = Search::new(origin, self.acceptance.radius)?;
+        self.time_step.unjudged = search.is_interior() && !search.is_damped();
+
+        let next = spacing.next(context, &posterior);
+        self.noise.plan(linearization, next.outgrown);
+        // Neither part shrinks with the damping or the time step.
+        let change =
+            pace.distance.max(spread_change(&filter.current, &posterior) / pace.for_covariance);
+        let unproven = spacing.is_too_wide() || next.outgrown;
+        // A smooth model that wanders has not converged.
+        let may_be_noise =
+            pace.near && (ceiling.is_some() || pace.distance < TIME_STEP.unseen_noise);
+        let nonlinearity = linearization.nonlinearity(&posterior);
+        Ok(Plan {
+            needs_trial: self.acceptance.needs_trial(&search, linearization.is_noisy()),
+            search,
+            next: next.around.factor,
+            outcome: Outcome {
+                factor: posterior.factor,
+                change: if unproven { change.max(1.0) } else { change },
+                fit: Fit { residual, nonlinearity, output_sd: Some(output_sd) },
+                noise_shift: self.noise.shift(linearization),
+                at_rest: may_be_noise && !unproven && self.time_step.has_averaged(),
+            },
+        })
+    }
+
+    fn linearize(
+        &mut self,
+        context: &Context,
+        filter: &Quadrature,
+        residuals: &DMatrix<f64>,
+    ) -> Linearization {
+        let mut linearization =
+            Linearization::new(context.problem.prior(), &filter.survey, residuals);
+        let was_confirmed = self.noise.noise.is_confirmed();
+        self.noise.update(context, &linearization);
+        linearization.noise = self.noise.noise;
+        if linearization.noise.is_confirmed() && !was_confirmed {
+            context.note("the trust radius is lifted, since noise may have shrunk it");
+            self.acceptance.radius = f64::MAX;
+        }
+        linearization
+    }
+
+    /// `rough` says that misfits cannot judge steps.
+    fn pace(
+        &mut self,
+        context: &Context,
+        linearization: &Linearization,
+        update: &Update,
+        rough: bool,
+    ) -> Result<Pace, Error> {
+        if context.iterations == 0 {
+            if self.acceptance.open(linearization, &update.scales) {
+                self.time_step.release();
+            }
+        } else if linearization.is_noisy() || self.noise.is_surprised_by(linearization) {
+            self.time_step.be_cautious();
+        }
+        let target = update.target(self.time_step.is_cautious())?;
+        let distance = target.in_sds(&target.end).norm();
+        let near = (&update.per_scale * &target.end).amax() <= linearization.radius()
+            || distance < TIME_STEP.step_per_noise * linearization.noise.level;
+        self.time_step.note(&target, &update.scales, near, rough);
+        let for_mean = context.settings.step.unwrap_or_else(|| self.time_step.for_mean());
+        let support = linearization.is_noisy().then(|| update.least_support());
+        let for_covariance = self.time_step.for_covariance(support).unwrap_or(for_mean);
+        context.note(format!(
+            "the whole step is {} sd; the time step is {} for the mean and {} for the covariance",
+            figure(distance),
+            figure(for_mean),
+            figure(for_covariance)
+        ));
+        Ok(Pace { distance, near, for_mean, for_covariance })
+    }
+
+    /// Learns from how a search ended.
+    pub fn note_move(&mut self, chosen: &Move) {
+        self.acceptance.note(chosen);
+        if chosen.predicted {
+            self.time_step.lengthen();
+        }
+    }
+}
+
+/// The largest relative change of an sd, either marginal or given the dimensions before it.
+fn spread_change(before: &Gaussian, after: &Gaussian) -> f64 {
+    let (before, after) = (&before.factor, &after.factor);
+    let change = |index: usize| {
+        let marginal = after.row(index).norm() / before.row(index).norm();
+        let conditional = after[(index, index)] / before[(index, index)];
+        (marginal - 1.0).abs().max((conditional - 1.0).abs())
+    };
+    (0..before.nrows()).map(change).fold(0.0, f64::max)
+}
