@@ -1,6 +1,7 @@
 //! Templates in Jinja's language.
 
 use std::os::unix::ffi::OsStrExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use kalinv_protocol::{self as protocol, Request};
 use minijinja::formatting::{FormatStyle, format};
@@ -8,9 +9,11 @@ use minijinja::syntax::SyntaxConfig;
 use minijinja::value::{Rest, ValueKind};
 use minijinja::{AutoEscape, Environment, ErrorKind, UndefinedBehavior, Value};
 
+use super::bounds::{self, Output, STEPS, STEPS_PER_VALUE};
 use super::file::Charset;
 use super::width::{WIDEST, fit_float, fit_integer};
 use crate::error::{Problem, quote};
+use crate::limits::TEMPLATE_BYTES;
 use crate::names::{Match, Names};
 use crate::text::line_of;
 
@@ -28,7 +31,18 @@ pub struct Jinja {
 
 impl Jinja {
     pub fn parse(text: String, sample: &Request) -> Result<Self, Problem> {
+        bounds::check_chains(&text)?;
+        bounds::on_deep_stack(|| Self::compile(text, sample))
+    }
+
+    fn compile(text: String, sample: &Request) -> Result<Self, Problem> {
         let mut environment = environment().map_err(|error| explain(&error, &text))?;
+        let size = |value: &protocol::Value| match value {
+            protocol::Value::Vector(numbers) => numbers.len() as u64,
+            _ => 1,
+        };
+        let values: u64 = sample.parameters.values().map(size).sum();
+        environment.set_fuel(Some(STEPS + STEPS_PER_VALUE * values));
         environment
             .add_template_owned(NAME, text.clone())
             .map_err(|error| explain(&error, &text))?;
@@ -65,9 +79,18 @@ impl Jinja {
             .iter()
             .map(|(used, name)| (used.as_str(), lookup(request, name, charset)));
         let template = self.environment.get_template(NAME).map_err(|error| explain(&error, ""))?;
-        template
-            .render(Value::from_pairs(pairs))
-            .map_err(|error| explain(&error, template.source()))
+        let mut output = Output::default();
+        let render =
+            || template.render_captured_to(Value::from_pairs(pairs), &mut output).map(drop);
+        let rendered = catch_unwind(AssertUnwindSafe(render));
+        if output.is_full {
+            return Err(
+                format!("writes more than the limit of {} MiB", TEMPLATE_BYTES >> 20).into()
+            );
+        }
+        let rendered = rendered.map_err(|_| "the template engine failed on it")?;
+        rendered.map_err(|error| explain(&error, template.source()))?;
+        String::from_utf8(output.bytes).map_err(|error| error.to_string().into())
     }
 }
 
@@ -155,6 +178,10 @@ fn format_filter(value: Value, arguments: Rest<Value>) -> Result<String, minijin
     if value.is_undefined() || arguments.iter().any(Value::is_undefined) {
         return Err(ErrorKind::UndefinedError.into());
     }
+    let format = |style, pattern: &str, arguments: &[Value]| {
+        check_sizes(pattern)?;
+        format(style, pattern, arguments)
+    };
     match (value.as_str(), arguments.first().and_then(Value::as_str)) {
         (Some(pattern), _) => format(FormatStyle::Printf, pattern, &arguments),
         (None, Some(pattern)) if pattern.contains('%') => {
@@ -167,6 +194,23 @@ fn format_filter(value: Value, arguments: Rest<Value>) -> Result<String, minijin
             format(FormatStyle::StrFormat, &format!("{{:{pattern}}}"), &[value])
         }
         (None, None) => Err(invalid("`format` needs a pattern, as in x | format(\"%.6e\")".into())),
+    }
+}
+
+/// Refuses a width or a precision that no file format has.
+fn check_sizes(pattern: &str) -> Result<(), minijinja::Error> {
+    let pattern = pattern.replace("%%", "");
+    // From % to the letter that ends it, or between braces.
+    let printf =
+        pattern.split('%').skip(1).filter_map(|field| field.split(char::is_alphabetic).next());
+    let python = pattern.split('{').skip(1).filter_map(|field| field.split('}').next());
+    let numbers = printf.chain(python).flat_map(|field| field.split(|c: char| !c.is_ascii_digit()));
+    let mut sizes = numbers.filter(|size| !size.is_empty());
+    match sizes.all(|size| size.parse().is_ok_and(|size: usize| size <= WIDEST)) {
+        true => Ok(()),
+        false => {
+            Err(invalid(format!("the limit for a width or a precision in `format` is {WIDEST}")))
+        }
     }
 }
 
@@ -189,6 +233,9 @@ fn width_filter(value: Value, width: usize) -> Result<String, minijinja::Error> 
 
 fn explain(error: &minijinja::Error, text: &str) -> Problem {
     let mut cause = match (error.kind(), error.detail()) {
+        (ErrorKind::OutOfFuel, _) => format!(
+            "takes more steps than the limit of {STEPS}, and {STEPS_PER_VALUE} for each value of a parameter"
+        ),
         (ErrorKind::InvalidOperation, Some(detail)) => detail.to_owned(),
         (kind, Some(detail)) => format!("{kind}: {detail}"),
         (kind, None) => kind.to_string(),

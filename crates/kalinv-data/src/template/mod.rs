@@ -1,5 +1,6 @@
 //! A model's input files, filled in with a run's parameters.
 
+mod bounds;
 mod file;
 mod jinja;
 mod pest;

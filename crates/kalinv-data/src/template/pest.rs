@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use kalinv_protocol::{Request, Value};
 
-use super::width::{fit_float, fit_integer};
+use super::width::{fit_float, fit_whole};
 use crate::error::{Problem, quote};
 use crate::names::{Match, Names};
+use crate::text::line_of;
 
 #[derive(Debug)]
 pub struct Pest {
@@ -38,15 +39,13 @@ struct Slot {
 impl Pest {
     /// `None` if the text is not a PEST template.
     pub fn parse(text: &str, sample: &Request) -> Result<Option<Self>, Problem> {
-        let (first_line, body) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
-        let Some(marker) = marker(first_line)? else {
+        let Some((marker, line, body)) = header(text)? else {
             return Ok(None);
         };
-        let body = body.strip_prefix("\r\n").or_else(|| body.get(1..)).unwrap_or_default();
         let names = Names::new(sample.parameters.keys().map(String::as_str));
         let mut pest = Self { fields: Vec::new(), slots: Vec::new(), tail: String::new() };
         let mut slots = HashMap::new();
-        for (line, mut rest) in (2..).zip(body.split_inclusive('\n')) {
+        for (line, mut rest) in (line + 1..).zip(body.split_inclusive('\n')) {
             while let Some((lead, opened)) = rest.split_once(marker) {
                 let (name, after) = opened.split_once(marker).ok_or_else(|| {
                     Problem::at(
@@ -104,7 +103,7 @@ impl Slot {
     fn spell(&self, request: &Request) -> Result<String, String> {
         match (request.parameters.get(&self.parameter), self.element) {
             (Some(&Value::Number(value)), None) => fit_float(value, self.narrowest),
-            (Some(&Value::Integer(value)), None) => fit_integer(value, self.narrowest),
+            (Some(&Value::Integer(value)), None) => fit_whole(value, self.narrowest),
             (Some(Value::Vector(values)), element) => {
                 match element.and_then(|index| values.get(index)) {
                     Some(&value) => fit_float(value, self.narrowest),
@@ -120,22 +119,43 @@ impl Slot {
     }
 }
 
-fn marker(first_line: &str) -> Result<Option<char>, Problem> {
-    let mut words = first_line.split_whitespace();
-    if !words
-        .next()
-        .is_some_and(|word| ["ptf", "jtf"].iter().any(|tag| word.eq_ignore_ascii_case(tag)))
-    {
-        return Ok(None);
-    }
-    match words.collect::<String>().chars().collect::<Vec<_>>()[..] {
-        [marker] if !marker.is_alphanumeric() => Ok(Some(marker)),
-        [] | [_] => Err(Problem::at(
-            1,
+/// The marker, the line that gives it, and the text below that line.
+fn header(text: &str) -> Result<Option<(char, usize, &str)>, Problem> {
+    let start = text.len() - text.trim_start().len();
+    let (line, rest) = (line_of(text, start), &text[start..]);
+    let (first, body) = rest.split_at(rest.find(['\r', '\n']).unwrap_or(rest.len()));
+    let body = body.strip_prefix("\r\n").or_else(|| body.get(1..)).unwrap_or_default();
+    let is_jinja = || ["{{", "{%"].iter().any(|tag| text.contains(tag));
+    let Some(after) = after_tag(first) else {
+        let is_header =
+            |line: &str| after_tag(line.trim()).is_some_and(|after| after.chars().count() == 1);
+        return match text.lines().take(100).position(is_header).filter(|_| !is_jinja()) {
+            Some(at) => {
+                Err(Problem::at(at + 1, "`ptf` must be on the first line; remove those above it"))
+            }
+            None => Ok(None),
+        };
+    };
+    let marker = after.chars().next().filter(|marker| !marker.is_alphanumeric());
+    // A model's own input may start with `ptf = {{ x }}`.
+    let is_input = after.chars().count() > 1
+        && is_jinja()
+        && marker.is_none_or(|marker| "=:{(".contains(marker) || !body.contains(marker));
+    match marker {
+        _ if is_input => Ok(None),
+        Some(marker) => Ok(Some((marker, line, body))),
+        None => Err(Problem::at(
+            line,
             "`ptf` must be followed by a marker that is no letter or digit, as in `ptf ~`",
         )),
-        _ => Ok(None),
     }
+}
+
+/// What follows the `ptf` or `jtf` that starts a line.
+fn after_tag(line: &str) -> Option<&str> {
+    let (tag, after) = line.split_at_checked(3)?;
+    let is_tag = ["ptf", "jtf"].iter().any(|known| tag.eq_ignore_ascii_case(known));
+    (is_tag && !after.starts_with(|c: char| c.is_alphanumeric() || c == '_')).then(|| after.trim())
 }
 
 /// The parameter that a field names, and the element if it is written as `modes[3]`.

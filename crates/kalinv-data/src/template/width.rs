@@ -23,6 +23,12 @@ pub fn fit_integer(value: i64, width: usize) -> Result<String, String> {
         .ok_or_else(|| too_narrow(value, width))
 }
 
+/// A whole number with a point, as PEST writes it: `F10.3` would read a bare 25 as 0.025.
+pub fn fit_whole(value: i64, width: usize) -> Result<String, String> {
+    let text = format!("{value}.");
+    if text.len() <= width { Ok(text) } else { fit_float(value as f64, width) }
+}
+
 fn too_narrow(value: impl std::fmt::Debug, width: usize) -> String {
     format!("{value:?} does not fit in a field of {width} characters; widen the field")
 }

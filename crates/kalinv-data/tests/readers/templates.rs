@@ -58,6 +58,8 @@ fn a_faulty_template_does_not_load() {
         ("ptf ~\n~ modes ~", &["modes[0] to modes[1]"]),
         ("", &["empty"]),
         ("ptf\n", &["marker"]),
+        ("ptf a field\n~ Kx ~", &["marker"]),
+        ("! by hand\nptf ~\n~ Kx ~", &["line 2", "first line"]),
     ] {
         assert_says(render(template, &request()), &[&["in.html"], parts].concat());
     }
@@ -65,10 +67,47 @@ fn a_faulty_template_does_not_load() {
 
 #[test]
 fn pest_fields_keep_their_width() {
-    assert_eq!(text("ptf #\r\na #k-y   #,#STEPS# {{ b\r\n"), "a 123456.8,     40 {{ b\r\n");
+    assert_eq!(text("ptf #\r\na #k-y   #,#STEPS# {{ b\r\n"), "a 123456.8,    40. {{ b\r\n");
     assert_eq!(text("PTF $\n$ modes[1] $$tiny      $"), "        -2.5-1.23457e-12");
     // Every field of a parameter has the value that fits the narrowest.
     assert_eq!(text("ptf ~\n~k-y  ~ ~k-y        ~\n"), "123457.       123457.\n");
+}
+
+#[test]
+fn a_pest_header_is_known_however_it_is_spaced() {
+    for header in ["ptf~", "ptf ~ hydraulic conductivity", "PTF\t~ ", "\n ptf ~", "\u{feff}jtf ~"] {
+        assert_eq!(text(&format!("{header}\n~steps~\n")), "    40.\n", "{header:?}");
+    }
+    assert_eq!(text("ptf = {{ steps }}\nn = 1\n"), "ptf = 40\nn = 1\n");
+}
+
+#[test]
+fn the_work_of_a_template_is_bounded() {
+    let chain = |link: &str, count| format!("{{{{ steps{} }}}}", link.repeat(count));
+    let branches =
+        |count| format!("{{% if false %}}{}{{% endif %}}", "{% elif false %}".repeat(count));
+    for (template, part) in [
+        ("{{ Kx | format('%.70000e') }}".into(), "precision in `format` is 1000"),
+        ("{{ Kx | format('99999999999.1f') }}".into(), "precision in `format` is 1000"),
+        (chain("+1", 30_000), "limit of 5000"),
+        (chain("|abs", 30_000), "limit of 5000"),
+        (chain(" or 1", 30_000), "limit of 5000"),
+        (branches(30_000), "limit of 5000"),
+        ("{% for i in range(9) %}{{ 'x' * 90000000 }}{% endfor %}".into(), "limit of 256 MiB"),
+        ("{% macro f() %}{{ f() }}{% endmacro %}{{ f() }}".into(), "recursion limit"),
+    ] {
+        assert_says(render(template, &request()), &[part]);
+    }
+    assert_eq!(text(&chain("+1", 4999)), "5039");
+    assert_eq!(text(&branches(4990)), "");
+    assert_eq!(text(&format!("{{{{ [{}] | sum }}}}", "-1.5, ".repeat(10_000))), "-15000.0");
+}
+
+#[test]
+fn a_template_that_would_loop_for_hours_is_stopped() {
+    let inner = "{% for j in range(99999) %}{% endfor %}";
+    let template = format!("{{% for i in range(99999) %}}{inner}{{% endfor %}}");
+    assert_says(render(template, &request()), &["more steps than the limit of 20000000"]);
 }
 
 #[test]
@@ -77,7 +116,7 @@ fn legacy_bytes_come_out_intact() {
         render(b"\xb0\x81\x85\x90 {{ steps }}\xff", &request()).unwrap(),
         b"\xb0\x81\x85\x90 40\xff"
     );
-    assert_eq!(render(b"ptf ~\n\xb0\x81~steps~", &request()).unwrap(), b"\xb0\x81     40");
+    assert_eq!(render(b"ptf ~\n\xb0\x81~steps~", &request()).unwrap(), b"\xb0\x81    40.");
     assert_eq!(
         render(utf16("\u{feff}° {{ steps }}", false), &request()).unwrap(),
         "° 40".as_bytes()
