@@ -9,7 +9,7 @@ use std::path::Path;
 pub struct Error(String);
 
 /// What a reader found wrong. Its caller knows the file's name.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Problem {
     line: Option<usize>,
     cause: String,
@@ -25,12 +25,29 @@ impl Problem {
         self.cause.into()
     }
 
+    /// In a part of the file, such as a sheet.
+    pub fn within(self, part: &str) -> Self {
+        Self { cause: format!("in {part}, {}", self.cause), ..self }
+    }
+
+    /// With a further sentence.
+    pub fn and(self, sentence: &str) -> Self {
+        let stop = if self.cause.ends_with('?') { "" } else { "." };
+        Self { cause: format!("{}{stop} {sentence}", self.cause), ..self }
+    }
+
     pub fn in_file(self, file: &Path) -> Error {
         let Self { line, cause } = self;
         Error(match line {
             Some(line) => format!("{}, line {line}: {cause}", file.display()),
             None => format!("{}: {cause}", file.display()),
         })
+    }
+}
+
+impl Display for Problem {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.cause)
     }
 }
 

@@ -7,8 +7,10 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use flate2::read::MultiGzDecoder;
+
 use crate::error::Problem;
-use crate::limits;
+use crate::limits::{self, TEXT_BYTES};
 use crate::names::suggestion;
 
 /// The unit of reading.
@@ -18,8 +20,9 @@ pub const BLOCK: usize = 64 << 10;
 pub struct Input {
     file: File,
     pub len: u64,
-    /// Its first block.
+    /// Its first block, or all of it if it was unpacked.
     pub head: Vec<u8>,
+    pub is_unpacked: bool,
 }
 
 impl Input {
@@ -40,7 +43,32 @@ impl Input {
         let (file, len) = (File::open(path)?, metadata.len());
         let mut head = vec![0; len.min(BLOCK as u64) as usize];
         file.read_exact_at(&mut head, 0)?;
-        Ok(Some(Self { file, len, head }))
+        Ok(Some(Self { file, len, head, is_unpacked: false }))
+    }
+
+    /// What a gzip file holds, in memory. Any other file is itself.
+    pub fn unpacked(self) -> Result<Self, Problem> {
+        if !self.head.starts_with(b"\x1f\x8b") {
+            return Ok(self);
+        }
+        let (mut decoder, mut head) = (MultiGzDecoder::new(self.reader(0..self.len)), Vec::new());
+        loop {
+            limits::reserve(&mut head, BLOCK)?;
+            let read = decoder.by_ref().take(BLOCK as u64).read_to_end(&mut head);
+            if read.map_err(|error| {
+                format!("cannot be unpacked with gzip: {error}; was it written in full?")
+            })? == 0
+            {
+                break;
+            }
+            if head.len() as u64 > TEXT_BYTES {
+                return Err(
+                    format!("unpacks to more than the limit of {} MiB", TEXT_BYTES >> 20).into()
+                );
+            }
+        }
+        drop(decoder);
+        Ok(Self { len: head.len() as u64, head, is_unpacked: true, ..self })
     }
 
     /// The bytes of a range that lies within the file.
@@ -56,6 +84,8 @@ impl Input {
     /// The whole file, unless it is past the limit for `what`.
     pub fn all(&self, limit: u64, what: &str) -> Result<Cow<'_, [u8]>, Problem> {
         limits::check_bytes(self.len, limit, what)?;
+        // Its text is a copy of these bytes.
+        limits::reserve(&mut Vec::<u8>::new(), 2 * self.len as usize)?;
         Ok(self.bytes(0..self.len)?)
     }
 

@@ -26,6 +26,8 @@ pub struct Scanner<'a> {
     buffer: Vec<u8>,
     position: usize,
     end: usize,
+    /// The bytes before those in the buffer.
+    passed: usize,
     depth: usize,
     token: Vec<u8>,
     pub line: usize,
@@ -36,7 +38,21 @@ impl<'a> Scanner<'a> {
     pub fn new(reader: impl Read + 'a, length: u64) -> Self {
         let buffer = vec![0; length.min(BLOCK as u64) as usize];
         let reader = Box::new(reader);
-        Self { reader, buffer, position: 0, end: 0, depth: 0, token: Vec::new(), line: 1 }
+        Self {
+            reader,
+            buffer,
+            position: 0,
+            end: 0,
+            passed: 0,
+            depth: 0,
+            token: Vec::new(),
+            line: 1,
+        }
+    }
+
+    /// The number of bytes consumed.
+    pub fn offset(&self) -> usize {
+        self.passed + self.position
     }
 
     pub fn kind(&mut self) -> Result<Kind, Problem> {
@@ -198,6 +214,7 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn peek(&mut self) -> Result<Option<u8>, Problem> {
         if self.position == self.end {
+            self.passed += self.end;
             self.end = self.reader.read(&mut self.buffer)?;
             self.position = 0;
         }

@@ -3,19 +3,29 @@
 //! This crate is a part of the `kalinv` command, and its interface may change in any release.
 
 mod answer;
+mod cells;
 mod error;
 mod file;
+mod index;
 mod json;
+mod keys;
 mod limits;
+mod memo;
 mod names;
+mod netcdf;
 mod number;
+mod numbers;
 mod source;
+mod table;
 mod template;
 mod text;
 
-pub use answer::{Answer, AnswerError, Fault, Wanted, read_answer};
+pub use answer::{Answer, AnswerError, Fault, Wanted, read_answer, read_each};
 pub use error::Error;
+pub use keys::{Axes, Keys};
+pub use limits::Room;
 pub use names::nearest;
-pub use source::{BlankRows, DateOrder, Decimal, FileSource, Keys, Numbers};
+pub use numbers::{Account, Numbers};
+pub use source::{FileSource, Files, Purpose};
 pub use template::Template;
 pub use text::decode_text;

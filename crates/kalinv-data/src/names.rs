@@ -35,6 +35,14 @@ pub(crate) fn fold(name: &str) -> String {
     plain.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
+/// The `T` of `T (K)`, `T [K]` and `T(K)`.
+pub(crate) fn without_unit(name: &str) -> &str {
+    let start = name.find(['(', '[', '\u{ff08}']).filter(|&at| at > 0);
+    start
+        .filter(|_| name.ends_with([')', ']', '\u{ff09}']))
+        .map_or(name, |at| name[..at].trim_end())
+}
+
 /// Marks of no width, which come with text pasted from a page.
 pub(crate) fn is_invisible(c: char) -> bool {
     matches!(c, '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
@@ -102,6 +110,13 @@ impl<'a> Names<'a> {
             (Some(only), None, _) => Match::Exact(only),
             (None, _, &[only]) => Match::CaseBlind(only),
             (None, _, []) => Match::Absent,
+        }
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        match self.search(name) {
+            Match::Exact(position) | Match::CaseBlind(position) => Some(position),
+            Match::Ambiguous(..) | Match::Absent => None,
         }
     }
 

@@ -1,8 +1,33 @@
 //! The spellings of one number.
 
+use schemars::JsonSchema;
+use serde::Deserialize;
+
 use crate::error::quote;
 use crate::names::is_invisible;
-use crate::source::Decimal;
+
+/// The mark between a number's whole part and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
+pub enum Decimal {
+    /// As in 1,234.5.
+    #[serde(rename = ".")]
+    Point,
+    /// As in 1.234,5.
+    #[serde(rename = ",")]
+    Comma,
+}
+
+/// The decimal mark, if `text` is a number under only one of them.
+pub fn mark_shown(text: &str) -> Option<Decimal> {
+    if !text.contains(['.', ',']) {
+        return None;
+    }
+    match [Decimal::Point, Decimal::Comma].map(|mark| parse(text, mark).is_some()) {
+        [true, false] => Some(Decimal::Point),
+        [false, true] => Some(Decimal::Comma),
+        _ => None,
+    }
+}
 
 /// The number in `text`, NaN if it says that there is none, or `None` if it is something else.
 pub fn parse(text: &str, decimal: Decimal) -> Option<f64> {
@@ -71,8 +96,14 @@ pub fn starts_as_number(text: &str) -> bool {
     text.trim_start_matches(['-', '+', '.', '<', '>']).starts_with(|c: char| c.is_ascii_digit())
 }
 
-fn is_overflow(text: &str) -> bool {
+pub fn is_overflow(text: &str) -> bool {
     text.contains("**") && text.chars().all(|c| c.is_ascii_digit() || "*.+-eEdD".contains(c))
+}
+
+/// As OpenFOAM's `(0.15 -0.02 0)`.
+pub fn is_vector(text: &str) -> bool {
+    let inside = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    inside.is_some_and(|inside| inside.contains(' ') && inside.split_whitespace().all(is_value))
 }
 
 /// Describes a text that is not a finite number, to follow "is".
@@ -82,6 +113,7 @@ pub fn describe(text: &str) -> String {
         _ if is_number(text) => "a number only with another decimal mark than is in use here",
         None if is_overflow(text) => "Fortran's mark of overflow: the value did not fit its format",
         None if text.ends_with('%') => "a percentage: write it as a plain number",
+        None if is_vector(text) => "a vector",
         _ => "not a number",
     };
     if text.is_empty() { "empty".into() } else { format!("{}, {why}", quote(text)) }

@@ -6,6 +6,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Problem};
+use crate::file::BLOCK;
 
 /// Decodes a text file such as the config, whatever its encoding, with `\n` line ends.
 pub fn decode_text(bytes: &[u8], file: &Path) -> Result<String, Error> {
@@ -29,6 +30,25 @@ pub(crate) fn decode<'a>(
     }
 }
 
+/// The common code page, if any, in which a file's start spells the names that are not ASCII.
+pub(crate) fn code_page_spelling<'a>(
+    head: &[u8],
+    names: impl Iterator<Item = &'a str>,
+) -> Option<&'static Encoding> {
+    use encoding_rs::*;
+    let names: Vec<_> = names.filter(|name| !name.is_ascii()).collect();
+    let head = &head[..head.len().min(BLOCK)];
+    // The start may end within a character.
+    if names.is_empty() || str::from_utf8(head).err()?.error_len().is_none() {
+        return None;
+    }
+    let western = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1251, WINDOWS_1253, WINDOWS_1254, MACINTOSH];
+    western.into_iter().chain([SHIFT_JIS, GBK, BIG5, EUC_KR]).find(|page| {
+        let text = page.decode_without_bom_handling(head).0;
+        names.iter().all(|name| text.contains(name))
+    })
+}
+
 /// DOS's end-of-file mark, and the zeros that fill a fixed-size record.
 fn is_padding(c: char) -> bool {
     c == '\0' || c == '\x1a'
@@ -40,10 +60,13 @@ pub(crate) fn line_of(text: &str, offset: usize) -> usize {
 }
 
 pub(crate) fn refuse_binary(bytes: &[u8]) -> Result<(), Problem> {
-    const FORMATS: [(&[u8], &str); 4] = [
-        (b"PK\x03\x04", "a workbook, .npz or other zip archive; save the data as CSV or .npy"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    const FORMATS: [(&[u8], &str); 7] = [
+        (b"PK\x03\x04", "a workbook, .npz or other zip archive"),
+        (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as .xlsx or CSV"),
         (b"\x1f\x8b", "compressed with gzip; unpack it first"),
+        (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
+        (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
+        (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it, or use gzip"),
         (b"PAR1\x15", "a Parquet file; save the table as CSV"),
     ];
     match FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic)) {

@@ -77,7 +77,7 @@ fn finding(observation: &Observation, residual: &[f64]) -> Finding {
     let worst = indices.zip(residual).max_by(|left, right| left.1.abs().total_cmp(&right.1.abs()));
     let worst = worst
         .filter(|_| residual.len() > 1)
-        .map_or_else(String::new, |(index, _)| format!(", worst at index {index}"));
+        .map_or_else(String::new, |(index, _)| format!(", worst at {}", observation.place(index)));
     Finding {
         name: observation.name().to_owned(),
         detail: format!("residuals {} times the noise sd{worst}", figure(size)),

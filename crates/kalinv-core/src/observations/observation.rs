@@ -12,6 +12,9 @@ pub struct Observation {
     name: String,
     values: Vec<f64>,
     whitening: Whitening,
+    /// What names the values, such as "date", and the name of each.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    labels: Option<(String, Vec<String>)>,
 }
 
 impl Observation {
@@ -26,7 +29,26 @@ impl Observation {
             );
             return Err(Error::invalid("values", message));
         }
-        Ok(Self { name: name.into(), whitening: noise.whitening(&values)?, values })
+        Ok(Self { name: name.into(), whitening: noise.whitening(&values)?, values, labels: None })
+    }
+
+    /// With a label for each value, such as its date, for warnings and plots. `title` says what
+    /// they are. A value past the last label goes by its index.
+    pub fn labelled(self, title: String, labels: Vec<String>) -> Self {
+        Self { labels: Some((title, labels)), ..self }
+    }
+
+    /// What its labels are, and the label of each value.
+    pub fn labels(&self) -> Option<(&str, &[String])> {
+        self.labels.as_ref().map(|(title, labels)| (title.as_str(), labels.as_slice()))
+    }
+
+    /// One of its values in words, as "date 2024-01-31" or "index 2".
+    pub fn place(&self, index: usize) -> String {
+        match self.labels().and_then(|(title, labels)| Some((title, labels.get(index)?))) {
+            Some((title, label)) => format!("{title} {label}"),
+            None => format!("index {index}"),
+        }
     }
 
     /// Its name.

@@ -7,9 +7,10 @@ use super::sink::Sink;
 use super::{Answer, AnswerError, Fault, Wanted, sourced};
 use crate::error::{Problem, excerpt, quote};
 use crate::json::{Kind, Scanner};
+use crate::keys::Axes;
 use crate::names::{Names, fold, suggestion};
 use crate::number;
-use crate::source::FileSource;
+use crate::source::{FileSource, Files};
 
 /// Whether well-formed JSON held what was wanted. It waits until the syntax has been checked to
 /// the end, since the text may yet prove to be a log and not the answer.
@@ -17,25 +18,27 @@ pub type Verdict = Result<(), AnswerError>;
 
 /// Reads JSON into an [`Answer`].
 pub struct Document<'a> {
-    folder: &'a Path,
+    files: &'a Files,
     wanted: &'a [Wanted],
     names: Names<'a>,
     /// The first row of each output.
     starts: Vec<usize>,
     parameters: Option<&'a [(String, usize)]>,
     answer: &'a mut Answer,
+    /// One for each output, once `outputs` has been read.
+    pub verdicts: Vec<Verdict>,
 }
 
 impl<'a> Document<'a> {
     pub fn new(
-        folder: &'a Path,
+        files: &'a Files,
         wanted: &'a [Wanted],
         parameters: Option<&'a [(String, usize)]>,
         answer: &'a mut Answer,
     ) -> Self {
         let names = Names::new(wanted.iter().map(|output| output.name.as_str()));
         let starts = starts(wanted.iter().map(|output| output.observed.len()));
-        Self { folder, wanted, names, starts, parameters, answer }
+        Self { files, wanted, names, starts, parameters, answer, verdicts: Vec::new() }
     }
 
     /// `place` names the text in messages.
@@ -92,10 +95,12 @@ impl<'a> Document<'a> {
 
     fn outputs(&mut self, scanner: &mut Scanner, place: &str) -> Result<Verdict, Problem> {
         let needed = |index: usize| self.wanted[index].source.is_none();
-        read_members(scanner, place, "output", &self.names, needed, |scanner, index| {
-            let target = &mut self.answer.outputs[self.starts[index]..];
-            fill(scanner, self.folder, place, Sink::output(&self.wanted[index], target))
-        })
+        self.verdicts =
+            read_members(scanner, place, "output", &self.names, needed, |scanner, index| {
+                let target = &mut self.answer.outputs[self.starts[index]..];
+                fill(scanner, self.files, place, Sink::output(&self.wanted[index], target))
+            })?;
+        Ok(first_fault(self.verdicts.clone()))
     }
 
     fn jacobian(
@@ -113,17 +118,23 @@ impl<'a> Document<'a> {
             let (output, rows) = (&self.wanted[index], &mut matrix[self.starts[index] * stride..]);
             if scanner.kind()? != Kind::Object {
                 let sink = Sink::output(output, rows).derivatives("all parameters", stride, stride);
-                return fill(scanner, self.folder, place, sink);
+                return fill(scanner, self.files, place, sink);
             }
             let what = format!("derivative of {} by", quote(&output.name));
             read_members(scanner, place, &what, &names, all, |scanner, parameter| {
                 let (name, size) = &parameters[parameter];
                 let (by, block) = (quote(name), rows.get_mut(columns[parameter]..));
                 let sink = Sink::output(output, block.unwrap_or_default());
-                fill(scanner, self.folder, place, sink.derivatives(&by, *size, stride))
+                fill(scanner, self.files, place, sink.derivatives(&by, *size, stride))
             })
+            .map(first_fault)
         })
+        .map(first_fault)
     }
+}
+
+fn first_fault(verdicts: Vec<Verdict>) -> Verdict {
+    verdicts.into_iter().collect()
 }
 
 /// Where each of consecutive pieces starts.
@@ -134,12 +145,23 @@ fn starts(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
 /// Reads a number, nested arrays of them, or the .npy file that a string names.
 fn fill(
     scanner: &mut Scanner,
-    folder: &Path,
+    files: &Files,
     place: &str,
     mut sink: Sink,
 ) -> Result<Verdict, Problem> {
     if scanner.kind()? != Kind::String {
-        flatten(scanner, &mut sink)?;
+        let mut shape = Vec::new();
+        flatten(scanner, &mut sink, &mut shape, 0)?;
+        let axes = sink
+            .observation()
+            .filter(|_| !shape.contains(&None))
+            .map(|observation| &observation.axes);
+        let shape: Vec<_> = shape.into_iter().flatten().collect();
+        if let Some(cause) = axes.and_then(|axes| Axes::of_shape(&shape).transposition_of(axes)) {
+            return Ok(
+                Err(Fault::WrongShape.in_file(place, format!("{} {cause}", sink.subject()))),
+            );
+        }
         return Ok(sink.finish(place));
     }
     let text = scanner.text()?;
@@ -150,15 +172,14 @@ fn fill(
     // A file outside the run's folder could be another run's, or be overwritten by one.
     let file = Path::new(&text);
     let is_inside = match file.is_absolute() {
-        true => is_same_folder_or_below(file, folder),
+        true => is_same_folder_or_below(file, &files.path(Path::new("."))),
         false => file.components().all(|part| part != Component::ParentDir),
     };
     if !is_inside {
         let cause = format!("{} names {}, outside the run's folder", sink.subject(), quote(&text));
         return Ok(Err(Fault::Unreadable.in_file(place, cause)));
     }
-    let source = FileSource { file: file.into(), ..FileSource::default() };
-    Ok(sourced::read(folder, &source, None, sink))
+    Ok(sourced::read(files, &FileSource::whole(file.into()), sink).map(drop))
 }
 
 fn is_same_folder_or_below(file: &Path, folder: &Path) -> bool {
@@ -166,9 +187,23 @@ fn is_same_folder_or_below(file: &Path, folder: &Path) -> bool {
     parent.zip(folder.canonicalize().ok()).is_some_and(|(parent, run)| parent.starts_with(run))
 }
 
-fn flatten(scanner: &mut Scanner, sink: &mut Sink) -> Result<(), Problem> {
+/// `shape` gets the length of the arrays at each depth, or `None` where they differ.
+fn flatten(
+    scanner: &mut Scanner,
+    sink: &mut Sink,
+    shape: &mut Vec<Option<usize>>,
+    depth: usize,
+) -> Result<(), Problem> {
     match scanner.kind()? {
-        Kind::Array => return scanner.array(|scanner| flatten(scanner, sink)),
+        Kind::Array => {
+            let (is_first, mut length) = (shape.len() == depth, 0);
+            shape.extend(is_first.then_some(None));
+            scanner.array(|scanner| {
+                length += 1;
+                flatten(scanner, sink, shape, depth + 1)
+            })?;
+            shape[depth] = Some(length).filter(|_| is_first || shape[depth] == Some(length));
+        }
         Kind::Object => {
             scanner.skip()?;
             sink.push(f64::NAN, || "an object, not a number".into());

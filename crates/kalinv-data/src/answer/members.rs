@@ -18,7 +18,7 @@ struct Slot {
 }
 
 /// Has `read` consume the member for each of `names` that is `needed`, and skips the others.
-/// Each is a `what` in messages.
+/// Each is a `what` in messages, and gets a verdict.
 pub fn read_members<'a>(
     scanner: &mut Scanner<'a>,
     place: &str,
@@ -26,13 +26,14 @@ pub fn read_members<'a>(
     names: &Names,
     needed: impl Fn(usize) -> bool,
     mut read: impl FnMut(&mut Scanner<'a>, usize) -> Result<Verdict, Problem>,
-) -> Result<Verdict, Problem> {
+) -> Result<Vec<Verdict>, Problem> {
     let wrong = |cause: String| Err(Fault::WrongShape.in_file(place, cause));
     let list = names.list();
     if scanner.kind()? != Kind::Object {
         scanner.skip()?;
         let example = list.first().unwrap_or(&"name");
-        return Ok(wrong(format!("each {what} needs its name, as in {{{example:?}: [...]}}")));
+        let cause = format!("each {what} needs its name, as in {{{example:?}: [...]}}");
+        return Ok(vec![wrong(cause); list.len()]);
     }
     let mut slots: Vec<Slot> = list.iter().map(|_| Slot::default()).collect();
     let mut others = Vec::new();
@@ -74,5 +75,5 @@ pub fn read_members<'a>(
         Slot { filled: Some((.., verdict)), .. } => verdict,
         _ => wrong(format!("no {what} {}{}", quote(list[index]), suggestion(list[index], &others))),
     };
-    Ok(slots.into_iter().enumerate().try_for_each(judge))
+    Ok(slots.into_iter().enumerate().map(judge).collect())
 }

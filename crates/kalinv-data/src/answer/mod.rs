@@ -8,5 +8,5 @@ mod sink;
 mod sourced;
 mod types;
 
-pub use read::read_answer;
+pub use read::{read_answer, read_each};
 pub use types::{Answer, AnswerError, Fault, Wanted};

@@ -8,6 +8,8 @@ use super::document::Document;
 use super::sink::Sink;
 use super::{Answer, AnswerError, Fault, Wanted, locate, sourced};
 use crate::limits;
+use crate::numbers::Account;
+use crate::source::Files;
 
 /// Reads the wanted outputs from a run's folder. `jacobian`, if one is wanted, lists the
 /// calibrated parameters' names and sizes.
@@ -25,8 +27,8 @@ pub fn read_answer(
         Answer { outputs: vec![0.0; rows], jacobian: entries.map(|count| vec![0.0; count]) };
 
     let needs_json = jacobian.is_some() || wanted.iter().any(|output| output.source.is_none());
-    let mut document = Document::new(folder, wanted, jacobian, &mut answer);
-    match locate::read_json(folder, &mut document) {
+    let files = Files::new(folder);
+    match locate::read_json(folder, &mut Document::new(&files, wanted, jacobian, &mut answer)) {
         Err(error) if needs_json => return Err(error),
         // A model that need write no JSON may still report an error in it, unless the JSON is
         // a solver's own, in which "error" may mean anything.
@@ -41,10 +43,39 @@ pub fn read_answer(
         let (target, after) = rest.split_at_mut(output.observed.len());
         rest = after;
         if let Some(source) = &output.source {
-            sourced::read(folder, source, output.keys.as_ref(), Sink::output(output, target))?;
+            sourced::read(&files, source, Sink::output(output, target))?;
         }
     }
     Ok(answer)
+}
+
+/// Reads each output apart from the others, so that one look shows every fault, and tells how.
+pub fn read_each(
+    folder: &Path,
+    wanted: &[Wanted],
+) -> Vec<Result<(Vec<f64>, Account), AnswerError>> {
+    let rows = wanted.iter().map(|output| output.observed.len()).sum();
+    let (files, mut answer) =
+        (Files::new(folder), Answer { outputs: vec![0.0; rows], jacobian: None });
+    let mut document = Document::new(&files, wanted, None, &mut answer);
+    let whole = locate::read_json(folder, &mut document);
+    // Any fault but a member's own is the whole answer's.
+    let is_whole = whole.as_ref().is_err_and(|error| {
+        matches!(error.fault, Fault::Reported)
+            || !document.verdicts.iter().any(|verdict| verdict.as_ref().err() == Some(error))
+    });
+    let verdicts = if is_whole { Vec::new() } else { document.verdicts };
+
+    let mut rest = answer.outputs.as_slice();
+    let read = |(at, output): (usize, &Wanted)| {
+        let mut values = rest.split_off(..output.observed.len()).unwrap_or_default().to_vec();
+        let account = match &output.source {
+            Some(source) => sourced::read(&files, source, Sink::output(output, &mut values)),
+            None => verdicts.get(at).unwrap_or(&whole).clone().map(|()| Account::default()),
+        };
+        Ok((values, account?))
+    };
+    wanted.iter().enumerate().map(read).collect()
 }
 
 fn points_into_answer(output: &Wanted) -> bool {

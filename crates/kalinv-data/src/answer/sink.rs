@@ -30,8 +30,9 @@ impl<'a> Sink<'a> {
         Self { by: Some(by), width, stride, ..self }
     }
 
-    pub fn observed(&self) -> &'a [bool] {
-        &self.output.observed
+    /// The observation, unless this is a block of the Jacobian.
+    pub fn observation(&self) -> Option<&'a Wanted> {
+        self.by.is_none().then_some(self.output)
     }
 
     /// Takes the next value. `describe` says what stood there, if that turns out to matter.
@@ -68,7 +69,11 @@ impl<'a> Sink<'a> {
         match &self.flaw {
             // Overflowed fields run together, and so explain a short count.
             Some((row, what)) if found == needed || what.contains("**") => {
-                fail(Fault::NotFinite, format!("at index {row} is {what}"))
+                let place = match &self.output.keys {
+                    Some(keys) => quote(&keys.label(*row)),
+                    None => format!("index {row}"),
+                };
+                fail(Fault::NotFinite, format!("at {place} is {what}"))
             }
             _ if found == needed => Ok(()),
             _ if self.by.is_some() => fail(

@@ -1,55 +1,74 @@
 //! An output that the model writes in a file of its own.
 
-use std::borrow::Cow;
-use std::path::Path;
-
-use super::Fault;
-use super::document::Verdict;
 use super::sink::Sink;
-use crate::error::Problem;
-use crate::file::{Input, absent};
-use crate::source::{FileSource, Keys};
+use super::{AnswerError, Fault, Wanted};
+use crate::error::{Problem, quote};
+use crate::file::absent;
+use crate::keys::{Pick, pair};
+use crate::numbers::{Account, Reading};
+use crate::source::{FileSource, Files, Purpose};
 
-/// `keys` are the observation's.
-pub fn read(folder: &Path, source: &FileSource, keys: Option<&Keys>, mut sink: Sink) -> Verdict {
-    let fail = |fault: Fault, sink: &Sink, problem: Problem| {
-        fault.because(format!("{}: {}", sink.subject(), problem.in_file(&source.file)))
+pub fn read(files: &Files, source: &FileSource, mut sink: Sink) -> Result<Account, AnswerError> {
+    let subject = sink.subject();
+    let fail = |fault: Fault, problem: Problem| {
+        fault.because(format!("{subject}: {}", problem.in_file(&source.file)))
     };
-    let mut source = Cow::Borrowed(source);
-    match (keys, &source.key) {
-        (Some(keys), None) if source.column.is_some() => {
-            source.to_mut().key = Some(keys.column().to_owned());
-        }
-        (None, Some(_)) => {
-            let cause = "has a `key`, so the observation's `values` need one too";
-            return Err(fail(Fault::WrongShape, &sink, cause.into()));
-        }
-        _ => {}
-    }
-    let path = folder.join(&source.file);
-    let reading = match Input::open_if_present(&path) {
-        Ok(None) => return Err(fail(Fault::NoAnswer, &sink, absent(&path))),
-        Ok(Some(input)) => source.read_input(&input, &path),
-        Err(problem) => Err(problem),
-    };
-    let reading = reading.map_err(|problem| fail(Fault::Unreadable, &sink, problem))?;
+    let observation = sink.observation().filter(|_| !source.is_by_position());
+    let keys = observation.and_then(|observation| observation.keys.as_ref());
+    let purpose = Purpose { keys, needs_keys: true, ..Purpose::default() };
+    let reading =
+        files.read_loosely(source, purpose).map_err(|problem| fail(Fault::Unreadable, problem))?;
+    let mut reading =
+        reading.ok_or_else(|| fail(Fault::NoAnswer, absent(&files.path(&source.file))))?;
 
+    let mut account = std::mem::take(&mut reading.numbers.account);
+    let picks = picks(&reading, source, observation, &mut account)
+        .map_err(|cause| fail(Fault::WrongShape, cause.into()))?;
     let values = &reading.numbers.values;
-    match keys.zip(reading.numbers.keys.as_ref()) {
-        None => {
-            for (index, &value) in values.iter().enumerate() {
-                sink.push(value, || reading.describe(index));
-            }
+    let mut push = |pick| match pick {
+        Pick::Nothing => sink.push(0.0, String::new),
+        Pick::Row(row) => sink.push(values[row], || reading.describe(row)),
+        Pick::Between(lower, upper, weight) => {
+            let faulty = if values[lower].is_finite() { upper } else { lower };
+            let value = values[lower] + weight * (values[upper] - values[lower]);
+            sink.push(value, || {
+                format!("interpolated from a row that is {}", reading.describe(faulty))
+            });
         }
-        Some((observations, rows)) => {
-            let rows = rows.rows_for(observations, sink.observed());
-            for row in rows.map_err(|cause| fail(Fault::WrongShape, &sink, cause.into()))? {
-                match row {
-                    Some(row) => sink.push(values[row], || reading.describe(row)),
-                    None => sink.push(0.0, String::new),
-                }
-            }
-        }
+    };
+    match picks {
+        Some(picks) => picks.into_iter().for_each(push),
+        None => (0..values.len()).for_each(|row| push(Pick::Row(row))),
     }
-    sink.finish(&source.file)
+    sink.finish(&source.file).map(|()| account)
+}
+
+/// What goes with each observed value, or `None` if they are paired by position.
+fn picks(
+    reading: &Reading,
+    source: &FileSource,
+    observation: Option<&Wanted>,
+    account: &mut Account,
+) -> Result<Option<Vec<Pick>>, String> {
+    let Some(observation) = observation else { return Ok(None) };
+    if let Some((observed, rows)) = observation.keys.as_ref().zip(reading.numbers.keys.as_ref()) {
+        let pairing = pair(observed, &observation.observed, rows, source.interpolate)?;
+        account.facts.extend(source.interpolate.map(|_| "interpolated".into()));
+        let inexact = |(key, row): (String, String)| {
+            format!("keys matched to their precision, as {} to {}", quote(&key), quote(&row))
+        };
+        account.facts.extend(pairing.inexact.map(inexact));
+        return Ok(Some(pairing.picks));
+    }
+    if source.interpolate.is_some() {
+        return Err("has no coordinate to `interpolate` along; name one with `key`".into());
+    }
+    if observation.keys.is_some() && source.may_have_keys() {
+        account.warnings.push(
+            "it has no coordinate for the observation's `key`, so it is paired by position".into(),
+        );
+    }
+    let order = reading.numbers.axes.order_for(&observation.axes)?;
+    account.facts.extend(order.as_ref().map(|_| "aligned with the axes of the data".into()));
+    Ok(order.map(|order| order.into_iter().map(Pick::Row).collect()))
 }

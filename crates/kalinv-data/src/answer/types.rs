@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use crate::error::Problem;
-use crate::source::{FileSource, Keys};
+use crate::keys::{Axes, Keys};
+use crate::source::FileSource;
 
 /// One output that every run must give.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Wanted {
     pub name: String,
     /// For each value, whether it is observed. Where it is not, the output may be anything.
@@ -15,6 +16,8 @@ pub struct Wanted {
     pub source: Option<FileSource>,
     /// The observation's row keys, when output rows are matched by them.
     pub keys: Option<Keys>,
+    /// The observation's axes, with which those of the output must agree.
+    pub axes: Axes,
 }
 
 /// What a run gave.
@@ -42,7 +45,7 @@ pub enum Fault {
 }
 
 /// A fault, in words that are enough to fix it.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct AnswerError {
     pub fault: Fault,

@@ -1,19 +1,16 @@
 //! Sources: a file, and what selects numbers from it. One module reads each format.
 
-mod calendar;
-mod cells;
-mod dates;
-mod index;
-mod keys;
-mod netcdf;
+mod companion;
+mod files;
 mod npy;
-mod numbers;
 mod options;
 mod pattern;
 mod pointer;
 mod read;
-mod table;
+mod sentinel;
+mod workbook;
+mod written;
 
-pub use keys::Keys;
-pub use numbers::Numbers;
-pub use options::{BlankRows, DateOrder, Decimal, FileSource};
+pub use files::Files;
+pub use options::FileSource;
+pub use read::Purpose;

@@ -4,10 +4,10 @@ use std::io::Read;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::numbers::Reading;
 use crate::error::Problem;
 use crate::file::{BLOCK, Input};
-use crate::limits;
+use crate::limits::{self, Room};
+use crate::numbers::Reading;
 
 /// Real headers of plain arrays are under 1 KiB.
 const LONGEST_HEADER: usize = 4096;
@@ -16,10 +16,10 @@ pub fn recognizes(head: &[u8]) -> bool {
     head.starts_with(b"\x93NUMPY")
 }
 
-pub fn read(input: &Input) -> Result<Reading, Problem> {
+pub fn read(input: &Input, room: Room) -> Result<Reading, Problem> {
     let (header, start) = header(&input.head)?;
     let shape: Vec<usize> = header.shape().iter().map(|&length| length as usize).collect();
-    let count = limits::count_values(&shape)?;
+    let count = room.admit(&shape)?;
     let dtype = header.dtype();
     let unsupported = || format!("has the dtype {}; save it with .astype(float)", dtype.descr());
     let DType::Plain(element) = &dtype else {
@@ -32,7 +32,8 @@ pub fn read(input: &Input) -> Result<Reading, Problem> {
         return Err(format!("has {} of its {end} bytes; was it written in full?", input.len).into());
     }
 
-    let mut values = Vec::with_capacity(count);
+    let mut values = Vec::new();
+    limits::reserve(&mut values, count)?;
     let (mut reader, mut buffer) = (input.reader(start..end), vec![0; BLOCK.min(count * size)]);
     while values.len() < count {
         let block = &mut buffer[..BLOCK.min((count - values.len()) * size)];

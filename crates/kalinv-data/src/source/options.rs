@@ -5,10 +5,15 @@ use std::path::PathBuf;
 use encoding_rs::Encoding;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::Value as Any;
 
-use super::table::Delimiter;
-use super::{index, pattern};
+use super::pattern;
+use super::written::{Column, Conditions, HeaderLine, KeyColumns, Missing, SheetName};
 use crate::error::{Error, Problem, quote};
+use crate::index;
+use crate::keys::{Condition, DateOrder, Interpolation};
+use crate::number::Decimal;
+use crate::table::{BlankRows, Delimiter, Dialect, Header};
 
 /// A file, and what selects numbers from it.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -16,108 +21,160 @@ use crate::error::{Error, Problem, quote};
 pub struct FileSource {
     /// The file to read.
     pub file: PathBuf,
-    /// The column of a table, by its header.
-    pub column: Option<String>,
+    /// The column of a table: its header, or with `header = false` its number from 1.
+    #[schemars(with = "Option<Any>", extend("type" = ["string", "integer"]))]
+    pub(super) column: Option<Column>,
     /// The variable of a NetCDF file, as `T` or `group/T`.
-    pub variable: Option<String>,
+    pub(super) variable: Option<String>,
     /// A JSON pointer, as `/results/0/flow`.
-    pub pointer: Option<String>,
+    pub(crate) pointer: Option<String>,
     /// A regular expression: the first group of every match is a number.
-    pub regex: Option<String>,
-    /// The column, or NetCDF coordinate, that matches output rows to observation rows.
-    pub key: Option<String>,
+    pub(super) regex: Option<String>,
+    /// The sheet of an .xlsx workbook: its name, or its number from 1.
+    #[schemars(with = "Option<Any>", extend("type" = ["string", "integer"]))]
+    pub(super) sheet: Option<SheetName>,
+    /// Keeps the rows that have these values, as `{ site = "A" }`. A list means any of them.
+    #[serde(rename = "where")]
+    #[schemars(with = "Option<Any>", extend("type" = "object"))]
+    pub(super) conditions: Option<Conditions>,
+    /// The column or NetCDF coordinate, or a list of them, by which values are paired. `false`
+    /// pairs them by position.
+    #[schemars(with = "Option<Any>", extend("type" = ["string", "integer", "array", "boolean"]))]
+    pub(super) key: Option<KeyColumns>,
+    /// In an `output`: carries it along its last key to the observed keys, but never beyond its rows.
+    pub(crate) interpolate: Option<Interpolation>,
     /// The part to keep, as in NumPy: `"-1"` is the last row,
     /// `"0, 2:8, ::2"` cuts three dimensions.
-    pub index: Option<String>,
-    /// Numbers that stand for a missing value, as `[-9999]`.
-    pub missing: Option<Vec<f64>>,
+    pub(super) index: Option<String>,
+    /// Numbers or words that stand for a missing value, as `["Ice", -9999]`.
+    #[schemars(with = "Option<Any>", extend("type" = ["array", "number", "string"]))]
+    pub(super) missing: Option<Missing>,
+    /// The line of a table's header, from 1, or `false` if it has none. Detected by default.
+    #[schemars(with = "Option<Any>", extend("type" = ["integer", "boolean"]))]
+    pub(super) header: Option<HeaderLine>,
     /// What separates a table's columns: one character, or `" "` for aligned columns. Detected by default.
-    pub delimiter: Option<String>,
+    pub(super) delimiter: Option<String>,
     /// The decimal mark. Detected by default.
-    pub decimal: Option<Decimal>,
-    /// The order within dates such as 01/02/2024 in the `key` column. Detected by default.
-    pub date_order: Option<DateOrder>,
+    pub(super) decimal: Option<Decimal>,
+    /// The order within dates such as 01/02/2024 in a `key` or `where` column. Detected by default.
+    pub(super) date_order: Option<DateOrder>,
     /// What an empty row between a table's rows means. Detected by default.
-    pub blank_rows: Option<BlankRows>,
+    pub(super) blank_rows: Option<BlankRows>,
+    /// What starts a comment line in a table, or `""` for nothing. By default #, %, ! and //.
+    pub(super) comment: Option<String>,
+    /// Whether each row starts with a name that has no header, as R writes. Detected by default.
+    pub(super) row_names: Option<bool>,
     /// Lines to pass over at the top of a table. Title rows are detected by default.
-    pub skip: Option<usize>,
+    pub(super) skip: Option<usize>,
     /// Lines to pass over at the end of a table.
-    pub skip_footer: Option<usize>,
+    pub(super) skip_footer: Option<usize>,
     /// The code page of a file that is not Unicode, as `"windows-1251"` or `"shift_jis"`.
-    pub encoding: Option<String>,
+    pub(super) encoding: Option<String>,
 }
 
-/// The mark between a number's whole part and its fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-pub enum Decimal {
-    /// As in 1,234.5.
-    #[serde(rename = ".")]
-    Point,
-    /// As in 1.234,5.
-    #[serde(rename = ",")]
-    Comma,
-}
-
-/// The order of day, month and year in a date.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum DateOrder {
-    /// 31/01/2024
-    Dmy,
-    /// 01/31/2024
-    Mdy,
-    /// 24/01/31
-    Ymd,
-}
-
-/// The meaning of an empty row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum BlankRows {
-    /// It is only spacing.
-    Skip,
-    /// It is a row of missing values.
-    Missing,
+/// What a file turns out to be, which decides the options that have a use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Format {
+    Table,
+    Workbook,
+    Json,
+    Log,
+    Npy,
+    NetCdf,
 }
 
 impl FileSource {
-    /// Refuses selectors that contradict each other, or a bad regex, without opening the file.
-    pub fn validate(&self) -> Result<(), Error> {
-        self.check().map_err(|problem| problem.in_file(&self.file))
+    /// All of a file.
+    pub fn whole(file: PathBuf) -> Self {
+        Self { file, ..Self::default() }
     }
 
-    pub(super) fn check(&self) -> Result<(), Problem> {
+    /// Whether it names the columns or coordinates of a `key`.
+    pub fn has_key(&self) -> bool {
+        !self.key_names().is_empty()
+    }
+
+    /// Whether it has `key = false`.
+    pub fn is_by_position(&self) -> bool {
+        self.key.is_some() && !self.has_key()
+    }
+
+    /// Whether what it selects can have keys at all.
+    pub fn may_have_keys(&self) -> bool {
+        (self.column.is_some() || self.variable.is_some()) && !self.is_by_position()
+    }
+
+    /// Whether it reads the same rows of the same file as `other`.
+    pub fn has_rows_of(&self, other: &Self) -> bool {
+        (&self.file, &self.sheet, self.header, &self.index, self.conditions())
+            == (&other.file, &other.sheet, other.header, &other.index, other.conditions())
+            && self.column.is_some()
+    }
+
+    /// Refuses options that contradict each other or have no use, without opening the file.
+    /// `has_keys` tells of the values that it goes with.
+    pub fn validate(&self, has_keys: bool) -> Result<(), Error> {
+        let checked = match self.interpolate {
+            Some(_) => Err("`interpolate` belongs in an observation's `output`".into()),
+            None => self.check(has_keys),
+        };
+        checked.map_err(|problem| problem.in_file(&self.file))
+    }
+
+    /// The same for an output.
+    pub fn validate_output(&self, has_keys: bool) -> Result<(), Error> {
+        let checked = self.check(has_keys).and_then(|()| match self.interpolate {
+            None if self.has_key() && !has_keys => {
+                Err("has a `key`, so the observation's `values` need one too".into())
+            }
+            Some(_) if !has_keys => {
+                Err("`interpolate` needs a `key` in the observation's `values`".into())
+            }
+            Some(_) if !self.may_have_keys() => {
+                Err("`interpolate` needs a `column` or a `variable`, with a `key`".into())
+            }
+            _ => Ok(()),
+        });
+        checked.map_err(|problem| problem.in_file(&self.file))
+    }
+
+    fn check(&self, inherits_keys: bool) -> Result<(), Problem> {
         if self.file.as_os_str().is_empty() {
             return Err("`file` is empty".into());
         }
         let selectors = [
-            ("column", &self.column),
-            ("variable", &self.variable),
-            ("pointer", &self.pointer),
-            ("regex", &self.regex),
+            ("column", self.column.is_some(), Format::Table),
+            ("variable", self.variable.is_some(), Format::NetCdf),
+            ("pointer", self.pointer.is_some(), Format::Json),
+            ("regex", self.regex.is_some(), Format::Log),
         ];
-        let mut given = selectors.iter().filter(|(_, value)| value.is_some()).map(|pair| pair.0);
-        let selector = given.next();
-        if let Some((first, second)) = selector.zip(given.next()) {
-            return Err(format!("`{first}` and `{second}` cannot both select; keep one").into());
+        let mut given = selectors.into_iter().filter(|selector| selector.1);
+        match (given.next(), given.next()) {
+            (Some((first, ..)), Some((second, ..))) => {
+                return Err(format!("`{first}` and `{second}` cannot both select; keep one").into());
+            }
+            (Some((selector, _, format)), None) if format != Format::Table => {
+                self.check_for(format, &format!("`{selector}`"))?;
+            }
+            _ => {}
         }
-        let table_options = [
-            ("delimiter", self.delimiter.is_some()),
-            ("blank_rows", self.blank_rows.is_some()),
-            ("skip", self.skip.is_some()),
-            ("skip_footer", self.skip_footer.is_some()),
-            ("decimal", self.decimal.is_some() && self.regex.is_none()),
-        ];
-        if let Some(selector) = selector.filter(|&selector| selector != "column")
-            && let Some((option, _)) = table_options.iter().find(|option| option.1)
-        {
+        let has_rows = self.column.is_some() || self.variable.is_some();
+        for (option, is_given) in [("key", self.has_key()), ("where", self.conditions.is_some())] {
+            if is_given && !has_rows {
+                return Err(format!(
+                    "`{option}` needs a `column` or a `variable` to read the values from"
+                )
+                .into());
+            }
+        }
+        let has_keys =
+            self.has_key() || self.conditions.is_some() || (inherits_keys && self.may_have_keys());
+        if self.date_order.is_some() && !has_keys {
             return Err(
-                format!("`{option}` is for tables, and has no use with `{selector}`").into()
+                "`date_order` is for the dates of a `key` or a `where`, and there is none".into()
             );
         }
-        if self.key.is_some() && self.column.is_none() && self.variable.is_none() {
-            return Err("`key` needs a `column` or a `variable` to read the values from".into());
-        }
+        self.check_header()?;
         if let Some(pointer) =
             self.pointer.as_ref().filter(|p| !p.is_empty() && !p.starts_with('/'))
         {
@@ -126,8 +183,98 @@ impl FileSource {
         }
         self.regex.as_deref().map(pattern::compile).transpose()?;
         self.index.as_deref().map(index::parse).transpose()?;
-        self.delimiter.as_deref().map(Delimiter::named).transpose()?;
+        self.dialect(false)?;
         self.code_page().map(drop)
+    }
+
+    fn check_header(&self) -> Result<(), Problem> {
+        let header = self.header.map(|header| header.0);
+        let mut columns = self.column.iter().chain(self.key.iter().flat_map(|key| &key.0));
+        let cause = if header == Some(Header::Absent) {
+            let names = columns
+                .map(|column| &column.name)
+                .chain(self.conditions().iter().map(|entry| &entry.name));
+            let name = names
+                .into_iter()
+                .find(|name| !name.parse::<usize>().is_ok_and(|number| number > 0));
+            name.map(|name| {
+                format!(
+                    "with `header = false` a column is a number from 1, and not {}",
+                    quote(name)
+                )
+            })
+        } else {
+            columns.find(|column| column.is_number).map(|Column { name, .. }| {
+                format!("a column is numbered only with `header = false`; for a header that is a number, write \"{name}\"")
+            })
+        };
+        match (cause, header, self.skip) {
+            (Some(cause), ..) => Err(cause.into()),
+            (_, Some(Header::Line(line)), Some(skip)) if skip >= line => {
+                Err(format!("`skip` passes over line {line}, the `header`; both count from the top of the file").into())
+            }
+            _ if self.row_names.is_some() && (self.column.is_none() || header == Some(Header::Absent)) => {
+                Err("`row_names` is for a `column` under a header; without one, select with `index`".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses an option that has no use with this format, which is `what` in the message.
+    pub(super) fn check_for(&self, format: Format, what: &str) -> Result<(), Problem> {
+        use Format::*;
+        let has_words = !self.missing_words().is_empty();
+        let options: [(&str, bool, &str, &[Format]); 15] = [
+            ("`column`", self.column.is_some(), "tables", &[Table, Workbook]),
+            ("`variable`", self.variable.is_some(), "NetCDF", &[NetCdf]),
+            ("`pointer`", self.pointer.is_some(), "JSON", &[Json]),
+            ("`regex`", self.regex.is_some(), "text", &[Log]),
+            ("`sheet`", self.sheet.is_some(), "workbooks", &[Workbook]),
+            ("`header`", self.header.is_some(), "tables", &[Table, Workbook]),
+            ("`blank_rows`", self.blank_rows.is_some(), "tables", &[Table, Workbook]),
+            ("`comment`", self.comment.is_some(), "tables", &[Table, Workbook]),
+            ("`skip`", self.skip.is_some(), "tables", &[Table, Workbook]),
+            ("`skip_footer`", self.skip_footer.is_some(), "tables", &[Table, Workbook]),
+            ("`delimiter`", self.delimiter.is_some(), "tables in text", &[Table]),
+            ("`row_names`", self.row_names.is_some(), "tables in text", &[Table]),
+            ("`decimal`", self.decimal.is_some(), "tables", &[Table, Workbook, Log]),
+            ("`encoding`", self.encoding.is_some(), "text", &[Table, Json, Log]),
+            ("a word in `missing`", has_words, "text", &[Table, Workbook, Json, Log]),
+        ];
+        let useless = options
+            .iter()
+            .find(|(_, is_given, _, formats)| *is_given && !formats.contains(&format));
+        useless.map_or(Ok(()), |(option, _, purpose, _)| {
+            Err(format!("{option} is for {purpose}, and has no use with {what}").into())
+        })
+    }
+
+    pub(super) fn key_names(&self) -> Vec<&str> {
+        self.key.iter().flat_map(|key| &key.0).map(|column| column.name.as_str()).collect()
+    }
+
+    pub(super) fn conditions(&self) -> &[Condition] {
+        self.conditions.as_ref().map_or(&[], |conditions| &conditions.0)
+    }
+
+    pub(super) fn missing_words(&self) -> &[String] {
+        self.missing.as_ref().map_or(&[], |missing| &missing.words)
+    }
+
+    pub(super) fn dialect(&self, has_keys: bool) -> Result<Dialect, Problem> {
+        Ok(Dialect {
+            header: self.header.map(|header| header.0),
+            delimiter: self.delimiter.as_deref().map(Delimiter::named).transpose()?,
+            decimal: self.decimal,
+            date_order: self.date_order,
+            blank_rows: self.blank_rows,
+            skip: self.skip,
+            skip_footer: self.skip_footer,
+            comment: self.comment.clone(),
+            row_names: self.row_names,
+            missing_words: self.missing_words().to_vec(),
+            is_keyed: has_keys || self.conditions.is_some(),
+        })
     }
 
     pub(super) fn code_page(&self) -> Result<Option<&'static Encoding>, Problem> {

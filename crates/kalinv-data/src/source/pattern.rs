@@ -6,16 +6,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use regex::{Regex, RegexBuilder};
 
 use super::FileSource;
-use super::cells::Cells;
-use super::numbers::Reading;
+use crate::cells::Cells;
 use crate::error::{Problem, quote};
-use crate::file::Input;
+use crate::file::{BLOCK, Input};
+use crate::limits::MATCH_BYTES;
+use crate::numbers::Reading;
 use crate::text::{self, Units};
 
 /// A log is searched this many bytes at a time, so that memory stays flat.
 const WINDOW: u64 = 4 << 20;
-/// Windows overlap by this much, which is thus the longest match that is sure to be found.
-const OVERLAP: usize = 256 << 10;
 
 /// Compiles each of a config's few patterns once, and not once a run.
 pub fn compile(pattern: &str) -> Result<Arc<Regex>, Problem> {
@@ -52,7 +51,8 @@ pub fn read(input: &Input, pattern: &str, source: &FileSource) -> Result<Reading
         offset += length as u64;
         window += &text::unix_lines(units.decode(&bytes[..length], code_page));
 
-        let settled = if is_last { window.len() } else { window.len().saturating_sub(OVERLAP) };
+        // Windows overlap by the longest match.
+        let settled = window.len().saturating_sub(if is_last { 0 } else { MATCH_BYTES });
         let mut advance = |to: usize, window: &str| {
             line += text::line_of(&window[counted..], to - counted) - 1;
             counted = to;
@@ -63,6 +63,16 @@ pub fn read(input: &Input, pattern: &str, source: &FileSource) -> Result<Reading
             && let Some(whole) = regex.captures_read_at(&mut groups, &window, from)
             && whole.start() < settled
         {
+            if whole.len() > MATCH_BYTES {
+                let cause = format!(
+                    "a match of the `regex` is past the limit of {} KiB",
+                    MATCH_BYTES >> 10
+                );
+                return Err(Problem::at(
+                    advance(whole.start(), &window),
+                    format!("{cause}; match less round the number"),
+                ));
+            }
             // Of alternatives that each have a group, the one that matched counts.
             if let Some((start, end)) = (1..groups.len()).find_map(|group| groups.get(group)) {
                 let number = window[start..end].trim().trim_end_matches([',', ';']);
@@ -81,7 +91,7 @@ pub fn read(input: &Input, pattern: &str, source: &FileSource) -> Result<Reading
     if cells.len() == 0 {
         return Err(no_match(input, units, pattern));
     }
-    cells.parse(source.decimal, None)
+    cells.parse(source.decimal, None, source.missing_words())
 }
 
 /// The first character boundary at or after `at`.
@@ -90,7 +100,7 @@ fn boundary(text: &str, at: usize) -> usize {
 }
 
 fn no_match(input: &Input, units: Units, pattern: &str) -> Problem {
-    let head = units.decode(&input.head[units.mark..], None);
+    let head = units.decode(&input.head[units.mark..input.head.len().min(BLOCK)], None);
     let case_blind = RegexBuilder::new(pattern).multi_line(true).case_insensitive(true).build();
     let hint = match case_blind.ok().and_then(|regex| regex.find(&head)) {
         Some(found) => {

@@ -1,9 +1,14 @@
 //! Numbers in a JSON file, at a pointer (RFC 6901).
 
-use super::numbers::Reading;
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::Range;
+use std::rc::Rc;
+
 use crate::error::{Problem, counted, quote};
 use crate::json::{Kind, Scanner};
-use crate::names::{Names, suggestion};
+use crate::names::{Names, fold, suggestion};
+use crate::numbers::Reading;
 use crate::{limits, number};
 
 /// Tells JSON from plain numbers under a title such as "[m/s]".
@@ -12,122 +17,190 @@ pub fn recognizes(text: &str) -> bool {
     text.starts_with('{') || (text.starts_with('[') && text.ends_with(']'))
 }
 
-pub fn read(text: &str, pointer: &str) -> Result<Reading, Problem> {
-    let steps: Vec<_> =
-        pointer.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~")).collect();
-    let mut scanner = Scanner::new(text.as_bytes(), text.len() as u64);
-    let found = follow(&mut scanner, &steps)?;
-    scanner.finish()?;
-    found.map_err(|cause| match pointer {
-        "" => cause.into(),
-        _ => format!("the `pointer` {} fails: {cause}", quote(pointer)).into(),
-    })
+/// A JSON text. Each container that a pointer passes through is indexed once, for all pointers.
+pub struct Json {
+    text: Rc<str>,
+    /// By where they start.
+    containers: RefCell<HashMap<usize, Rc<Container>>>,
 }
 
-/// What a pointer led to. A dead end counts only if it lies on the branch that is chosen, and
-/// which that is may be known only at the end of an object.
-type Found = Result<Reading, String>;
+/// A value in the text.
+#[derive(Clone)]
+struct Node {
+    bytes: Range<usize>,
+    line: usize,
+}
 
-fn follow(scanner: &mut Scanner, steps: &[String]) -> Result<Found, Problem> {
-    let Some((step, rest)) = steps.split_first() else {
-        return gather(scanner);
-    };
-    match scanner.kind()? {
-        Kind::Object => {
-            let (mut names, mut branches) = (Vec::new(), Vec::new());
-            let folded = crate::names::fold(step);
-            scanner.object(|scanner, name| {
-                if crate::names::fold(&name) == folded {
-                    branches.push((names.len(), follow(scanner, rest)?));
-                } else {
-                    scanner.skip()?;
-                }
+#[derive(Default)]
+struct Container {
+    items: Vec<Node>,
+    /// An object's, one for each item.
+    names: Vec<String>,
+    /// Only for a large object.
+    by_name: HashMap<String, Vec<usize>>,
+}
+
+/// An object with more members than this is searched through an index.
+const FEW_MEMBERS: usize = 16;
+
+impl Json {
+    pub fn parse(text: Rc<str>) -> Result<Self, Problem> {
+        let mut scanner = Scanner::new(text.as_bytes(), text.len() as u64);
+        scanner.skip().and_then(|()| scanner.finish())?;
+        drop(scanner);
+        Ok(Self { text, containers: RefCell::default() })
+    }
+
+    pub fn read(&self, pointer: &str, missing_words: &[String]) -> Result<Reading, Problem> {
+        let steps =
+            pointer.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~"));
+        let root = Node { bytes: 0..self.text.len(), line: 1 };
+        self.follow(&root, &steps.collect::<Vec<_>>(), missing_words).map_err(|problem| {
+            match pointer {
+                "" => problem,
+                _ => format!("the `pointer` {} fails: {problem}", quote(pointer)).into(),
+            }
+        })
+    }
+
+    fn scanner(&self, node: &Node) -> Scanner<'_> {
+        let mut scanner =
+            Scanner::new(&self.text.as_bytes()[node.bytes.clone()], node.bytes.len() as u64);
+        scanner.line = node.line;
+        scanner
+    }
+
+    fn follow(
+        &self,
+        node: &Node,
+        steps: &[String],
+        missing_words: &[String],
+    ) -> Result<Reading, Problem> {
+        let Some((step, rest)) = steps.split_first() else {
+            return gather(&mut self.scanner(node), missing_words);
+        };
+        let (container, is_object) = self.container(node, step)?;
+        let follow = |item| self.follow(item, rest, missing_words);
+        if is_object {
+            return follow(&container.items[container.member(step)?]);
+        }
+        if step == "*" {
+            let mut stack = Stack::default();
+            container.items.iter().try_for_each(|item| stack.push(follow(item)?))?;
+            return Ok(stack.finish());
+        }
+        let item = step.parse::<usize>().ok().and_then(|position| container.items.get(position));
+        follow(item.ok_or_else(|| {
+            let (step, items) = (quote(step), counted(container.items.len(), "item"));
+            format!("no item {step} in an array of {items}; count from 0, or use * for all")
+        })?)
+    }
+
+    /// The items of a node, and whether it is an object.
+    fn container(&self, node: &Node, step: &str) -> Result<(Rc<Container>, bool), Problem> {
+        if let Some(known) = self.containers.borrow().get(&node.bytes.start) {
+            return Ok((Rc::clone(known), !known.names.is_empty()));
+        }
+        let (mut scanner, mut container) = (self.scanner(node), Container::default());
+        let Container { items, names, by_name } = &mut container;
+        let mut item = |scanner: &mut Scanner| {
+            scanner.kind()?;
+            let (start, line) = (node.bytes.start + scanner.offset(), scanner.line);
+            scanner.skip()?;
+            items.push(Node { bytes: start..node.bytes.start + scanner.offset(), line });
+            Ok(())
+        };
+        let kind = scanner.kind()?;
+        match kind {
+            Kind::Array => scanner.array(item)?,
+            Kind::Object => scanner.object(|scanner, name| {
                 names.push(name);
-                Ok(())
-            })?;
-            let chosen = Names::new(names.iter().map(String::as_str)).find("member", step);
-            Ok(chosen.and_then(|chosen| {
-                branches.swap_remove(branches.partition_point(|branch| branch.0 < chosen)).1
-            }))
+                item(scanner)
+            })?,
+            _ => {
+                return Err(
+                    format!("{} has no member {}", quote(&scanner.text()?), quote(step)).into()
+                );
+            }
         }
-        Kind::Array if step == "*" => stack(scanner, |scanner| follow(scanner, rest)),
-        Kind::Array => {
-            let (position, mut length, mut found) = (step.parse().ok(), 0, None);
-            scanner.array(|scanner| {
-                if position == Some(length) {
-                    found = Some(follow(scanner, rest)?);
-                } else {
-                    scanner.skip()?;
-                }
-                length += 1;
-                Ok(())
-            })?;
-            let (step, items) = (quote(step), counted(length, "item"));
-            Ok(found.unwrap_or_else(|| {
-                Err(format!(
-                    "no item {step} in an array of {items}; count from 0, or use * for all"
-                ))
-            }))
+        for (at, name) in names.iter().enumerate().filter(|_| names.len() > FEW_MEMBERS) {
+            by_name.entry(fold(name)).or_default().push(at);
         }
-        Kind::String | Kind::Word => {
-            Ok(Err(format!("{} has no member {}", quote(&scanner.text()?), quote(step))))
+        let container = Rc::new(container);
+        // A small one is scanned again as fast as it is looked up.
+        if container.items.len() > FEW_MEMBERS || node.bytes.len() > 1024 {
+            self.containers.borrow_mut().insert(node.bytes.start, Rc::clone(&container));
+        }
+        Ok((container, kind == Kind::Object))
+    }
+}
+
+impl Container {
+    fn member(&self, name: &str) -> Result<usize, String> {
+        match self.by_name.get(&fold(name)).map(Vec::as_slice) {
+            Some(&[only]) => Ok(only),
+            _ => Names::new(self.names.iter().map(String::as_str)).find("member", name),
         }
     }
 }
 
 /// A number, or nested arrays of them.
-fn gather(scanner: &mut Scanner) -> Result<Found, Problem> {
+fn gather(scanner: &mut Scanner, missing_words: &[String]) -> Result<Reading, Problem> {
     match scanner.kind()? {
-        Kind::Array => stack(scanner, gather),
+        Kind::Array => {
+            let mut stack = Stack::default();
+            scanner.array(|scanner| stack.push(gather(scanner, missing_words)?))?;
+            Ok(stack.finish())
+        }
         Kind::Object => {
             let (line, mut names) = (scanner.line, Vec::new());
             scanner.object(|scanner, name| {
                 names.push(name);
                 scanner.skip()
             })?;
-            Ok(Err(format!(
-                "line {line} has an object where numbers should be; give a `pointer` to \
-                 one of its members{}",
-                suggestion("", &names)
-            )))
+            let remedy =
+                format!("give a `pointer` to one of its members{}", suggestion("", &names));
+            Err(format!("line {line} has an object where numbers should be; {remedy}").into())
         }
         Kind::String | Kind::Word => {
             let (line, text, mut reading) = (scanner.line, scanner.text()?, Reading::default());
-            reading.push(number::parse_ungrouped(&text), &text, line);
-            Ok(Ok(reading))
+            reading.push(number::parse_ungrouped(&text), &text, line, missing_words);
+            Ok(reading)
         }
     }
 }
 
-/// Joins what `item` reads from each item of an array. Ragged items make a flat list.
-fn stack(
-    scanner: &mut Scanner,
-    mut item: impl FnMut(&mut Scanner) -> Result<Found, Problem>,
-) -> Result<Found, Problem> {
-    let (mut all, mut dead_end) = (Reading::default(), None);
-    let (mut count, mut is_ragged) = (0, false);
-    scanner.array(|scanner| {
-        match item(scanner)? {
-            Err(cause) => drop(dead_end.get_or_insert(cause)),
-            Ok(Reading { numbers, flaws }) => {
-                let offset = all.numbers.values.len();
-                limits::count_values(&[offset + numbers.values.len()])?;
-                is_ragged |= count > 0 && numbers.shape != all.numbers.shape;
-                all.numbers.shape = numbers.shape;
-                all.numbers.values.extend(numbers.values);
-                for mut flaw in flaws {
-                    flaw.index += offset;
-                    all.flaws.push(flaw);
-                }
-                count += 1;
-            }
+/// Joins what was read from each item of an array. Ragged items make a flat list.
+#[derive(Default)]
+struct Stack {
+    all: Reading,
+    count: usize,
+    is_ragged: bool,
+}
+
+impl Stack {
+    fn push(&mut self, Reading { numbers, flaws, .. }: Reading) -> Result<(), Problem> {
+        let all = &mut self.all;
+        let offset = all.numbers.values.len();
+        limits::count_values(&[offset + numbers.values.len()])?;
+        self.is_ragged |= self.count > 0 && numbers.shape != all.numbers.shape;
+        all.numbers.shape = numbers.shape;
+        all.numbers.values.extend(numbers.values);
+        for mut flaw in flaws {
+            flaw.index += offset;
+            all.flaws.push(flaw);
         }
+        self.count += 1;
         Ok(())
-    })?;
-    if is_ragged {
-        all.numbers.shape = vec![all.numbers.values.len()];
-    } else {
-        all.numbers.shape.insert(0, count);
     }
-    Ok(dead_end.map_or(Ok(all), Err))
+
+    fn finish(mut self) -> Reading {
+        let numbers = &mut self.all.numbers;
+        if self.is_ragged {
+            numbers.shape = vec![numbers.values.len()];
+        } else {
+            numbers.shape.insert(0, self.count);
+        }
+        self.all
+    }
 }

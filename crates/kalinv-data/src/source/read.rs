@@ -1,87 +1,225 @@
 //! Chooses the reader for a source by its selector and the file's first bytes.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use super::numbers::Reading;
-use super::{FileSource, Numbers, index, netcdf, npy, pattern, pointer, table};
-use crate::error::{Error, Problem};
-use crate::file::Input;
-use crate::limits::TEXT_BYTES;
-use crate::text;
+use super::files::{Files, Parsed, Part};
+use super::options::Format;
+use super::pointer::{self, Json};
+use super::workbook::{self, Workbook};
+use super::{FileSource, npy, pattern};
+use crate::error::{Error, Problem, quote};
+use crate::file::absent;
+use crate::keys::{Axes, Keys};
+use crate::limits::Room;
+use crate::netcdf::{self, Dataset};
+use crate::numbers::{Numbers, Reading};
+use crate::table::{Delimiter, Dialect, Query, Sheet, read_plain};
+use crate::{index, text};
 
-impl FileSource {
-    /// Reads it; a relative path starts at `base`.
-    pub fn read(&self, base: &Path) -> Result<Numbers, Error> {
-        self.read_strictly(base, |input, path| self.read_input(input, path))
-    }
+/// What the reader of a source knows of its place in the config.
+#[derive(Clone, Copy, Default)]
+pub struct Purpose<'a> {
+    pub room: Room,
+    /// The keys of the values that these go with. A source with no `key` looks for the same.
+    pub keys: Option<&'a Keys>,
+    /// A table that lacks those keys is refused, and not read without them.
+    pub needs_keys: bool,
+}
 
-    /// Reads these columns of a table that has a header, as rows × names.
-    pub fn read_columns(&self, base: &Path, names: &[String]) -> Result<Numbers, Error> {
-        self.read_strictly(base, |input, _| {
-            self.refine(table::read_named(&input.all(TEXT_BYTES, "a table")?, self, names)?)
-        })
-    }
-
-    fn read_strictly(
-        &self,
-        base: &Path,
-        read: impl FnOnce(&Input, &Path) -> Result<Reading, Problem>,
-    ) -> Result<Numbers, Error> {
-        self.validate()?;
-        let path = base.join(&self.file);
-        let reading = Input::open(&path).and_then(|input| read(&input, &path));
+impl Files {
+    /// Reads a source in which every value must be a number or missing.
+    pub fn read(&self, source: &FileSource, purpose: Purpose) -> Result<Numbers, Error> {
+        source.validate(purpose.keys.is_some())?;
+        let path = self.base.join(&source.file);
+        let reading =
+            self.read_loosely(source, purpose).and_then(|found| found.ok_or_else(|| absent(&path)));
         reading.and_then(Reading::strict).map_err(|problem| problem.in_file(&path))
     }
 
-    pub(crate) fn read_input(&self, input: &Input, path: &Path) -> Result<Reading, Problem> {
-        let selects_text = self.column.is_some() || self.pointer.is_some() || self.regex.is_some();
+    /// `None` if there is no such file.
+    pub(crate) fn read_loosely(
+        &self,
+        source: &FileSource,
+        purpose: Purpose,
+    ) -> Result<Option<Reading>, Problem> {
+        let Some(file) = self.open(&source.file)? else { return Ok(None) };
+        let purpose = Purpose { keys: purpose.keys.filter(|_| source.key.is_none()), ..purpose };
+        let mut reading = Reader { file: &file, source, purpose }.read()?;
+        purpose.room.admit(&reading.numbers.shape)?;
+        for &sentinel in source.missing.iter().flat_map(|missing| &missing.numbers) {
+            // A file of single precision holds the sentinel rounded, and may print it so.
+            let is_sentinel = |x: f64| {
+                x == sentinel
+                    || x == f64::from(sentinel as f32)
+                    || (sentinel.abs() > 1e15 && (x / sentinel - 1.0).abs() < 1e-6)
+            };
+            reading
+                .numbers
+                .values
+                .iter_mut()
+                .filter(|x| is_sentinel(**x))
+                .for_each(|x| *x = f64::NAN);
+        }
+        let selectors =
+            [("pointer", &source.pointer), ("regex", &source.regex), ("index", &source.index)];
+        let given = selectors
+            .iter()
+            .filter_map(|(name, text)| Some(format!("{name} {}", quote(text.as_ref()?))));
+        reading.numbers.account.facts.extend(given);
+        Ok(Some(reading))
+    }
+
+    pub(crate) fn path(&self, file: &Path) -> PathBuf {
+        self.base.join(file)
+    }
+}
+
+struct Reader<'a> {
+    file: &'a Parsed,
+    source: &'a FileSource,
+    purpose: Purpose<'a>,
+}
+
+impl Reader<'_> {
+    fn read(&self) -> Result<Reading, Problem> {
+        let (source, input) = (self.source, &self.file.input);
         if npy::recognizes(&input.head) {
-            if selects_text || self.variable.is_some() {
-                return Err("is a .npy file, from which only `index` selects".into());
-            }
-            return guarded(|| npy::read(input)).and_then(|reading| self.refine(reading));
+            source.check_for(Format::Npy, "a .npy file, from which only `index` selects")?;
+            let room = if source.index.is_some() { Room::default() } else { self.purpose.room };
+            return self.indexed(Part::default(), Dialect::default(), || {
+                guarded(|| npy::read(input, room))
+            });
         }
-        if self.variable.is_some() || netcdf::recognizes(&input.head) {
-            return guarded(|| netcdf::read(path, self)).map(|reading| self.mask(reading));
+        if source.variable.is_some() || netcdf::recognizes(&input.head) {
+            return guarded(|| self.netcdf());
         }
-        if let Some(regex) = &self.regex {
-            return self.refine(pattern::read(input, regex, self)?);
+        if workbook::recognizes(&input.head) {
+            source.check_for(Format::Workbook, "a workbook")?;
+            return self.workbook(
+                &*self.file.workbook.get((), || guarded(|| Workbook::open(input)).map(Rc::new))?,
+            );
         }
-        let bytes = input.all(TEXT_BYTES, "a table or JSON source")?;
-        if let Some(column) = &self.column {
-            let mut reading = table::read_named(&bytes, self, std::slice::from_ref(column))?;
-            reading.numbers.shape.truncate(1);
-            return self.refine(reading);
+        let names = source.column.iter().map(|column| column.name.as_str()).chain(self.key_names());
+        let names = names.chain(
+            source
+                .conditions()
+                .iter()
+                .flat_map(|entry| entry.values.iter().chain([&entry.name]).map(String::as_str)),
+        );
+        let code_page =
+            source.code_page()?.or_else(|| text::code_page_spelling(&input.head, names));
+        let part = Part { code_page, selector: source.regex.clone(), sheet: 0 };
+        if let Some(regex) = &source.regex {
+            return self.indexed(part, self.dialect()?, || pattern::read(input, regex, source));
         }
-        let text = text::decode(&bytes, self.code_page()?)?;
-        self.refine(match &self.pointer {
-            Some(pointer) => pointer::read(&text, pointer)?,
-            None if pointer::recognizes(&text) => pointer::read(&text, "")?,
-            None => table::read_plain(&text, self)?,
+        let text = self.file.text(code_page)?;
+        if source.pointer.is_some() || (source.column.is_none() && pointer::recognizes(&text)) {
+            source.check_for(Format::Json, "JSON")?;
+            let json = self.file.json.get(code_page, || Json::parse(text).map(Rc::new))?;
+            let pointer = source.pointer.as_deref().unwrap_or_default();
+            let part = Part { selector: Some(pointer.into()), ..part };
+            return self
+                .indexed(part, self.dialect()?, || json.read(pointer, source.missing_words()));
+        }
+        source.check_for(Format::Table, "a text file")?;
+        self.table(part, text, self.dialect()?)
+    }
+
+    fn netcdf(&self) -> Result<Reading, Problem> {
+        let (file, source) = (self.file, self.source);
+        let dataset =
+            file.dataset.get((), || Dataset::open(&file.path, &file.input).map(Rc::new))?;
+        let variable = source.variable.as_deref().ok_or_else(|| dataset.needs_variable())?;
+        source.check_for(Format::NetCdf, "NetCDF")?;
+        dataset.read(&netcdf::Query {
+            variable,
+            index: source.index.as_deref(),
+            conditions: source.conditions(),
+            keys: &source.key_names(),
+            keys_like: self.purpose.keys,
+            date_order: source.date_order,
+            room: self.purpose.room,
         })
     }
 
-    /// Applies `index` and `missing`.
-    fn refine(&self, reading: Reading) -> Result<Reading, Problem> {
-        Ok(self.mask(match &self.index {
-            Some(ranges) => index::select(&reading, ranges)?,
-            None => reading,
-        }))
+    fn table(&self, part: Part, text: Rc<str>, dialect: Dialect) -> Result<Reading, Problem> {
+        let Some(column) = &self.source.column else {
+            return self.indexed(part, dialect.clone(), || read_plain(&text, &dialect));
+        };
+        let query = Query {
+            column: &column.name,
+            keys: &self.key_names(),
+            are_keys_optional: self.purpose.keys.is_some() && !self.purpose.needs_keys,
+            conditions: self.source.conditions(),
+        };
+        let reading = self.sheet(part, text, dialect)?.read(&query)?;
+        match &self.source.index {
+            Some(index) => index::select(&reading, index),
+            None => Ok(reading),
+        }
     }
 
-    fn mask(&self, mut reading: Reading) -> Reading {
-        for &sentinel in self.missing.iter().flatten() {
-            // A file of single precision holds the sentinel rounded.
-            let rounded = f64::from(sentinel as f32);
-            let values = reading.numbers.values.iter_mut();
-            values.filter(|x| **x == sentinel || **x == rounded).for_each(|x| *x = f64::NAN);
+    fn sheet(&self, part: Part, text: Rc<str>, dialect: Dialect) -> Result<Rc<Sheet>, Problem> {
+        self.file.sheets.get((part, dialect.clone()), || Sheet::parse(text, dialect).map(Rc::new))
+    }
+
+    fn workbook(&self, workbook: &Workbook) -> Result<Reading, Problem> {
+        let dialect = Dialect { delimiter: Some(Delimiter::Byte(b'\t')), ..self.dialect()? };
+        let part = |sheet| Part { sheet, ..Part::default() };
+        let has_column = |at: usize| {
+            let sheet =
+                workbook.text(at).and_then(|text| self.sheet(part(at), text, dialect.clone()));
+            self.source
+                .column
+                .as_ref()
+                .is_none_or(|column| sheet.is_ok_and(|sheet| sheet.has_column(&column.name)))
+        };
+        let at = workbook.choose(self.source.sheet.as_ref().map(|sheet| &sheet.0), has_column)?;
+        let name = format!("sheet {}", quote(workbook.name(at)));
+        let reading = self.table(part(at), workbook.text(at)?, dialect.clone());
+        let mut reading = reading.map_err(|problem| problem.within(&name))?;
+        reading.numbers.account.facts.insert(0, name.clone());
+        reading.part = Some(name);
+        Ok(reading)
+    }
+
+    /// Applies `index` to an array, which is then kept for the sources that want its other parts.
+    fn indexed(
+        &self,
+        part: Part,
+        dialect: Dialect,
+        read: impl FnOnce() -> Result<Reading, Problem>,
+    ) -> Result<Reading, Problem> {
+        let read = || {
+            let mut reading = read()?;
+            if reading.numbers.axes.is_unknown() {
+                reading.numbers.axes = Axes::of_shape(&reading.numbers.shape);
+            }
+            Ok(reading)
+        };
+        match &self.source.index {
+            Some(index) => index::select(
+                &*self.file.arrays.get((part, dialect), || read().map(Rc::new))?,
+                index,
+            ),
+            None => read(),
         }
-        reading
+    }
+
+    fn key_names(&self) -> Vec<&str> {
+        self.purpose.keys.map_or_else(|| self.source.key_names(), Keys::names)
+    }
+
+    fn dialect(&self) -> Result<Dialect, Problem> {
+        self.source.dialect(
+            self.source.has_key() || (self.purpose.keys.is_some() && self.source.column.is_some()),
+        )
     }
 }
 
 /// A damaged file must not bring a calibration down through a fault in a format's library.
-fn guarded(read: impl FnOnce() -> Result<Reading, Problem>) -> Result<Reading, Problem> {
+fn guarded<T>(read: impl FnOnce() -> Result<T, Problem>) -> Result<T, Problem> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("is damaged".into()))
 }

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::FileExt;
 
-use kalinv_data::{AnswerError, Fault, Wanted, read_answer};
+use kalinv_data::{AnswerError, Axes, Fault, Wanted, read_answer, read_each};
 
 use crate::support::*;
 
@@ -98,6 +98,29 @@ fn each_fault_says_what_to_fix() {
     ] {
         assert_fails("output.json", text, fault, parts);
     }
+}
+
+#[test]
+fn nested_lists_must_have_the_shape_of_the_data() {
+    let read = |y: &str| {
+        let folder =
+            folder(&[("output.json", format!(r#"{{"outputs": {{"y": {y}}}}}"#).as_bytes())]);
+        let wanted = Wanted { axes: Axes::of_shape(&[2, 3]), ..wanted("y", "xxxxxx") };
+        read_answer(folder.path(), &[wanted], None).map(|answer| answer.outputs)
+    };
+    for y in ["[[1, 2, 3], [4, 5, 6]]", "[1, 2, 3, 4, 5, 6]", "[[1, 2], [3, 4, 5], [6]]"] {
+        assert_eq!(read(y).unwrap(), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    }
+    assert_says(read("[[1, 4], [2, 5], [3, 6]]"), &["[3, 2]", "[2, 3]"]);
+}
+
+#[test]
+fn each_output_can_be_judged_apart() {
+    let folder = folder(&[("output.json", br#"{"outputs": {"a": NaN, "b": 2}}"#)]);
+    let each = read_each(folder.path(), &["a", "b", "c"].map(|name| wanted(name, "x")));
+    let each: Vec<_> =
+        each.into_iter().map(|one| one.map(|one| one.0).map_err(|error| error.fault)).collect();
+    assert_eq!(each, [Err(Fault::NotFinite), Ok(vec![2.0]), Err(Fault::WrongShape)]);
 }
 
 #[test]

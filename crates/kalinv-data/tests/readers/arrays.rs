@@ -1,5 +1,7 @@
 //! .npy and NetCDF files, written by tests/fixtures/make.py.
 
+use kalinv_data::{Files, Purpose, Room};
+
 use crate::support::*;
 
 const NETCDF: [&str; 3] = ["classic.nc", "cdf5.nc", "netcdf4.nc"];
@@ -42,6 +44,41 @@ fn netcdf_variables_are_read_whole_or_by_index() {
         assert_says(read(&file[..file.len() / 2], r#""variable": "T""#), &["data"]);
     }
     assert_reads(fixture("netcdf4.nc"), r#""variable": "/ocean/S""#, &[34.0, 35.0, 36.0]);
+}
+
+#[test]
+fn an_array_past_its_room_is_refused_from_its_header() {
+    let room = Room { left: 23, limit: 50, of: "all observations together" };
+    for (bytes, options) in
+        [(&fixture("f8.npy")[..128], ""), (&fixture("classic.nc"), r#""variable": "T""#)]
+    {
+        let (folder, purpose) =
+            (folder(&[("data", bytes)]), Purpose { room, ..Purpose::default() });
+        let result = Files::new(folder.path()).read(&source(options), purpose);
+        assert_says(result, &["24 values", "limit of 50 for all observations"]);
+    }
+}
+
+#[test]
+fn a_valid_range_is_taken_in_the_units_that_its_type_shows() {
+    let read = |name: &str| read(fixture("grids.nc"), &format!(r#""variable": "{name}""#)).unwrap();
+    for name in ["range_stored", "range_unpacked"] {
+        let numbers = read(name);
+        assert_eq!(format!("{:?}", numbers.values), "[0.5, 30.0, NaN]", "{name}");
+        assert!(numbers.account.warnings[0].contains("`valid_range`"));
+    }
+}
+
+#[test]
+fn storage_that_cannot_be_read_is_named() {
+    let variable = |name: &str| {
+        read(fixture("storage.h5"), &format!(r#""variable": "{name}", "index": ":, 1""#))
+    };
+    assert_says(variable("growable"), &["`growable`", "maxshape"]);
+    assert_says(variable("lzf"), &["`lzf`", "LZF", "zlib"]);
+    for name in ["more_rows", "unlimited"] {
+        assert_eq!(variable(name).unwrap().values, [1.0, 5.0, 9.0, 13.0, 17.0, 21.0], "{name}");
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Rows matched by a key.
 
-use kalinv_data::{AnswerError, Error, Wanted, read_answer};
+use kalinv_data::Error;
 
 use crate::support::*;
 
@@ -11,15 +11,8 @@ fn canonical(keys: &[&str], options: &str) -> Result<Vec<String>, Error> {
     Ok(read(format!("date\tq\n{rows}"), &format!("{KEYED}{options}"))?.keys.unwrap().canonical())
 }
 
-fn matched(observations: &str, outputs: &str, options: &str) -> Result<Vec<f64>, AnswerError> {
-    let numbers = read(observations, KEYED).unwrap();
-    let output = Wanted {
-        name: "q".into(),
-        observed: numbers.values.iter().map(|value| !value.is_nan()).collect(),
-        source: Some(source(options)),
-        keys: numbers.keys,
-    };
-    Ok(read_answer(folder(&[("data", outputs.as_bytes())]).path(), &[output], None)?.outputs)
+fn matched(observations: &str, outputs: &str, options: &str) -> Result<Vec<f64>, String> {
+    paired((observations, KEYED), (outputs, options))
 }
 
 #[test]

@@ -3,8 +3,12 @@
 mod answers;
 mod arrays;
 mod keys;
+mod layouts;
+mod pairing;
 mod properties;
+mod structure;
 mod support;
 mod tables;
 mod templates;
 mod texts;
+mod workbooks;

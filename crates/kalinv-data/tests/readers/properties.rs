@@ -20,7 +20,10 @@ const TEXTS: [&str; 8] = [
     "ptf ~\n~ kx  ~ é ~modes[1]~\n",
     "",
 ];
-const OPTIONS: [&str; 6] = [
+const OPTIONS: [&str; 9] = [
+    r#""column": 2, "header": false, "where": {"1": 20240131}"#,
+    r#""column": "T", "header": 2, "row_names": true"#,
+    r#""column": "1""#,
     "",
     r#""index": "-1, ::2""#,
     r#""column": "T", "key": "date", "index": "1:""#,
@@ -30,7 +33,7 @@ const OPTIONS: [&str; 6] = [
 ];
 
 /// `PROPTEST_CASES` asks for a longer search.
-fn config(cases: u32) -> ProptestConfig {
+pub fn config(cases: u32) -> ProptestConfig {
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap());
     ProptestConfig {
         cases,

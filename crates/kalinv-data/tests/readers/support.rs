@@ -3,7 +3,7 @@
 use std::fmt::{Debug, Display};
 use std::path::{Path, PathBuf};
 
-use kalinv_data::{Error, FileSource, Numbers, Template, Wanted};
+use kalinv_data::{Error, FileSource, Files, Numbers, Purpose, Template, Wanted, read_answer};
 use kalinv_protocol::{Request, Value};
 use tempfile::TempDir;
 
@@ -28,13 +28,30 @@ pub fn source(options: &str) -> FileSource {
 }
 
 pub fn read(bytes: impl AsRef<[u8]>, options: &str) -> Result<Numbers, Error> {
-    source(options).read(folder(&[("data", bytes.as_ref())]).path())
+    read_in(folder(&[("data", bytes.as_ref())]).path(), options)
+}
+
+pub fn read_in(folder: &Path, options: &str) -> Result<Numbers, Error> {
+    Files::new(folder).read(&source(options), Purpose::default())
+}
+
+/// An output's values in the order of its data. Each is a file with its options.
+pub fn paired(
+    (data, data_options): (impl AsRef<[u8]>, &str),
+    (output, options): (impl AsRef<[u8]>, &str),
+) -> Result<Vec<f64>, String> {
+    let Numbers { values, keys, axes, .. } = read(data, data_options).unwrap();
+    source(options).validate_output(keys.is_some()).map_err(|error| error.to_string())?;
+    let observed = values.iter().map(|value| !value.is_nan()).collect();
+    let wanted = Wanted { name: "q".into(), observed, source: Some(source(options)), keys, axes };
+    let answer = read_answer(folder(&[("data", output.as_ref())]).path(), &[wanted], None);
+    answer.map(|answer| answer.outputs).map_err(|error| error.to_string())
 }
 
 /// An output, with `x` for each value that is observed and `.` for each that is not.
 pub fn wanted(name: &str, observed: &str) -> Wanted {
     let observed = observed.chars().map(|c| c == 'x').collect();
-    Wanted { name: name.into(), observed, source: None, keys: None }
+    Wanted { name: name.into(), observed, ..Wanted::default() }
 }
 
 pub fn request() -> Request {

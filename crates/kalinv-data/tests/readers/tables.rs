@@ -99,7 +99,7 @@ fn a_faulty_table_is_refused_with_its_line() {
         ("T\n<0.1\n3\n", &["line 2", "`<0.1`"]),
         ("T\n-\n3\n", &["line 2", "units or missing"]),
         ("x,T\n", &["no rows"]),
-        ("1,2\n3,4\n", &["no header", "index"]),
+        ("1,2\n3,4\n", &["no header", "header = false"]),
         ("PK\x03\x04", &["CSV"]),
     ] {
         assert_says(read(text, T), parts);
@@ -114,16 +114,9 @@ fn case_is_ignored_only_when_that_is_unambiguous() {
 }
 
 #[test]
-fn several_columns_come_in_the_order_asked() {
-    let folder = folder(&[("data", b"a;b;c\n1;2;3,5\n4;5;6\n")]);
-    let numbers = source("").read_columns(folder.path(), &["C".into(), "a".into()]).unwrap();
-    assert_eq!((numbers.values, numbers.shape), (vec![3.5, 1.0, 6.0, 4.0], vec![2, 2]));
-}
-
-#[test]
 fn only_a_regular_file_of_bounded_size_is_read() {
     let folder = folder(&[("Data", b"1")]);
-    let (path, read) = (folder.path().join("data"), || source("").read(folder.path()));
+    let (path, read) = (folder.path().join("data"), || read_in(folder.path(), ""));
     assert_says(read(), &["no such file", "`Data`"]);
     std::fs::create_dir(&path).unwrap();
     assert_says(read(), &["directory"]);
@@ -147,7 +140,16 @@ fn contradictory_options_are_refused_without_the_file() {
         (r#""index": "::0""#, "start:stop:step"),
         (r#""delimiter": "ab""#, "one sign"),
         (r#""encoding": "klingon""#, "unknown"),
+        (r#""column": 2"#, "header = false"),
+        (r#""column": "T", "header": false"#, "number from 1"),
+        (r#""column": "T", "header": 2, "skip": 2"#, "passes over line 2"),
+        (r#""column": "T", "date_order": "dmy""#, "there is none"),
+        (r#""column": "T", "key": "t", "interpolate": "linear""#, "`output`"),
+        (r#""where": {"site": "A"}"#, "`column`"),
+        (r#""variable": "T", "missing": ["Ice"]"#, "for text"),
+        (r#""variable": "T", "encoding": "gbk""#, "for text"),
+        (r#""regex": "(.)", "sheet": "A""#, "for workbooks"),
     ] {
-        assert_says(source(options).validate(), &[part]);
+        assert_says(source(options).validate(false), &[part]);
     }
 }

@@ -78,6 +78,44 @@ fn matches_across_the_windows_of_a_long_log_are_found_once() {
 }
 
 #[test]
+fn a_match_past_its_limit_is_refused() {
+    let log = format!("q{}1\n", " ".repeat(300_000));
+    assert_says(read(log, r#""regex": "(?-u)q +(1)""#), &["limit of 256 KiB"]);
+}
+
+#[test]
+fn words_for_missing_serve_in_every_text() {
+    let missing = r#""missing": ["Ice", -9999]"#;
+    for (text, selector) in [
+        ("ice\n1\n-9999.0\n", ""),
+        (r#"["Ice", 1, -9999]"#, ""),
+        ("q=Ice q=1 q=-9999", r#", "regex": "q=(\\S+)""#),
+        ("site q\nA Ice\nB 1\nC -9999\n", r#", "column": "q""#),
+    ] {
+        assert_reads(text, &format!("{missing}{selector}"), &[NAN, 1.0, NAN]);
+    }
+}
+
+#[test]
+fn a_value_that_looks_made_up_is_pointed_out() {
+    let warning = |text: &str| read(text, "").unwrap().sentinel_warning();
+    for sentinel in ["-9999", "-999.9", "-99.99", "9999", "-1e30", "1e20", "-32768"] {
+        let hint = format!("`missing = [{sentinel}]`");
+        assert!(warning(&format!("1 {sentinel} 12.5")).unwrap().contains(&hint), "{sentinel}");
+    }
+    for text in ["9990 9999 10010", "1e20 3e21", "-95 -99 -101", "1 5 99", "1 2 -1234"] {
+        assert_eq!(warning(text), None, "{text}");
+    }
+}
+
+#[test]
+fn an_option_that_the_file_has_no_use_for_is_refused() {
+    assert_says(read("[1, 2]", r#""skip": 1"#), &["`skip`", "JSON"]);
+    assert_says(read("1 2", r#""sheet": "A""#), &["`sheet`", "text"]);
+    assert_says(read(fixture("f8.npy"), r#""decimal": ",""#), &["`decimal`", ".npy"]);
+}
+
+#[test]
 fn a_config_is_decoded_with_unix_line_ends() {
     let decode = |bytes: &[u8]| decode_text(bytes, Path::new("c.toml"));
     assert_eq!(decode(&utf16("\u{feff}a = 1\r\n# é\r", true)).unwrap(), "a = 1\n# é\n");

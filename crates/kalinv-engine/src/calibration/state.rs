@@ -74,6 +74,7 @@ impl Calibration {
         control: Control,
     ) -> Result<Self> {
         let lock = Lock::take(&folder)?;
+        setup.remarks.chief_warnings().for_each(|text| control.observer.tell(Event::Warning(text)));
         let newest = Checkpoint::newest(&folder)?;
         let finished = newest.as_ref().map_or(0, |state| state.inversion.iterations());
         let id = adopt(&mut setup, &folder, role, finished)?;

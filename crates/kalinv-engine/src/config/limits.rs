@@ -3,6 +3,7 @@
 use std::fs;
 
 use kalinv_core::{Inversion, Problem, Settings};
+use kalinv_data::Room;
 
 use super::key::Key;
 use super::loader::Loader;
@@ -15,6 +16,16 @@ pub const PARAMETER_VALUES: usize = 10_000_000;
 pub const OBSERVATION_VALUES: usize = 100_000_000;
 /// The points of one batch.
 const MEMBERS: usize = 1_000_000;
+
+/// The room for a parameter's source, with this many values still free.
+pub fn for_parameters(left: usize) -> Room {
+    Room { left, limit: PARAMETER_VALUES, of: "all parameters together" }
+}
+
+/// The same for an observation's.
+pub fn for_observations(left: usize) -> Room {
+    Room { left, limit: OBSERVATION_VALUES, of: "all observations together" }
+}
 
 /// Refuses a method whose batches or matrices cannot fit.
 pub fn check_method(loader: &Loader, problem: &Problem, settings: &Settings) -> Result<()> {

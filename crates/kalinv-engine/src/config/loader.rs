@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use kalinv_data::Numbers;
+use kalinv_data::{Files, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
 
 use super::definition::describe_numbers;
@@ -18,13 +18,37 @@ pub struct Loader<'a> {
     document: &'a Document<'a>,
     /// The config's folder, as an absolute path.
     pub base: &'a Path,
+    files: Files,
     /// A digest of every source that was read, so that an edited file is noticed on resume.
     contents: RefCell<HashMap<Key, String>>,
+    remarks: RefCell<Remarks>,
+}
+
+/// What there is to say of a config's sources. Each text starts with its key.
+#[derive(Debug, Default)]
+pub struct Remarks {
+    /// How each file was read.
+    pub readings: Vec<String>,
+    /// Worth knowing while a model is being wrapped.
+    pub notes: Vec<String>,
+    /// Likely mistakes, which every run points out.
+    pub warnings: Vec<String>,
+}
+
+impl Remarks {
+    /// The first few, and a count of the rest: a thousand wells may all earn the same one.
+    pub fn chief_warnings(&self) -> impl Iterator<Item = String> {
+        const SHOWN: usize = 10;
+        let rest = self.warnings.len().checked_sub(SHOWN).filter(|&rest| rest > 0);
+        let rest = rest.map(|rest| format!("and {rest} more such warnings"));
+        self.warnings.iter().take(SHOWN).cloned().chain(rest)
+    }
 }
 
 impl<'a> Loader<'a> {
     pub fn new(document: &'a Document<'a>, base: &'a Path) -> Self {
-        Self { document, base, contents: RefCell::default() }
+        let (contents, remarks) = Default::default();
+        Self { document, base, files: Files::new(base), contents, remarks }
     }
 
     /// An error that points at `key`. The message says what to write.
@@ -42,32 +66,98 @@ impl<'a> Loader<'a> {
         }
     }
 
-    /// Reads a source. Missing values are NaN.
-    pub fn numbers(&self, key: &Key, source: &Source) -> Result<Numbers> {
-        let numbers = source
-            .inline()
-            .or_else(|file| file.read(self.base))
-            .map_err(|error| self.error(key, error))?;
-        self.note(key, &numbers);
+    pub fn note(&self, key: &Key, message: impl Display) {
+        self.remarks.borrow_mut().notes.push(format!("{key}: {message}"));
+    }
+
+    pub fn warn(&self, key: &Key, message: impl Display) {
+        self.remarks.borrow_mut().warnings.push(format!("{key}: {message}"));
+    }
+
+    /// Reads a source that is paired with nothing. Missing values are NaN.
+    pub fn numbers(&self, key: &Key, source: &Source, room: Room) -> Result<Numbers> {
+        if source.file().is_some_and(|file| file.has_key() || file.is_by_position()) {
+            return Err(self.error(
+                &key.join("key"),
+                "has no use here, where nothing is paired by it; remove it",
+            ));
+        }
+        self.leader(key, source, room)
+    }
+
+    /// Reads a source whose keys or axes others are to follow.
+    pub fn leader(&self, key: &Key, source: &Source, room: Room) -> Result<Numbers> {
+        let mut numbers = self.read(key, source, Purpose { room, ..Purpose::default() })?;
+        if source.file().is_some_and(|file| file.is_by_position()) {
+            numbers.axes = Default::default();
+        }
+        self.record(key, &numbers);
         Ok(numbers)
     }
 
-    /// Makes numbers that were read some other way a part of the calibration's definition.
-    pub fn note(&self, key: &Key, numbers: &Numbers) {
+    /// Reads a source that has one number for all of `leader`'s, or one for each, and puts them in
+    /// its order. The flag tells whether they were paired by keys.
+    pub fn follower(
+        &self,
+        key: &Key,
+        source: &Source,
+        room: Room,
+        leader: (&Source, &Numbers),
+    ) -> Result<(Numbers, bool)> {
+        let (file, (leading_source, leader)) = (source.file(), leader);
+        let has_key = file.is_some_and(|file| file.has_key());
+        let has_same_rows =
+            file.zip(leading_source.file()).is_some_and(|(own, theirs)| own.has_rows_of(theirs));
+        let keys = leader.keys.as_ref().filter(|_| !has_same_rows);
+        let mut numbers = self.read(key, source, Purpose { room, keys, needs_keys: false })?;
+        if !has_key && numbers.values.len() == 1 {
+            numbers.keys = None;
+        }
+        let is_keyed = numbers.keys.is_some() || (has_same_rows && leader.keys.is_some());
+        if !file.is_some_and(|file| file.is_by_position()) {
+            numbers.follow(leader, has_same_rows).map_err(|cause| self.error(key, cause))?;
+        }
+        // Keys that the config does not name are no part of the calibration's definition.
+        numbers.keys = numbers.keys.filter(|_| has_key);
+        self.record(key, &numbers);
+        Ok((numbers, is_keyed))
+    }
+
+    fn read(&self, key: &Key, source: &Source, purpose: Purpose) -> Result<Numbers> {
+        let file = match source.inline() {
+            Ok(numbers) => return Ok(numbers),
+            Err(file) => file,
+        };
+        let numbers = self.files.read(file, purpose).map_err(|error| self.error(key, error))?;
+        let account = &numbers.account;
+        account
+            .warnings
+            .iter()
+            .for_each(|warning| self.warn(key, format!("{}: {warning}", file.file.display())));
+        self.remarks.borrow_mut().readings.push(format!("{key}: {}", account.of(&file.file)));
+        Ok(numbers)
+    }
+
+    /// Makes numbers a part of the calibration's definition, in place of any earlier ones of `key`.
+    pub fn record(&self, key: &Key, numbers: &Numbers) {
         self.contents.borrow_mut().insert(key.clone(), describe_numbers(numbers));
     }
 
     /// Reads a source of rows. A plain list is one column.
     pub fn matrix(&self, key: &Key, source: &Source) -> Result<DMatrix<f64>> {
-        let Numbers { values, shape, .. } = self.numbers(key, source)?;
+        self.rows(key, &self.numbers(key, source, Room::default())?)
+    }
+
+    pub fn rows(&self, key: &Key, Numbers { values, shape, .. }: &Numbers) -> Result<DMatrix<f64>> {
         let rows = shape.first().copied().unwrap_or(1);
         if values.is_empty() {
             return Err(self.error(key, "holds no numbers"));
         }
-        Ok(DMatrix::from_row_slice(rows, values.len() / rows, &values))
+        Ok(DMatrix::from_row_slice(rows, values.len() / rows, values))
     }
 
-    pub fn into_contents(self) -> HashMap<Key, String> {
-        self.contents.into_inner()
+    /// The digest of each source, and the remarks on them.
+    pub fn finish(self) -> (HashMap<Key, String>, Remarks) {
+        (self.contents.into_inner(), self.remarks.into_inner())
     }
 }

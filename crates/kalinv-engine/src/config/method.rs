@@ -1,6 +1,7 @@
 //! The `[method]` table.
 
 use kalinv_core::{Dynamics, Localization, MethodName, Problem, Settings, SigmaPoints};
+use kalinv_data::Room;
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -43,7 +44,8 @@ pub struct MethodConfig {
     radius: Option<f64>,
     /// Under classic, the size of each member's random move each iteration, in prior sds.
     randomized_search: Option<f64>,
-    /// A starting ensemble in the model's units: one row a member, one column a calibrated value.
+    /// A starting ensemble in the model's units: one row a member, one column a calibrated
+    /// value. A header orders the columns by name.
     initial_ensemble: Option<Source>,
     /// The polynomial degree of pce.
     order: Option<usize>,
@@ -191,7 +193,23 @@ fn stack(loader: &Loader, table: &str, places: &[Place], axes: usize) -> Result<
 
 fn initial_ensemble(loader: &Loader, problem: &Problem, source: &Source) -> Result<DMatrix<f64>> {
     let key = Key::new("method").join("initial_ensemble");
-    let members = loader.matrix(&key, source)?;
+    let mut numbers = loader.numbers(&key, source, Room::default())?;
+    if let Some(header) = numbers.column_names().map(|names| names.join(", ")) {
+        let names = problem.parameters().iter().flat_map(|parameter| {
+            (0..parameter.priors().len()).map(|index| match parameter.is_scalar() {
+                true => parameter.name().to_owned(),
+                false => format!("{}[{index}]", parameter.name()),
+            })
+        });
+        let names: Vec<_> = names.collect();
+        if numbers.order_columns(&names).map_err(|cause| loader.error(&key, cause))?.is_none() {
+            let (first, remedy) =
+                (&names[0], "so its columns are taken in the order of [parameters]");
+            loader.warn(&key, format!("the header `{header:.80}` does not name the calibrated values, as `{first}`, {remedy}"));
+        }
+        loader.record(&key, &numbers);
+    }
+    let members = loader.rows(&key, &numbers)?;
     let mut latent = Vec::new();
     for (index, member) in members.row_iter().enumerate() {
         let physical: Vec<f64> = member.iter().copied().collect();

@@ -23,6 +23,7 @@ mod stop;
 
 pub use definition::Definition;
 pub use invocation::Invocation;
+pub use loader::Remarks;
 pub use overrides::Overrides;
 pub use parameters::Layout;
 pub use root::{Keep, schema};

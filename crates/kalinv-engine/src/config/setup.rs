@@ -10,7 +10,7 @@ use super::document::{Document, Part};
 use super::executor::ExecutorChoice;
 use super::invocation::Invocation;
 use super::key::Key;
-use super::loader::Loader;
+use super::loader::{Loader, Remarks};
 use super::method::Coordinates;
 use super::model::ModelSetup;
 use super::parameters::Layout;
@@ -26,6 +26,7 @@ pub struct Setup {
     pub settings: Settings,
     pub layout: Layout,
     pub wanted: Vec<Wanted>,
+    pub remarks: Remarks,
     pub models: Models<ModelSetup>,
     pub limits: Limits,
     pub keep: Keep,
@@ -78,8 +79,8 @@ impl Setup {
             ));
         }
 
-        let definition =
-            Definition::of_problem(document.tree(), &loader.into_contents(), &settings);
+        let (contents, remarks) = loader.finish();
+        let definition = Definition::of_problem(document.tree(), &contents, &settings);
         let model_definition = Definition::of_model(document.tree(), &base);
         let keep = config.keep;
         Ok((
@@ -89,6 +90,7 @@ impl Setup {
                 settings,
                 layout,
                 wanted,
+                remarks,
                 models,
                 limits,
                 keep,

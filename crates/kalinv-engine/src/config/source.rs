@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use kalinv_data::{FileSource, Numbers};
+use kalinv_data::{Axes, FileSource, Numbers};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{Error, MapAccess, SeqAccess, Visitor};
@@ -19,6 +19,10 @@ pub enum Source {
 }
 
 impl Source {
+    pub fn file(&self) -> Option<&FileSource> {
+        if let Self::File(file) = self { Some(file) } else { None }
+    }
+
     /// The numbers written in the config itself, or else the file that has them.
     pub fn inline(&self) -> Result<Numbers, &FileSource> {
         match self {
@@ -72,7 +76,12 @@ impl<'de> Visitor<'de> for SourceVisitor {
             count += 1;
         }
         let shape = [vec![count], item_shape.unwrap_or_default()].concat();
-        Ok(Source::Inline(Numbers { values, shape, ..Numbers::default() }))
+        Ok(Source::Inline(Numbers {
+            values,
+            axes: Axes::of_shape(&shape),
+            shape,
+            ..Numbers::default()
+        }))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Source, A::Error> {

@@ -1,5 +1,7 @@
 //! The range of one side of a chart, and its ticks.
 
+use std::rc::Rc;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
     Linear,
@@ -17,12 +19,15 @@ pub struct Axis {
     high: f64,
     scale: Scale,
     pub label: String,
+    /// For a count, what each whole number stands for.
+    names: Rc<[String]>,
 }
 
 impl Axis {
     /// Covers the values that can be drawn, with a margin.
     pub fn covering(scale: Scale, values: impl IntoIterator<Item = f64>) -> Self {
-        let mut axis = Self { low: 0.0, high: 1.0, scale, label: String::new() };
+        let mut axis =
+            Self { low: 0.0, high: 1.0, scale, label: String::new(), names: Rc::default() };
         // The bound keeps the width of the range finite.
         let drawable = values
             .into_iter()
@@ -60,6 +65,10 @@ impl Axis {
         self
     }
 
+    pub fn named(self, names: Rc<[String]>) -> Self {
+        Self { names, ..self }
+    }
+
     pub fn scale(&self) -> Scale {
         self.scale
     }
@@ -94,7 +103,11 @@ impl Axis {
                 let least_step = if self.scale == Scale::Count { 1.0 } else { 0.0 };
                 let (values, step) =
                     round_values(self.value(0.0), self.value(1.0), most, least_step);
-                values.into_iter().map(|value| (value, label(value, step))).collect()
+                let name = |value: f64| match &*self.names {
+                    [] => Some(label(value, step)),
+                    names => names.get(value as usize).filter(|_| value >= 0.0).cloned(),
+                };
+                values.into_iter().filter_map(|value| Some((value, name(value)?))).collect()
             }
         }
     }

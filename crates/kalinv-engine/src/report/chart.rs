@@ -129,7 +129,7 @@ impl Chart {
             );
         }
         for (value, label) in self.x_ticks() {
-            let x = self.pixel_x(value);
+            let (x, label) = (self.pixel_x(value), shortened(&label, 24));
             frame += &format!(
                 "<path class=\"frame\" d=\"M{x:.1} {bottom}v4\"/><text x=\"{x:.1}\" y=\"{}\">{label}</text>",
                 bottom + LINE_HEIGHT

@@ -54,20 +54,37 @@ pub fn section_of(subject: &Subject) -> String {
     )
 }
 
+/// Where each value is drawn, and the axis that covers those of `shown`: at its key if those are
+/// numbers in order, else at its index, under its label if it has one.
+fn abscissa(observation: &Observation, shown: &[usize]) -> (Vec<f64>, Axis) {
+    let count = observation.values().len();
+    let labels = observation.labels().filter(|(_, labels)| labels.len() == count);
+    let (title, labels) = labels.unwrap_or(("index", &[]));
+    let number = |label: &String| label.parse().ok().filter(|number: &f64| number.abs() < 1e15);
+    let numbers: Option<Vec<f64>> = labels.iter().map(number).collect();
+    let (places, scale, names) =
+        match numbers.filter(|numbers| numbers.len() > 1 && numbers.is_sorted()) {
+            Some(numbers) => (numbers, Scale::Linear, &[][..]),
+            None => ((0..count).map(|index| index as f64).collect(), Scale::Count, labels),
+        };
+    let axis = Axis::covering(scale, shown.iter().map(|&index| places[index]));
+    (places, axis.labelled(title).named(names.into()))
+}
+
 impl Block<'_> {
     fn figures(&self) -> [String; 2] {
         let (values, noise, name) =
             (self.observation.values(), self.observation.noise_sd(), self.observation.name());
         let indices: Vec<usize> =
             (0..values.len()).filter(|&index| !values[index].is_nan()).collect();
-        let spans =
-            |span: &dyn Fn(usize) -> (f64, f64)| {
-                series::envelope(
-                    indices.iter().enumerate().map(|(row, &index)| (index, span(row))).map(
-                        |(index, (centre, reach))| (index as f64, centre - reach, centre + reach),
-                    ),
-                )
-            };
+        let (places, x) = abscissa(self.observation, &indices);
+        let spans = |span: &dyn Fn(usize) -> (f64, f64)| {
+            series::envelope(
+                indices.iter().enumerate().map(|(row, &index)| (index, span(row))).map(
+                    |(index, (centre, reach))| (places[index], centre - reach, centre + reach),
+                ),
+            )
+        };
         let datum = |row: usize| values[indices[row]];
         let miss = |row: usize| (datum(row) - self.fitted[row]) / noise[row];
         let data = spans(&|row| (datum(row), 0.0));
@@ -76,7 +93,6 @@ impl Block<'_> {
             (self.fitted[row], WIDTH * noise[row].hypot(self.output_sd.map_or(0.0, |sd| sd[row])))
         });
         let residuals = spans(&|row| (miss(row), 0.0));
-        let x = Axis::covering(Scale::Count, data.iter().map(|span| span.0)).labelled("index");
 
         let mut comparison = Chart::new(
             HALF,
@@ -88,7 +104,7 @@ impl Block<'_> {
             if (spans.len() + 1..=MOST_SPECKS).contains(&indices.len()) {
                 chart.dots(
                     "data speck",
-                    indices.iter().enumerate().map(|(row, &index)| (index as f64, value(row))),
+                    indices.iter().enumerate().map(|(row, &index)| (places[index], value(row))),
                 );
             } else {
                 series::values(chart, "data", spans, false);

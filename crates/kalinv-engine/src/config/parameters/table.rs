@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use indexmap::IndexMap;
 use kalinv_core::Parameter;
+use kalinv_data::{FileSource, Numbers};
 use kalinv_protocol::Value;
 use nalgebra::DMatrix;
 
@@ -11,7 +12,7 @@ use super::field::rows;
 use super::prior::Lists;
 use super::{Layout, ParameterConfig};
 use crate::config::key::Key;
-use crate::config::limits::PARAMETER_VALUES;
+use crate::config::limits::{self, PARAMETER_VALUES};
 use crate::config::loader::Loader;
 use crate::config::source::Source;
 use crate::error::Result;
@@ -77,7 +78,11 @@ impl Table<'_> {
             );
             return self.refuse(name, message);
         }
-        let numbers = self.loader.numbers(&self.key.join("value"), source)?;
+        let numbers = self.loader.numbers(
+            &self.key.join("value"),
+            source,
+            limits::for_parameters(PARAMETER_VALUES),
+        )?;
         if !numbers.values.iter().all(|value| value.is_finite()) {
             return self.refuse("value", "must be finite numbers");
         }
@@ -99,6 +104,36 @@ impl Table<'_> {
         })
     }
 
+    /// The numbers of each of the prior's keys, all in one order: that of the first source with a
+    /// `key`, or else of the first file with several values.
+    fn prior_numbers(&self, room: usize) -> Result<Vec<(&'static str, Numbers)>> {
+        let (loader, room) = (self.loader, limits::for_parameters(room));
+        let sources: Vec<_> = self.config.prior_sources().collect();
+        let first = |test: fn(&FileSource) -> bool| {
+            sources.iter().position(|(_, source)| source.file().is_some_and(test))
+        };
+        let Some(at) =
+            first(FileSource::has_key).or(first(|_| true)).or((!sources.is_empty()).then_some(0))
+        else {
+            return Ok(Vec::new());
+        };
+        let (name, leading) = sources[at];
+        let leader = loader.leader(&self.key.join(name), leading, room)?;
+        let (mut all, mut is_paired) = (Vec::new(), false);
+        for &(field, source) in sources.iter().filter(|source| source.0 != name) {
+            let (numbers, is_keyed) =
+                loader.follower(&self.key.join(field), source, room, (leading, &leader))?;
+            is_paired |= is_keyed;
+            all.push((field, numbers));
+        }
+        if leader.keys.is_some() && !is_paired {
+            let message = "has no use, since no other file of this prior is paired by it: the values keep the order of the rows. Remove it";
+            return Err(loader.error(&self.key.join(name).join("key"), message));
+        }
+        all.insert(at, (name, leader));
+        Ok(all)
+    }
+
     fn parameter(
         &self,
         name: &str,
@@ -110,8 +145,7 @@ impl Table<'_> {
             .or(correlation.as_ref().and_then(rows))
             .or(coordinates.map(DMatrix::nrows).filter(|&rows| rows > 1));
         let mut lists = Lists::new();
-        for (field, source) in self.config.prior_sources() {
-            let numbers = self.loader.numbers(&self.key.join(field), source)?;
+        for (field, numbers) in self.prior_numbers(room)? {
             if !numbers.shape.is_empty() {
                 size.get_or_insert(numbers.values.len());
             }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use kalinv_core::Observation;
-use kalinv_data::{FileSource, Keys, Wanted};
+use kalinv_data::{Account, Wanted};
 use kalinv_engine::output::number::{brief, count, within};
 use kalinv_engine::output::table::table;
 
@@ -41,23 +41,29 @@ pub fn rms(pairs: &[Pair], measure: impl Fn(&Pair) -> f64) -> f64 {
 }
 
 /// Where the output was read, how far it is from the data, and a few of its rows.
-pub fn describe(observation: &Observation, wanted: &Wanted, outputs: &[f64]) -> String {
+pub fn describe(
+    observation: &Observation,
+    wanted: &Wanted,
+    outputs: &[f64],
+    account: &Account,
+) -> String {
     let pairs = pairs(observation, outputs);
-    let place = wanted.source.as_ref().map_or("the JSON answer".into(), place);
+    let place =
+        wanted.source.as_ref().map_or("the JSON answer".into(), |source| account.of(&source.file));
     let read = format!("{}: {} from {place}", wanted.name, count(pairs.len() as u64, "value"));
     let size = |row: usize| pairs[row].misfit().abs();
     let Some(worst) = (0..pairs.len()).max_by(|&a, &b| size(a).total_cmp(&size(b))) else {
         return read;
     };
 
-    let keys = wanted.keys.as_ref().map(Keys::canonical);
+    let keys = wanted.keys.as_ref();
     let header = [if keys.is_some() { "key" } else { "index" }, "model", "data", "sd", "misfit/sd"];
     let mut rows = vec![header.map(String::from).to_vec()];
     let shown: BTreeSet<usize> =
         (0..pairs.len().min(FIRST_ROWS)).chain([worst, pairs.len() - 1]).collect();
     for row in shown {
         let pair = &pairs[row];
-        let key = keys.as_ref().and_then(|keys| keys.get(pair.index)).cloned();
+        let key = keys.map(|keys| keys.label(pair.index));
         rows.push(vec![
             key.unwrap_or_else(|| pair.index.to_string()),
             within(pair.model, pair.sd),
@@ -68,19 +74,4 @@ pub fn describe(observation: &Observation, wanted: &Wanted, outputs: &[f64]) -> 
         ]);
     }
     format!("{read}; RMS misfit {} sd\n{}", brief(rms(&pairs, Pair::misfit)), table(&rows))
-}
-
-fn place(source: &FileSource) -> String {
-    let selectors = [
-        ("column", &source.column),
-        ("variable", &source.variable),
-        ("pointer", &source.pointer),
-        ("regex", &source.regex),
-        ("index", &source.index),
-        ("key", &source.key),
-    ];
-    let given = selectors
-        .into_iter()
-        .filter_map(|(name, value)| Some(format!(", {name} `{}`", value.as_ref()?)));
-    source.file.display().to_string() + &given.collect::<String>()
 }

@@ -1,5 +1,6 @@
 //! Signs of a wrapping that runs but is wrong. A poor start looks similar, so none is an error.
 
+use kalinv_data::Numbers;
 use kalinv_engine::config::Setup;
 use kalinv_engine::output::number::brief;
 use kalinv_protocol::Value;
@@ -18,15 +19,20 @@ const ZERO_CELSIUS: f64 = 273.15;
 const TESTED_PARAMETERS: usize = 200;
 
 /// The first trial is the high-fidelity one.
-pub fn all(setup: &Setup, trials: &[Trial]) -> Vec<String> {
+pub fn all<'a>(setup: &Setup, trials: &'a [Trial]) -> Vec<String> {
     let mut hints = Vec::from_iter(unused_by_templates(setup));
     let Some(high) = trials.first() else { return hints };
     for (observation, outputs) in setup.problem.observations().iter().zip(&high.outputs) {
-        let hint = outputs.as_ref().ok().and_then(|outputs| mismatch(&pairs(observation, outputs)));
-        hints.extend(hint.map(|hint| format!("`{}` {hint}", observation.name())));
+        let Ok((outputs, account)) = outputs else { continue };
+        let (name, pairs) = (observation.name(), pairs(observation, outputs));
+        hints.extend(
+            account.warnings.iter().map(|warning| format!("the output `{name}`: {warning}.")),
+        );
+        hints.extend(mismatch(&pairs).map(|hint| format!("`{name}` {hint}")));
     }
+    let values = |trial: &'a Trial| trial.outputs.iter().flatten().map(|(values, _)| values);
     if let Some(low) = trials.get(1)
-        && high.outputs.iter().flatten().eq(low.outputs.iter().flatten())
+        && values(high).eq(values(low))
     {
         hints.push(
             "both fidelities gave the same outputs. Does [model.low_fidelity] change what the \
@@ -47,7 +53,12 @@ fn mismatch(pairs: &[Pair]) -> Option<String> {
     let backward = pairs.iter().zip(pairs.iter().rev()).map(|(a, b)| a.model - b.data);
     let ratio = rms(pairs, |pair| pair.model) / rms(pairs, |pair| pair.data);
 
-    if pairs.len() > 2 && pairs.iter().all(|pair| pair.model == pairs[0].model) {
+    let outputs =
+        Numbers { values: pairs.iter().map(|pair| pair.model).collect(), ..Numbers::default() };
+
+    if let Some(warning) = outputs.sentinel_warning() {
+        Some(format!("may not be all numbers: {warning} in its `output`."))
+    } else if pairs.len() > 2 && pairs.iter().all(|pair| pair.model == pairs[0].model) {
         Some(format!("is {} everywhere. Is it the right output?", brief(pairs[0].model)))
     } else if explains(shifted(ZERO_CELSIUS).min(shifted(-ZERO_CELSIUS))) {
         Some("is about 273 from the data. Is one in kelvin and the other in Celsius?".into())

@@ -1,11 +1,11 @@
 //! The text of a check: the start, each run, and what went wrong.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::slice;
 use std::time::Duration;
 
-use kalinv_data::{AnswerError, read_answer};
+use kalinv_data::{Account, AnswerError, read_each};
 use kalinv_engine::calibration::stderr_tail;
 use kalinv_engine::config::Setup;
 use kalinv_engine::output::number::{count, time, within};
@@ -17,6 +17,8 @@ use kalinv_protocol::{Fidelity, Value};
 use super::{comparison, files};
 
 const LISTED_PARAMETERS: usize = 30;
+const LISTED_SOURCES: usize = 30;
+const LISTED_NOTES: usize = 10;
 const LISTED_VALUES: usize = 4;
 
 /// One finished run.
@@ -25,14 +27,13 @@ pub struct Trial {
     /// As the user would write it.
     pub folder: PathBuf,
     /// For each observation. They are read apart, so that one check shows every fault.
-    pub outputs: Vec<Result<Vec<f64>, AnswerError>>,
+    pub outputs: Vec<Result<(Vec<f64>, Account), AnswerError>>,
 }
 
 impl Trial {
     pub fn read(setup: &Setup, folder: &Folder, record: AttemptRecord) -> Self {
         let folder = folder.name().join(runs::attempt_folder(record.run, record.attempt));
-        let read = |wanted| Ok(read_answer(&folder, slice::from_ref(wanted), None)?.outputs);
-        Self { record, outputs: setup.wanted.iter().map(read).collect(), folder }
+        Self { record, outputs: read_each(&folder, &setup.wanted), folder }
     }
 
     pub fn fidelity(&self) -> Fidelity {
@@ -60,7 +61,7 @@ impl Trial {
     }
 }
 
-/// The size of the problem, and the parameters that the model is about to get.
+/// The size of the problem, how its files were read, and the parameters that the model is about to get.
 pub fn start(setup: &Setup) -> String {
     let problem = &setup.problem;
     let missing = match problem.outputs() - problem.observed() {
@@ -76,14 +77,29 @@ pub fn start(setup: &Setup) -> String {
     if parameters.len() > LISTED_PARAMETERS {
         rows.push(vec![format!("and {} more", parameters.len() - LISTED_PARAMETERS)]);
     }
+    let remarks = &setup.remarks;
+    let mut readings = indent(&first_of(&remarks.readings, LISTED_SOURCES).join("\n"));
+    if !readings.is_empty() {
+        readings = format!("\nRead from files:\n{readings}");
+    }
+    let remarks: Vec<_> =
+        remarks.chief_warnings().chain(first_of(&remarks.notes, LISTED_NOTES)).collect();
+    let remarks: Vec<_> = remarks.into_iter().map(|remark| remark + ".").collect();
     format!(
-        "{} is valid: {}, {}{missing}, method {}.\n\n{}",
+        "{} is valid: {}, {}{missing}, method {}.\n\n{}{readings}{}",
         setup.invocation.config.display(),
         count(problem.dimension() as u64, "unknown"),
         count(problem.observed() as u64, "observed value"),
         setup.settings.name,
-        table(&rows)
+        table(&rows),
+        notes(&remarks)
     )
+}
+
+/// Some texts, and a count of the rest.
+fn first_of(texts: &[String], most: usize) -> Vec<String> {
+    let rest = (texts.len() > most).then(|| format!("and {} more", texts.len() - most));
+    texts.iter().take(most).cloned().chain(rest).collect()
 }
 
 fn value_text(value: &Value) -> String {
@@ -116,8 +132,11 @@ pub fn run(setup: &Setup, trial: &Trial) -> String {
     if trial.ended_well() {
         let observations = setup.problem.observations().iter().zip(&setup.wanted);
         for ((observation, wanted), outputs) in observations.zip(&trial.outputs) {
-            let Ok(outputs) = outputs else { continue };
-            text += &format!("\n{}", indent(&comparison::describe(observation, wanted, outputs)));
+            let Ok((outputs, account)) = outputs else { continue };
+            text += &format!(
+                "\n{}",
+                indent(&comparison::describe(observation, wanted, outputs, account))
+            );
         }
     }
     text
@@ -146,14 +165,14 @@ pub fn failure(setup: &Setup, trial: &Trial) -> Option<String> {
     let failure = trial.record.failure.as_ref()?;
     let mut text = format!("the {} failed: {}\n", trial.model_name(setup), failure.message);
     let faults = setup.wanted.iter().zip(&trial.outputs).filter(|_| trial.ended_well());
+    let (mut messages, mut shown) = (HashSet::from([&failure.message]), HashSet::new());
     for (wanted, outputs) in faults {
         let Err(error) = outputs else { continue };
-        if !text.contains(&error.message) {
+        if messages.insert(&error.message) && !failure.message.contains(&error.message) {
             text += &format!("Also: {}\n", error.message);
         }
-        let source = wanted.source.as_ref();
-        let excerpt = source.and_then(|source| files::excerpt(&trial.folder, &source.file));
-        text.extend(excerpt.filter(|excerpt| !text.contains(excerpt)));
+        let source = wanted.source.as_ref().filter(|source| shown.insert(&source.file));
+        text.extend(source.and_then(|source| files::excerpt(&trial.folder, &source.file)));
     }
     Some(text + &stderr_tail(&trial.folder))
 }

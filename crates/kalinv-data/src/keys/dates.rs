@@ -3,9 +3,10 @@
 use std::sync::LazyLock;
 
 use regex::Regex;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::cells::Cells;
-use super::{DateOrder, calendar};
+use super::calendar::Calendar;
 use crate::error::{Problem, quote};
 
 const MONTHS: [&str; 12] = [
@@ -34,10 +35,33 @@ static CLOCK: LazyLock<Regex> = LazyLock::new(|| {
     .expect("the pattern is valid")
 });
 
+/// The order of day, month and year in a date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    /// 31/01/2024
+    Dmy,
+    /// 01/31/2024
+    Mdy,
+    /// 24/01/31
+    Ymd,
+}
+
+/// The smallest unit in which a date was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Grain {
+    Month,
+    Day,
+    Minute,
+    /// With this many decimals.
+    Second(usize),
+}
+
 /// A date as it was written, with its order perhaps still open.
 pub struct Spelled {
     day: Day,
     clock: Clock,
+    pub grain: Grain,
 }
 
 enum Day {
@@ -70,7 +94,8 @@ impl Spelled {
             return None;
         }
         let Some(found) = text.contains(':').then(|| CLOCK.captures(&text)).flatten() else {
-            return Some(Self { day: day(&text)?, clock: Clock::default() });
+            let (day, grain) = day(&text)?;
+            return Some(Self { day, clock: Clock::default(), grain });
         };
         let word = |group| found.get(group).map_or("", |found| found.as_str());
         let field = |group| word(group).parse::<i64>().unwrap_or(0);
@@ -82,37 +107,42 @@ impl Spelled {
         let offset = (field(7) * 60 + field(8)) * if word(6) == "-" { -1 } else { 1 };
         let seconds = (hour * 60 + field(2) - offset) * 60 + field(3);
         let clock = Clock { seconds, fraction: word(4).trim_end_matches('0').to_owned() };
-        Some(Self { day: day(&CLOCK.replace(&text, " "))?, clock })
+        let grain = if word(3).is_empty() { Grain::Minute } else { Grain::Second(word(4).len()) };
+        Some(Self { day: day(&CLOCK.replace(&text, " "))?.0, clock, grain })
     }
 
-    /// Year, month and day, and the seconds from that midnight.
-    pub fn moment(&self, order: DateOrder) -> Option<([u32; 3], i64)> {
-        Some((self.day.under(order)?, self.clock.seconds))
-    }
-
-    /// As `2024-01-31`, or `2024-01-31T06:00:00` unless it is midnight.
-    pub fn canonical(&self, order: DateOrder) -> Option<String> {
-        let (day, seconds) = self.moment(order)?;
+    /// The day, the seconds from its midnight, and the two as `2024-01-31T06:00:00`.
+    pub fn moment(&self, order: DateOrder) -> Option<([u32; 3], f64, String)> {
+        let (day, Clock { seconds, fraction }) = (self.day.under(order)?, &self.clock);
         // Only a change of day needs a calendar, so a model's 30 February can be a key.
         let day = match seconds.div_euclid(86_400) {
             0 => day,
-            days => calendar::add_days(day, days)?,
+            days => Calendar::Gregorian.day(Calendar::Gregorian.count(day)? + days)?,
         };
-        let text = iso_8601(day, seconds.rem_euclid(86_400));
-        Some(match &self.clock.fraction[..] {
-            "" => text,
-            fraction if text.contains('T') => format!("{text}.{fraction}"),
-            fraction => format!("{text}T00:00:00.{fraction}"),
-        })
+        let seconds = seconds.rem_euclid(86_400);
+        let part = if fraction.is_empty() { 0.0 } else { format!("0.{fraction}").parse().ok()? };
+        Some((day, seconds as f64 + part, iso_8601(day, seconds, fraction)))
     }
 }
 
-pub fn iso_8601([year, month, day]: [u32; 3], seconds: i64) -> String {
+/// The seconds of a time with no date, such as `6:30` or `36:00:00.5`.
+pub fn time_of_day(text: &str) -> Option<f64> {
+    let (hours, rest) = text.split_once(':')?;
+    let (minutes, seconds) = rest.split_once(':').unwrap_or((rest, "0"));
+    let (hours, minutes) = (hours.parse::<u16>().ok()?, minutes.parse::<u8>().ok()?);
+    let seconds = seconds.parse::<f64>().ok().filter(|seconds| (0.0..60.0).contains(seconds))?;
+    (minutes < 60).then(|| (f64::from(hours) * 60.0 + f64::from(minutes)) * 60.0 + seconds)
+}
+
+/// Midnight has no time. `fraction` is the digits after the seconds' point.
+pub fn iso_8601([year, month, day]: [u32; 3], seconds: i64, fraction: &str) -> String {
     let date = format!("{year:04}-{month:02}-{day:02}");
-    match seconds {
-        0 => date,
-        _ => format!("{date}T{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
+    if seconds == 0 && fraction.is_empty() {
+        return date;
     }
+    let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+    let point = if fraction.is_empty() { "" } else { "." };
+    format!("{date}T{hour:02}:{minute:02}:{second:02}{point}{fraction}")
 }
 
 impl Day {
@@ -150,11 +180,19 @@ fn compact(text: &str) -> Option<Spelled> {
     // The range of years keeps most identifiers and Unix times out.
     let is_date = (1850..2300).contains(&field(0, 4)) && day.under(DateOrder::Ymd).is_some();
     let seconds = i64::from((hour * 60 + minute) * 60 + second);
-    (is_date && hour <= 24 && minute < 60 && second < 60)
-        .then(|| Spelled { day, clock: Clock { seconds, fraction: String::new() } })
+    let grain = match digits.len() {
+        8 => Grain::Day,
+        14 => Grain::Second(0),
+        _ => Grain::Minute,
+    };
+    (is_date && hour <= 24 && minute < 60 && second < 60).then(|| Spelled {
+        day,
+        clock: Clock { seconds, fraction: String::new() },
+        grain,
+    })
 }
 
-fn day(text: &str) -> Option<Day> {
+fn day(text: &str) -> Option<(Day, Grain)> {
     let (mut numbers, mut month) = (Vec::<(u32, usize)>::new(), None);
     let mut rest = text;
     loop {
@@ -189,13 +227,18 @@ fn day(text: &str) -> Option<Day> {
         _ => return None,
     };
     let orders = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
-    orders.iter().any(|&order| day.under(order).is_some()).then_some(day)
+    let has_day = numbers.len() + usize::from(month.is_some()) == 3;
+    let grain = if has_day { Grain::Day } else { Grain::Month };
+    orders.iter().any(|&order| day.under(order).is_some()).then_some((day, grain))
 }
 
 /// The one order that fits a column's dates.
-pub fn order(dates: &[Option<Spelled>], cells: &Cells) -> Result<DateOrder, Problem> {
+pub fn order(dates: &[Option<Spelled>], cells: &[(&str, usize)]) -> Result<DateOrder, Problem> {
     let days = || {
-        dates.iter().zip(cells.iter()).filter_map(|(date, cell)| Some((&date.as_ref()?.day, cell)))
+        dates
+            .iter()
+            .zip(cells.iter().copied())
+            .filter_map(|(date, cell)| Some((&date.as_ref()?.day, cell)))
     };
     let fits = |order| days().all(|(day, _)| day.under(order).is_some());
     // Nobody puts the month first with dots.

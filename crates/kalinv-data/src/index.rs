@@ -1,7 +1,7 @@
 //! The `index` option: NumPy's indices and ranges.
 
-use super::numbers::Reading;
 use crate::error::{Problem, counted, quote};
+use crate::numbers::Reading;
 
 /// One dimension's part of an `index`. Negative positions count from the end.
 #[derive(Clone, Copy)]
@@ -18,6 +18,16 @@ pub struct Span {
     pub step: usize,
     /// A single index removes its dimension from the shape.
     is_dropped: bool,
+}
+
+impl Span {
+    pub fn at(start: usize) -> Self {
+        Self { start, count: 1, step: 1, is_dropped: true }
+    }
+
+    pub fn places(self) -> impl Iterator<Item = usize> {
+        (0..self.count).map(move |i| self.start + i * self.step)
+    }
 }
 
 pub fn parse(index: &str) -> Result<Vec<Part>, Problem> {
@@ -59,10 +69,7 @@ pub fn spans(index: Option<&str>, shape: &[usize]) -> Result<Vec<Span>, Problem>
             _ => Some(position as usize).filter(|&position| position <= length),
         };
         match part {
-            Part::One(position) => {
-                let start = place(position).filter(|&start| start < length)?;
-                Some(Span { start, count: 1, step: 1, is_dropped: true })
-            }
+            Part::One(position) => place(position).filter(|&start| start < length).map(Span::at),
             Part::Range { start, stop, step } => {
                 let (start, stop) =
                     (start.map_or(Some(0), place)?, stop.map_or(Some(length), place)?);
@@ -90,9 +97,7 @@ pub fn select(reading: &Reading, index: &str) -> Result<Reading, Problem> {
     let spans = spans(Some(index), shape)?;
     let mut offsets = if numbers.values.is_empty() { vec![] } else { vec![0] };
     for (span, length) in spans.iter().zip(shape) {
-        let along = |outer: usize| {
-            (0..span.count).map(move |i| outer * length + span.start + i * span.step)
-        };
+        let along = |outer: usize| span.places().map(move |place| outer * length + place);
         offsets = offsets.into_iter().flat_map(along).collect();
     }
     let values = offsets.iter().map(|&offset| numbers.values[offset]).collect();
@@ -103,7 +108,10 @@ pub fn select(reading: &Reading, index: &str) -> Result<Reading, Problem> {
             selected.flaws.push(flaw);
         }
     }
-    let rows = (0..spans[0].count).map(|i| spans[0].start + i * spans[0].step);
-    selected.numbers.keys = numbers.keys.as_ref().map(|keys| keys.subset(rows));
+    selected.part = reading.part.clone();
+    let kept = &mut selected.numbers;
+    kept.keys = numbers.keys.as_ref().map(|keys| keys.subset(&offsets));
+    kept.axes = numbers.axes.subset(spans.iter().map(|span| span.places().collect()));
+    kept.account = numbers.account.clone();
     Ok(selected)
 }

@@ -1,34 +1,35 @@
 //! Texts that should be numbers, and the decimal mark that they share.
 
-use csv::StringRecord;
-
-use super::Decimal;
-use super::numbers::Reading;
 use crate::error::{Problem, quote};
-use crate::{limits, number};
+use crate::limits;
+use crate::number::{self, Decimal, mark_shown};
+use crate::numbers::Reading;
 
 /// Texts with their lines, held until all have been seen: the last may be what tells 1,234 from
 /// 1.234.
 #[derive(Default)]
 pub struct Cells {
-    texts: StringRecord,
-    lines: Vec<usize>,
+    texts: String,
+    /// Where each ends in `texts`, and its line.
+    ends: Vec<(usize, usize)>,
 }
 
 impl Cells {
     pub fn push(&mut self, text: &str, line: usize) -> Result<(), Problem> {
-        limits::count_values(&[self.lines.len() + 1])?;
-        self.texts.push_field(text);
-        self.lines.push(line);
+        limits::count_values(&[self.ends.len() + 1])?;
+        limits::reserve(&mut self.ends, 1)?;
+        self.texts += text;
+        self.ends.push((self.texts.len(), line));
         Ok(())
     }
 
     pub fn len(&self) -> usize {
-        self.lines.len()
+        self.ends.len()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.texts.iter().zip(self.lines.iter().copied())
+        let starts = [0].into_iter().chain(self.ends.iter().map(|end| end.0));
+        starts.zip(&self.ends).map(|(start, &(end, line))| (&self.texts[start..end], line))
     }
 
     /// `usual` is the mark that the rest of the file suggests.
@@ -36,17 +37,18 @@ impl Cells {
         &self,
         given: Option<Decimal>,
         usual: Option<Decimal>,
+        missing_words: &[String],
     ) -> Result<Reading, Problem> {
         let decimal = given.map_or_else(|| self.decimal(usual), Ok)?;
         let mut reading = Reading::of(Vec::with_capacity(self.len()), vec![self.len()]);
         for (text, line) in self.iter() {
-            reading.push(number::parse(text, decimal), text, line);
+            reading.push(number::parse(text, decimal), text, line, missing_words);
         }
         Ok(reading)
     }
 
     fn decimal(&self, usual: Option<Decimal>) -> Result<Decimal, Problem> {
-        if !self.texts.as_slice().contains(',') {
+        if !self.texts.contains(',') {
             return Ok(Decimal::Point);
         }
         let showing = |mark| self.iter().find(|(text, _)| mark_shown(text) == Some(mark));
@@ -98,17 +100,5 @@ impl Cells {
                 ),
             )),
         }
-    }
-}
-
-/// The decimal mark, if `text` is a number under only one of them.
-pub fn mark_shown(text: &str) -> Option<Decimal> {
-    if !text.contains(['.', ',']) {
-        return None;
-    }
-    match [Decimal::Point, Decimal::Comma].map(|mark| number::parse(text, mark).is_some()) {
-        [true, false] => Some(Decimal::Point),
-        [false, true] => Some(Decimal::Comma),
-        _ => None,
     }
 }

@@ -1,0 +1,18 @@
+//! What names a value (a date, a site, a place on an axis), and the pairing of values by it.
+
+mod axes;
+mod calendar;
+mod column;
+mod coordinate;
+mod dates;
+mod lookup;
+mod pairing;
+mod rows;
+
+pub use axes::{Axes, Axis, Cut};
+pub use column::KeyColumn;
+pub use coordinate::{Coordinate, Entries};
+pub use dates::{DateOrder, Spelled, time_of_day};
+pub use lookup::{Condition, Lookup};
+pub use pairing::{Interpolation, Pick, pair};
+pub use rows::Keys;

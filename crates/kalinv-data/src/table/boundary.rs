@@ -1,0 +1,103 @@
+//! What a second heading means for the table above it.
+
+use super::body::{Body, CUT_IT};
+use super::candidate::Candidate;
+use super::dialect::{Header, Kind};
+use super::heading::{Heading, are_names};
+use super::lines::{Form, Line};
+use super::split::Delimiter;
+use super::vocabulary;
+use crate::error::{Problem, quote};
+
+pub enum Meeting {
+    /// It is a remark or a row.
+    Nothing,
+    /// It is the same header again.
+    Repeat,
+    End,
+    /// The table may end there or go on.
+    Doubt(Problem),
+    /// The config's `header` settles that doubt, and this says how.
+    Cut(String),
+}
+
+impl<'a> Body<'a> {
+    /// Judges a heading that stands in `gap`, the lines between the last row and `row`.
+    pub fn meets(&self, heading: &Heading<'a>, gap: &[Line<'a>], row: &Line<'a>) -> Meeting {
+        let shape = &self.shape;
+        let same = heading.iter().find(|other| other.shape.names == shape.names);
+        let Some(other) = same.or(heading.last()) else { return Meeting::Nothing };
+        let (line, width) = (&other.shape.line, other.shape.names.len());
+        let before: Vec<_> = gap.iter().filter(|earlier| earlier.number < line.number).collect();
+        let is_apart = other.is_comment()
+            || self.has_blank_above()
+            || before.iter().any(|earlier| earlier.form != Form::Text);
+        // One faulty row after a remark does not start a table.
+        let is_alike = other.shape.has_values == shape.has_values || other.shape.sample.len() == 1;
+        let fits =
+            shape.owns(row) || (other.is_comment() && is_alike && shape.place(row).is_some());
+
+        if (same.is_none() && !other.is_comment() && shape.owns(line))
+            || (fits
+                && other.shape.delimiter == Delimiter::Blanks
+                && shape.delimiter != Delimiter::Blanks)
+        {
+            return Meeting::Nothing;
+        }
+        if !fits
+            || other.shape.delimiter != shape.delimiter
+            || (width != shape.names.len() && width == shape.delimiter.split(row.text).len())
+        {
+            return Meeting::End;
+        }
+        if same.is_some()
+            && before.iter().any(|line| line.form == Form::Text && !self.is_title(line))
+        {
+            return Meeting::End;
+        }
+        let restarts = self.restarts_at(row);
+        self.judge(other, is_apart, restarts)
+            .unwrap_or_else(|| self.doubt(line, is_apart || restarts))
+    }
+
+    /// For a heading over rows that would fit this table too. `None` leaves two readings.
+    fn judge(&self, other: &Candidate<'a>, is_apart: bool, restarts: bool) -> Option<Meeting> {
+        let (shape, names) = (&self.shape, &other.shape.names);
+        let is_given = matches!(shape.dialect.header, Some(Header::Line(_)));
+        let goes_on = !restarts || (shape.dialect.is_keyed && !is_given);
+        if *names == shape.names {
+            return goes_on.then_some(Meeting::Repeat);
+        }
+        let shares_name =
+            names.iter().zip(&shape.names).any(|(one, own)| one == own && !one.is_empty());
+        let words = shape.among_values(names, Kind::Word);
+        let is_row = words.iter().all(|word| vocabulary::is_flag(word))
+            || !(is_apart || are_names(&words) || vocabulary::names_rows(names[other.shape.lead]));
+        match (other.is_comment(), shares_name) {
+            (false, true) => Some(Meeting::End),
+            _ if other.has_values() => Some(Meeting::Nothing),
+            (false, false) => is_row.then_some(Meeting::Nothing),
+            (true, false) => goes_on.then_some(Meeting::Nothing),
+            (true, true) => (restarts || !shape.leads_with_values()).then_some(Meeting::End),
+        }
+    }
+
+    /// Only a line that `is_set_off` from the rows above can be settled as their end.
+    fn doubt(&self, line: &Line, is_set_off: bool) -> Meeting {
+        let (own, number, text) = (self.shape.line.number, line.number, quote(line.text));
+        let remedy = match self.shape.dialect.header {
+            Some(Header::Line(_)) if is_set_off => {
+                return Meeting::Cut(format!(
+                    "the table is taken to end above line {number}, {text}"
+                ));
+            }
+            None if is_set_off => format!(
+                "set `header = {own}` to read the rows above it, or `header = {number}` for those \
+                 below; if it is a row, list its words in `missing`"
+            ),
+            _ => CUT_IT.into(),
+        };
+        let cause = format!("{text} is not a row, and may start another table; {remedy}");
+        Meeting::Doubt(Problem::at(number, cause))
+    }
+}

@@ -1,0 +1,301 @@
+//! Looks a column up by its name, once the tables are known.
+
+use super::dialect::{Dialect, Header, Kind};
+use super::heading;
+use super::lines::{Form, Line, Lines};
+use super::scan;
+use super::sheet::{Names, Sheet};
+use super::split::{self, Delimiter};
+use super::vocabulary::{self, is_unit};
+use crate::error::{Problem, counted, quote};
+use crate::names::{ambiguity, fold, suggestion, without_unit};
+use crate::number::{self, Decimal};
+
+/// A table, one of its headers, and a column.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub table: usize,
+    pub header: usize,
+    pub column: usize,
+}
+
+/// How well a header's name answers to the one asked for. Less is better.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Likeness {
+    Exact,
+    WithoutUnit,
+    CaseBlind,
+    CaseBlindWithoutUnit,
+}
+
+impl Names {
+    /// The columns that answer best to `name`.
+    fn matches(&self, name: &str) -> Option<(Likeness, Vec<usize>)> {
+        let folded = fold(name);
+        let likeness = |column: usize| match self.names[column].as_str() {
+            full if full == name => Likeness::Exact,
+            full if without_unit(full) == name => Likeness::WithoutUnit,
+            full if fold(full) == folded => Likeness::CaseBlind,
+            _ => Likeness::CaseBlindWithoutUnit,
+        };
+        let columns = || self.columns.get(&folded).into_iter().flatten().copied();
+        let best = columns().map(likeness).min()?;
+        Some((best, columns().filter(|&column| likeness(column) == best).collect()))
+    }
+
+    /// A column of this header, or of a table that has none and is `width` columns wide.
+    pub fn position(&self, name: &str, width: usize) -> Result<usize, Problem> {
+        if self.names.is_empty() {
+            let number = name.parse::<usize>().ok().filter(|number| (1..=width).contains(number));
+            return number.map(|number| number - 1).ok_or_else(|| {
+                let (name, columns) = (quote(name), counted(width, "column"));
+                format!("no column {name}: with `header = false` its {columns} are numbered from 1")
+                    .into()
+            });
+        }
+        match self.matches(name).unwrap_or((Likeness::Exact, Vec::new())).1[..] {
+            [column] => Ok(column),
+            [first, second, ..] => {
+                let cause = ambiguity(name, &self.names[first], &self.names[second]);
+                Err(Problem::at(self.line, format!("the column {cause}")))
+            }
+            [] => Err(Problem::at(
+                self.line,
+                format!("no column {}{}", quote(name), suggestion(name, &self.names)),
+            )),
+        }
+    }
+
+    /// Refuses to take values from a column that more likely is not the one meant.
+    fn check_meant(&self, name: &str, column: usize, is_given: bool) -> Result<(), Problem> {
+        let found = self.names[column].as_str();
+        // Of one letter, the case is the meaning: `t` is time, and `T` temperature.
+        if name.chars().count() == 1 && without_unit(found) != name && found != name {
+            let is_own = |other: &&String| {
+                other.strip_prefix(name).is_some_and(|rest| {
+                    !rest.starts_with(char::is_lowercase) || fold(other).starts_with("temp")
+                })
+            };
+            let rival = self.names.iter().find(is_own);
+            let is_first = self.names[..column].iter().all(String::is_empty);
+            let others: Vec<_> =
+                self.names[column + 1..].iter().filter(|other| !other.is_empty()).collect();
+            if rival.is_some() || (!others.is_empty() && vocabulary::names_axis(found) && is_first)
+            {
+                let others = rival.map_or(others, |rival| vec![rival]);
+                let (name, found) = (quote(name), quote(found));
+                let cause = format!(
+                    "no column {name}; {found} differs in case, and may be another quantity"
+                );
+                return Err(Problem::at(
+                    self.line,
+                    format!("{cause}. Spell it as the header does{}", suggestion("", &others)),
+                ));
+            }
+        }
+        if self.may_be_title == Some(column) && !is_given {
+            return Err(Problem::at(
+                self.line,
+                format!(
+                    "{} may be a header or a title, since the column under {} only counts up; set \
+                     `header = {}`, or `header = false` and give the `column` as a number from 1",
+                    quote(&self.names.join(" ")),
+                    quote(found),
+                    self.line
+                ),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Sheet {
+    /// Finds the tables of a text.
+    pub fn parse(text: std::rc::Rc<str>, dialect: Dialect) -> Result<Self, Problem> {
+        let tables = scan::tables(&text, &dialect)?;
+        Ok(Self::of(text, dialect, tables))
+    }
+
+    /// Whether some header has this name.
+    pub fn has_column(&self, name: &str) -> bool {
+        self.homes.contains_key(&fold(name)) || self.dialect.header == Some(Header::Absent)
+    }
+
+    /// The one column that answers to `name`. `None` if no header has it.
+    pub(super) fn locate(&self, name: &str) -> Result<Option<Place>, Problem> {
+        let names = |(table, header): (usize, usize)| &self.tables[table].headers[header];
+        if self.dialect.header == Some(Header::Absent) {
+            let column = names((0, 0)).position(name, self.tables[0].width)?;
+            return Ok(Some(Place { table: 0, header: 0, column }));
+        }
+        let homes = self.homes.get(&fold(name)).into_iter().flatten().copied();
+        let found = homes.filter_map(|home| Some((names(home).matches(name)?, home)));
+        let mut found: Vec<_> = found
+            .filter(|((_, columns), home)| {
+                !(names(*home).is_lower && is_unit(&names(*home).names[columns[0]]))
+            })
+            .collect();
+        found.sort_by_key(|((likeness, _), _)| *likeness);
+        let Some(((best, columns), home)) = found.first() else { return Ok(None) };
+        let is_rival = |((likeness, theirs), other): &&((Likeness, Vec<usize>), (usize, usize))| {
+            likeness == best && (other.0 != home.0 || theirs != columns)
+        };
+        if let Some((_, other)) = found.iter().find(is_rival) {
+            let (one, other) = (names(*home).line, names(*other).line);
+            let remedy = format!("set `header = {one}` or `header = {other}`");
+            let cause = format!(
+                "both this line and line {other} may be the header, and have a column {}",
+                quote(name)
+            );
+            return Err(Problem::at(one, format!("{cause}; {remedy}")));
+        }
+        if let Some(next) =
+            self.tables.get(home.0 + 1).filter(|_| self.tables[home.0].may_be_metadata)
+        {
+            let (line, next) =
+                (names(*home).line, next.headers.first().map_or(0, |header| header.line));
+            let cause = format!(
+                "this line has {}, but may only describe the table of line {next}, which has not",
+                quote(name)
+            );
+            return Err(Problem::at(
+                line,
+                format!("{cause}; if it is a header, set `header = {line}`"),
+            ));
+        }
+        let column = names(*home).position(name, 0)?;
+        names(*home).check_meant(name, column, self.dialect.header.is_some())?;
+        Ok(Some(Place { table: home.0, header: home.1, column }))
+    }
+
+    /// For a name that no header has: the text read again under a header of numbers that has it,
+    /// as `station,2019,2020`. Else, why there is no such column.
+    pub(super) fn under_numbers(&self, name: &str) -> Result<Self, Problem> {
+        let Some((line, cells, is_first)) =
+            self.line_with(name).filter(|_| self.dialect.header.is_none())
+        else {
+            return Err(self.absent(name));
+        };
+        let dialect = Dialect { header: Some(Header::Line(line.number)), ..self.dialect.clone() };
+        let sheet = Self::parse(self.text.clone(), dialect)?;
+        let Some(table) = sheet.tables.first().filter(|_| sheet.has_column(name)) else {
+            return Err(self.absent(name));
+        };
+        let is_word = self.dialect.kind(name) != Kind::Value;
+        let is_claimed = self.tables.iter().any(|table| table.lines.contains(&line.number));
+        if let Some(fault) = table.fault.clone().filter(|_| is_word && self.tables.is_empty()) {
+            return Err(fault);
+        }
+        if table.lines.is_empty() {
+            return Err(match self.tables.is_empty() && is_word {
+                true => Problem::at(line.number, "no rows follow the header"),
+                false => self.absent(name),
+            });
+        }
+        if is_word
+            && vocabulary::is_phrase(line.content)
+            && cells.len() > 1
+            && !line.content.contains([',', ';', '\t'])
+        {
+            return Err(self.absent(name));
+        }
+        if is_word {
+            let hint = format!(
+                "Line {0} has it too; if that is the header, set `header = {0}`",
+                line.number
+            );
+            return Err(self.absent(name).and(&hint));
+        }
+        if is_claimed || !is_first {
+            return Err(self.absent(name));
+        }
+        // Whole numbers that rise over fractions are no row. Nor, after a label, is any number that
+        // cannot be meant as a column's.
+        let (corner, numbers) = (cells[0], &cells[1..]);
+        let whole: Option<Vec<i64>> = numbers.iter().map(|cell| cell.parse().ok()).collect();
+        let has_fractions = |column| {
+            let cells =
+                (0..table.lines.len().min(12)).map(|row| table.cell(&sheet.text, row, column));
+            cells.into_iter().any(|cell| cell.contains(['.', ',']) && number::is_number(cell))
+        };
+        let is_labelled = self.dialect.kind(corner) != Kind::Value;
+        let stands_out = whole
+            .is_some_and(|whole| whole.len() > 1 && whole.is_sorted_by(|a, b| a < b))
+            && (is_labelled || corner.parse::<i64>().is_ok())
+            && (usize::from(is_labelled)..table.width).all(has_fractions);
+        let may_count = number::parse(name, Decimal::Point)
+            .is_some_and(|number| !name.contains('.') && number <= table.width as f64);
+        if stands_out || (is_labelled && !may_count) {
+            return Ok(sheet);
+        }
+        Err(Problem::at(
+            line.number,
+            format!(
+                "{} may be the header or the first row; set `header = {}`, or `header = false` and \
+                 give the `column` as a number from 1",
+                quote(line.text),
+                line.number
+            ),
+        ))
+    }
+
+    /// The first line that has a cell `name`, its cells, and whether no like row stands above it.
+    fn line_with(&self, name: &str) -> Option<(Line<'_>, Vec<&str>, bool)> {
+        let (folded, mut above) = (fold(name), None::<Line>);
+        for line in Lines::new(&self.text, &self.dialect).filter(|line| line.form != Form::Empty) {
+            let is_number = self.dialect.kind(name) == Kind::Value;
+            if line.text.to_lowercase().contains(&name.to_lowercase())
+                && !(is_number && line.form == Form::Comment)
+            {
+                for delimiter in Delimiter::candidates(self.dialect.delimiter, line.content) {
+                    let cells = delimiter.split(line.content);
+                    if cells
+                        .iter()
+                        .any(|cell| fold(without_unit(cell)) == folded || fold(cell) == folded)
+                    {
+                        let is_alike = |above: Line| {
+                            self.dialect.has_value(above.text)
+                                && !heading::is_note(&self.dialect, above.text)
+                                && split::width(&delimiter.split(above.text))
+                                    == split::width(&cells)
+                        };
+                        let is_first = !above.is_some_and(is_alike);
+                        return Some((line, cells, is_first));
+                    }
+                }
+            }
+            above = Some(line).filter(|line| line.form == Form::Text).or(above);
+        }
+        None
+    }
+
+    /// Says which columns there are: those of the longest table.
+    fn absent(&self, name: &str) -> Problem {
+        let longest = self.tables.iter().rev().max_by_key(|table| table.lines.len());
+        if let Some(header) = longest.and_then(|table| table.headers.first()) {
+            let hint = match name.parse::<usize>() {
+                Ok(_) if !header.names.iter().any(|other| number::is_number(other)) => {
+                    ". Columns are numbered only with `header = false`"
+                }
+                _ => "",
+            };
+            let meant = header.names.iter().filter(|other| {
+                let rest = fold(other).strip_prefix(&fold(name)).map(str::to_owned);
+                rest.is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
+            });
+            let meant = meant.map(|other| format!("; did you mean {}?", quote(other))).next();
+            let found = meant.unwrap_or_else(|| suggestion(name, &header.names));
+            return Problem::at(header.line, format!("no column {}{found}{hint}", quote(name)));
+        }
+        match self.text.trim_start().lines().next() {
+            None => format!("is empty, so it has no column {}", quote(name)).into(),
+            Some(first) => format!(
+                "no header has a column {}; the file starts with {}. For a table with no header, set \
+                 `header = false` and give the `column` as a number from 1",
+                quote(name),
+                quote(first)
+            )
+            .into(),
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Data paired with outputs, noise and priors by keys and headers, through the binary.
+
+use kalinv_e2e::{Ended, Project, repository};
+
+/// One analysis, which is exact for a linear model. The priors are too wide to matter.
+const HEAD: &str = "[method]\ndynamics = 'transport'\nsafeguard = false\n[stop]\nmax_iterations = 1\n\
+                    [model]\ncommand = ['cp', 'filled', 'output.json']\nretries = 0\n\
+                    templates = { filled = 'model.in' }\n\
+                    [parameters.a]\nmean = 0\nsd = 1e3\n[parameters.b]\nmean = 0\nsd = 1e3\n";
+const OUTPUT: &str = "output = { file = 'out', column = 'h' }";
+const BY_WELL: &str = "values = { file = 'obs', column = 'h', key = 'well' }";
+const WELLS: &str = "well,h\nA,{{ a }}\nB,{{ b }}\n";
+
+/// A model that writes this template as the file `out`, or as its answer if it is JSON.
+fn project(template: &str, observation: &str, data: &str) -> Project {
+    let project = Project::new(&format!("{HEAD}[observations.h]\n{observation}\n"));
+    if !template.starts_with("{\"") {
+        project.edit("'output.json'", "'out'");
+    }
+    project.write("model.in", template);
+    project.write("obs", data);
+    project
+}
+
+fn check(project: &Project) -> Ended {
+    project.kalinv(&["check", "kalinv.toml"])
+}
+
+#[track_caller]
+fn assert_finds(project: &Project, field: &str, expected: [f64; 2]) -> Ended {
+    let ended = project.run(&[]).succeeds();
+    for (name, expected) in ["a", "b"].into_iter().zip(expected) {
+        let found = project.result()["parameters"][name][field].as_f64().unwrap();
+        assert!((found / expected - 1.0).abs() < 1e-4, "{name} has the {field} {found}");
+    }
+    ended
+}
+
+#[test]
+fn one_site_of_a_long_table_is_met_between_the_rows_of_the_model() {
+    let template =
+        "site,day,h\n{% for t in range(6) %}A,{{ t }},{{ a + b * t }}\nB,{{ t }},0\n{% endfor %}";
+    let observation = "sd = 0.1\n\
+        values = { file = 'obs', column = 'h', key = ['site', 'day'], missing = ['dry'], where = { Since = 2020-01-01 } }\n\
+        output = { file = 'out', column = 'h', interpolate = 'linear' }";
+    let data = "site,since,day,h\nA,1.1.2020,4.25,3.125\nC,2.1.2020,1,7\nA,1.1.2020,9,dry\nA,1.1.2020,1.5,1.75\n";
+    let project = project(template, observation, data);
+    assert_finds(&project, "mean", [1.0, 0.5]);
+    check(&project).succeeds().prints(&["`where` keeps 3 of 4 rows", "interpolated", "A, 4.25"]);
+    project.write("obs", data.replace("dry", "5"));
+    check(&project).exits(1).logs(&["`9`", "never extrapolates"]);
+}
+
+#[test]
+fn noise_follows_the_keys_of_its_values() {
+    for (noise, file) in [
+        ("sd = { file = 'noise', column = 'sd', key = 'id' }", "id,sd\nB,2\nC,9\nA,0.5\n"),
+        ("sd = { file = 'noise', column = 'sd' }", "well,sd\nB,2\nA,0.5\n"),
+        ("sd = { file = 'noise', column = 'sd', key = false }", "well,sd\nB,0.5\nA,2\n"),
+        ("relative_sd = { file = 'noise', column = 'sd' }", "well,sd\nB,0.1\nA,0.05\n"),
+        ("covariance = { file = 'noise' }", "B,A\n4,0\n0,0.25\n"),
+    ] {
+        let project =
+            project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\n{noise}"), "well,h\nA,10\nB,20\n");
+        project.write("noise", file);
+        assert_finds(&project, "sd", [0.5, 2.0]);
+    }
+}
+
+#[test]
+fn the_files_of_a_prior_follow_its_first_key() {
+    let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\n");
+    let prior = "[parameters.k]\nmean = { file = 'mean', column = 'k', key = 'zone' }\n\
+                 sd = { file = 'sd', column = 'k', key = 'zone' }\n[parameters.b]";
+    project.edit("[parameters.b]", prior);
+    project.write("mean", "zone,k\nsand,5\nclay,7\n");
+    project.write("sd", "zone,k\nclay,2\nsand,1\n");
+    project.run(&[]).succeeds();
+    let sd: Vec<f64> =
+        serde_json::from_value(project.result()["parameters"]["k"]["sd"].clone()).unwrap();
+    assert!((sd[0] - 1.0).abs() + (sd[1] - 2.0).abs() < 1e-6, "{sd:?}");
+}
+
+#[test]
+fn an_option_with_nothing_to_act_on_is_refused_before_any_run() {
+    let keyed = "{ file = 'obs', column = 'h', key = 'well' }";
+    for (settings, phrase) in [
+        (vec![format!("parameters.c.value={keyed}")], "value.key: has no use"),
+        (vec![format!("parameters.b.mean={keyed}")], "mean.key: has no use"),
+        (vec![format!("method.initial_ensemble={keyed}")], "ensemble.key: has no use"),
+        (vec![format!("observations.g.samples={keyed}")], "samples.key: has no use"),
+        (vec![format!("observations.g={{ values = [1, 2], sd = {keyed} }}")], "need one too"),
+        (
+            vec![format!("observations.g={{ values = 1, sd = 1, output = {keyed} }}")],
+            "need one too",
+        ),
+        (vec!["observations.h.values.interpolate=linear".into()], "belongs in"),
+        (vec!["observations.h.values.sheet=A".into()], "for workbooks"),
+        (vec!["observations.h.values.header=0".into()], "counted from 1"),
+    ] {
+        let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\nB,2\n");
+        let arguments: Vec<_> = settings.iter().flat_map(|setting| ["--set", setting]).collect();
+        project.run(&arguments).exits(2).logs(&[phrase]);
+    }
+}
+
+#[test]
+fn the_header_of_an_initial_ensemble_orders_its_columns() {
+    let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\nB,2\n");
+    project.edit(
+        "[method]",
+        "keep = 'all'\n[method]\nname = 'etki'\ninitial_ensemble = { file = 'start' }",
+    );
+    project.write("start", "member,b,a\n0,0.25,2\n1,0.5,3\n2,0.75,5\n");
+    project.run(&[]).succeeds();
+    let request = project.json("kalinv.run/runs/iteration-0001/member-0000/input.json");
+    let [a, b] = ["a", "b"].map(|name| request["parameters"][name].as_f64().unwrap());
+    assert!((a - 2.0).abs() + (b - 0.25).abs() < 1e-9, "{a} {b}");
+
+    project.write("start", "b,c\n1,2\n3,5\n4,4\n");
+    check(&project).exits(2).logs(&["`b` out of its place", "no `a`"]);
+    project.write("start", "V1,V2\n1,2\n3,5\n4,4\n");
+    check(&project).succeeds().prints(&["`V1, V2`", "order of [parameters]"]);
+}
+
+#[test]
+fn likely_slips_in_the_data_are_pointed_out_by_check_and_by_run() {
+    let json = r#"{"outputs": {"h": [{{ a }}, {{ b }}] } }"#;
+    for (template, output, data, phrase) in [
+        (json, "", "well,h\n2,1\n1,2\n", "paired by position, though 1 comes after 2"),
+        (WELLS, OUTPUT, "well,h\nA,1\nA,2\n", "the key A repeats"),
+        (WELLS, OUTPUT, "well,h\nA,1\nB,-9999\n", "missing = [-9999]"),
+    ] {
+        let project = project(template, &format!("{BY_WELL}\n{output}\nsd = 1"), data);
+        check(&project).succeeds().prints(&[phrase]);
+        project.run(&[]).succeeds().logs(&[phrase]);
+    }
+}
+
+#[test]
+fn check_shows_how_each_file_was_read() {
+    let data = "Wells of the valley\nwell,h (m)\nA,1\n# redrilled\nB,2\n";
+    let project =
+        project(&format!("Run 1\n\n{WELLS}"), &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), data);
+    check(&project).succeeds().prints(&[
+        "observations.h.values: obs, column `h (m)` (header on line 2), key `well`, \
+         skipped line 1 (above the table), line 4 (comment)",
+        "from out, column `h` (header on line 3), key `well`, skipped lines 1-2 (above the table)",
+    ]);
+}
+
+#[test]
+fn keys_label_warnings_and_plots_and_stay_text() {
+    let template = "well,h\nA,{{ a }}\n<b>,{{ a }}\nC,{{ a }}\nD,{{ b }}\n";
+    let project = project(
+        template,
+        &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"),
+        "well,h\nA,0\n<b>,50\nC,0\nD,0\n",
+    );
+    project.run(&[]).succeeds().prints(&["worst at well <b>"]);
+    let report = project.read("kalinv.run/report.html");
+    assert!(report.contains(">&lt;b&gt;</text>") && report.contains(">well</text>"));
+    assert!(!report.contains("well <b>") && !report.contains("><b></text>"));
+}
+
+#[test]
+fn a_workbook_is_observed_and_a_flipped_field_is_aligned() {
+    let fixtures = repository().join("crates/kalinv-data/tests/fixtures");
+    let observations = "sd = 1\nvalues = { file = 'gauges.xlsx', sheet = '2024', column = 'H' }\n\
+        output = { file = 'out' }\n[observations.T]\nsd = 1\n\
+        values = { file = 'grids.nc', variable = 'plain/T' }\n\
+        output = { file = 'field.nc', variable = 'flipped/T' }";
+    let project = project("{{ a }} {{ b }}", observations, "");
+    for name in ["gauges.xlsx", "grids.nc"] {
+        project.write(name, std::fs::read(fixtures.join(name)).unwrap());
+    }
+    project.edit(
+        "['cp', 'filled', 'out']",
+        "['sh', '-c', 'cp filled out; cp grids.nc field.nc']\nlink = ['grids.nc']",
+    );
+    assert_finds(&project, "mean", [8.0, 9.5]);
+    assert_eq!(project.result()["observations"]["T"]["misfit"], 0.0);
+}
+
+#[test]
+fn an_array_past_the_limit_is_refused_from_its_header() {
+    let project = project("{{ a }}", "values = { file = 'obs' }\nsd = 1", "");
+    let header = "{'descr': '<f8', 'fortran_order': False, 'shape': (100000001,), }";
+    project.write("obs", [b"\x93NUMPY\x01\0\x76\0", format!("{header:117}\n").as_bytes()].concat());
+    check(&project).exits(2).logs(&["limit of 100000000 for all observations"]);
+}
