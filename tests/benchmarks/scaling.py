@@ -1,4 +1,4 @@
-"""Measures how kalinv's memory and time grow with the outputs, the runs and the iterations.
+"""Measures how kalinv's memory and time grow with the outputs, tables, runs and iterations.
 
 tests/benchmarks/run builds kalinv and calls this script.
 Needs Linux, a C compiler, 8 GB of disk and an idle machine. Prints Markdown tables.
@@ -22,6 +22,7 @@ from orchestration_peers import Work
 MEBIBYTE = 2**20
 # The second iteration starts from a checkpointed state, and adds the safeguard's extra runs.
 WIDE_ITERATIONS = 2
+GROWTH_COLUMNS = ["wall s", "at ten times the size", "ratio", "ratio of CPU time"]
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,30 @@ tolerance = 0
             command = [self.kalinv, "run", "study.toml", f"--jobs={case.jobs}"]
             return calibrate(command, folder, WIDE_ITERATIONS)
 
+    def wells(self, count: int, layout: str) -> Usage:
+        """A check of one observation for each well, all in one CSV file of 100 times."""
+        wells, times = [f"w{well}" for well in range(count)], range(100)
+        if layout == "wide":
+            rows = [f"time,{','.join(wells)}", *(f"{time}{',0.5' * count}" for time in times)]
+            selectors = [f'column = "{well}"' for well in wells]
+        else:
+            rows = ["well,time,h", *(f"{well},{time},0.5" for time in times for well in wells)]
+            selectors = [f'column = "h", where = {{ well = "{well}" }}' for well in wells]
+        tables = (
+            f"""
+[observations.{well}]
+values = {{ file = "wells.csv", {selector}, key = "time" }}
+sd = 1
+output = {{ file = "out.csv", {selector} }}"""
+            for well, selector in zip(wells, selectors, strict=True)
+        )
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        (folder / "wells.csv").write_text("\n".join(rows))
+        model = '[model]\ncommand = ["cp", "wells.csv", "out.csv"]\n'
+        parameter = "[parameters.x]\nmean = 0\nsd = 1"
+        (folder / "study.toml").write_text(model + parameter + "".join(tables))
+        return measure([self.kalinv, "check", "study.toml"], folder)
+
     def long(self, batch: int, iterations: int) -> tuple[Usage, Path]:
         """A calibration with one output, and the folder that holds it."""
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
@@ -145,7 +170,7 @@ def report_time(bench: Bench) -> None:
         growth(f"{members:,} runs in a batch", *by_runs),
         growth(f"{iterations:,} iterations of 200 runs", *by_iterations),
     ]
-    table("Size", ["wall s", "at ten times the size", "ratio", "ratio of CPU time"], rows)
+    table("Size", GROWTH_COLUMNS, rows)
 
     rows = []
     for command in ["status", "resume"]:
@@ -154,7 +179,15 @@ def report_time(bench: Bench) -> None:
     table("On a finished folder", [f"after {200 * size:,} runs" for size in sizes], rows)
 
 
-REPORTS = {"memory": report_memory, "time": report_time}
+def report_files(bench: Bench) -> None:
+    count, rows = 1000 // bench.shrink, []
+    for layout in ["wide", "long"]:
+        usages = [bench.wells(size, layout) for size in (count, 10 * count)]
+        rows.append(growth(f"{count:,} wells in one {layout} table", *usages))
+    table("`check` of", GROWTH_COLUMNS, rows)
+
+
+REPORTS = {"memory": report_memory, "time": report_time, "files": report_files}
 
 
 def main() -> None:
