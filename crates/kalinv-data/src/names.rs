@@ -35,6 +35,15 @@ pub(crate) fn fold(name: &str) -> String {
     plain.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
+/// Why `t` is not taken for `T`, nor `T` for `t`, where there is anything else to mean.
+pub(crate) fn time_for_temperature(name: &str, found: &str) -> Option<String> {
+    matches!((name, found), ("T", "t") | ("t", "T")).then(|| {
+        format!(
+            "`{name}` is absent, and `{found}` may be another quantity; spell it as the file does"
+        )
+    })
+}
+
 /// The `T` of `T (K)`, `T [K]` and `T(K)`.
 pub(crate) fn without_unit(name: &str) -> &str {
     let start = name.find(['(', '[', '\u{ff08}']).filter(|&at| at > 0);

@@ -68,6 +68,17 @@ fn noise_follows_the_keys_of_its_values() {
 }
 
 #[test]
+fn one_sd_serves_all_the_dates_of_a_site() {
+    let observation = "values = { file = 'obs', column = 'h', key = ['well', 't'] }\n\
+                       sd = { file = 'noise', column = 'sd', key = 'well' }";
+    let template = "well,t,h\nA,1,{{ a }}\nB,1,{{ b }}\nB,2,{{ b }}\n";
+    let project =
+        project(template, &format!("{observation}\n{OUTPUT}"), "well,t,h\nB,1,5\nA,1,5\nB,2,5\n");
+    project.write("noise", "well,sd\nA,3\nB,2\n");
+    assert_finds(&project, "sd", [3.0, 2_f64.sqrt()]);
+}
+
+#[test]
 fn the_files_of_a_prior_follow_its_first_key() {
     let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\n");
     let prior = "[parameters.k]\nmean = { file = 'mean', column = 'k', key = 'zone' }\n\
@@ -84,23 +95,21 @@ fn the_files_of_a_prior_follow_its_first_key() {
 #[test]
 fn an_option_with_nothing_to_act_on_is_refused_before_any_run() {
     let keyed = "{ file = 'obs', column = 'h', key = 'well' }";
-    for (settings, phrase) in [
-        (vec![format!("parameters.c.value={keyed}")], "value.key: has no use"),
-        (vec![format!("parameters.b.mean={keyed}")], "mean.key: has no use"),
-        (vec![format!("method.initial_ensemble={keyed}")], "ensemble.key: has no use"),
-        (vec![format!("observations.g.samples={keyed}")], "samples.key: has no use"),
-        (vec![format!("observations.g={{ values = [1, 2], sd = {keyed} }}")], "need one too"),
-        (
-            vec![format!("observations.g={{ values = 1, sd = 1, output = {keyed} }}")],
-            "need one too",
-        ),
-        (vec!["observations.h.values.interpolate=linear".into()], "belongs in"),
-        (vec!["observations.h.values.sheet=A".into()], "for workbooks"),
-        (vec!["observations.h.values.header=0".into()], "counted from 1"),
+    for (setting, phrase) in [
+        (format!("parameters.c.value={keyed}"), "value.key: has no use"),
+        (format!("parameters.b.mean={keyed}"), "mean.key: has no use"),
+        (format!("method.initial_ensemble={keyed}"), "ensemble.key: has no use"),
+        (format!("observations.g.samples={keyed}"), "samples.key: has no use"),
+        (format!("observations.g={{ values = [1, 2], sd = {keyed} }}"), "need one too"),
+        (format!("observations.g={{ values = 1, sd = 1, output = {keyed} }}"), "need one too"),
+        ("observations.h.coordinates={ file = 'places' }".into(), "row names"),
+        ("observations.h.values.interpolate=linear".into(), "belongs in"),
+        ("observations.h.values.sheet=A".into(), "for workbooks"),
+        ("observations.h.values.header=0".into(), "counted from 1"),
     ] {
         let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\nB,2\n");
-        let arguments: Vec<_> = settings.iter().flat_map(|setting| ["--set", setting]).collect();
-        project.run(&arguments).exits(2).logs(&[phrase]);
+        project.write("places", ",x,y\n0,5,5\n1,6,6\n");
+        project.run(&["--set", &setting]).exits(2).logs(&[phrase]);
     }
 }
 

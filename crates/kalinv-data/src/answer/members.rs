@@ -4,7 +4,7 @@ use super::Fault;
 use super::document::Verdict;
 use crate::error::{Problem, quote};
 use crate::json::{Kind, Scanner};
-use crate::names::{Match, Names, ambiguity, suggestion};
+use crate::names::{Match, Names, ambiguity, suggestion, time_for_temperature};
 
 /// Other members' names are kept for suggestions, up to this many.
 const MOST_OTHERS: usize = 200;
@@ -72,7 +72,10 @@ pub fn read_members<'a>(
     let judge = |(index, slot): (usize, Slot)| match slot {
         _ if !needed(index) => Ok(()),
         Slot { doubt: Some(doubt), .. } => wrong(format!("the {what} {doubt}")),
-        Slot { filled: Some((.., verdict)), .. } => verdict,
+        Slot { filled: Some((found, _, verdict)), .. } => {
+            let doubt = time_for_temperature(list[index], &found).filter(|_| !others.is_empty());
+            doubt.map_or(verdict, |doubt| wrong(format!("the {what} {doubt}")))
+        }
         _ => wrong(format!("no {what} {}{}", quote(list[index]), suggestion(list[index], &others))),
     };
     Ok(slots.into_iter().enumerate().map(judge).collect())

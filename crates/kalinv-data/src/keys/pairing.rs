@@ -47,6 +47,9 @@ pub fn pair(
         let (own, theirs) = (counted(rows.parts.len(), "column"), observed.names().join("`, `"));
         return Err(format!("its `key` has {own}; give one for each of `{theirs}`"));
     }
+    // The same columns may be listed in another order.
+    let reordered = (rows.parts.len() > 1).then(|| observed.named_as(rows)).flatten();
+    let observed = reordered.as_ref().unwrap_or(observed);
     let pairing = Pairing { picks: vec![Pick::Nothing; observed.len()], inexact: None };
     let mut search = Search { observed, rows, interpolates: interpolation.is_some(), pairing };
     let wanted: Vec<_> = (0..observed.len()).filter(|&index| needed[index]).collect();

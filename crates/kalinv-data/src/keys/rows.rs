@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::calendar::Calendar;
 use super::column::{Key, KeyColumn};
 use crate::error::excerpt;
+use crate::names::Names;
 
 const LONGEST_LABEL: usize = 100;
 
@@ -98,6 +99,13 @@ impl Keys {
     /// Whether both have the same keys in the same order.
     pub(crate) fn equal(&self, other: &Self) -> bool {
         self.len() == other.len() && (0..self.len()).all(|row| self.ids(row) == other.ids(row))
+    }
+
+    /// Those of its columns that `other` has, in that order, if it has them all by name.
+    pub(crate) fn named_as(&self, other: &Self) -> Option<Self> {
+        let names = Names::new(self.names());
+        let part = |name| names.position(name).map(|at| self.parts[at].clone());
+        other.names().into_iter().map(part).collect::<Option<_>>().map(|parts| Self { parts })
     }
 
     pub(crate) fn subset(&self, rows: &[usize]) -> Self {

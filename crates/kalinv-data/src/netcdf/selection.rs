@@ -8,7 +8,7 @@ use crate::error::{Problem, quote};
 use crate::index::{self, Span};
 use crate::keys::{Axes, Axis, Condition, Coordinate, Cut, DateOrder, Entries, Keys};
 use crate::limits::Room;
-use crate::names::suggestion;
+use crate::names::{suggestion, time_for_temperature};
 use crate::numbers::Reading;
 
 /// What a source asks of a file.
@@ -39,6 +39,13 @@ impl Dataset {
 
     pub fn read(&self, query: &Query) -> Result<Reading, Problem> {
         let variable = self.find(query.variable)?;
+        let name = query.variable.rsplit('/').next().unwrap_or_default();
+        let is_axis = variable.metadata.is_coordinate_variable()
+            || query.keys.contains(&variable.path.as_str());
+        if let Some(doubt) = time_for_temperature(name, &variable.metadata.name).filter(|_| is_axis)
+        {
+            return Err(format!("the variable {doubt}").into());
+        }
         let spans = index::spans(query.index, &variable.shape())?;
         let mut selection = Selection { dataset: self, query, variable, spans };
         query.conditions.iter().try_for_each(|condition| selection.restrict(condition))?;

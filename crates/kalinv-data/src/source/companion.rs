@@ -13,12 +13,16 @@ impl Numbers {
                 return Err("has a `key`, so the values that it goes with need one too".into());
             }
             (Some(own), Some(theirs))
-                if own.equal(theirs)
+                if own.names() == theirs.names()
+                    && own.equal(theirs)
                     && (has_same_rows || own.first_repeat(0..own.len()).is_none()) =>
             {
                 return Ok(());
             }
             (Some(own), Some(theirs)) => {
+                // One sd may serve all the dates of a site.
+                let shared = theirs.named_as(own);
+                let theirs = shared.as_ref().unwrap_or(theirs);
                 let needed: Vec<_> = leader.values.iter().map(|value| !value.is_nan()).collect();
                 let row = |pick| if let Pick::Row(row) = pick { Some(row) } else { None };
                 pair(theirs, &needed, own, None)

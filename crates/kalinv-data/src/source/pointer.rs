@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use crate::error::{Problem, counted, quote};
 use crate::json::{Kind, Scanner};
-use crate::names::{Names, fold, suggestion};
+use crate::names::{Names, fold, suggestion, time_for_temperature};
 use crate::numbers::Reading;
 use crate::{limits, number};
 
@@ -82,7 +82,11 @@ impl Json {
         let (container, is_object) = self.container(node, step)?;
         let follow = |item| self.follow(item, rest, missing_words);
         if is_object {
-            return follow(&container.items[container.member(step)?]);
+            let member = container.member(step)?;
+            let doubt = time_for_temperature(step, &container.names[member])
+                .filter(|_| container.names.len() > 1);
+            return doubt
+                .map_or_else(|| follow(&container.items[member]), |doubt| Err(doubt.into()));
         }
         if step == "*" {
             let mut stack = Stack::default();

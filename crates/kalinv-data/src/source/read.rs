@@ -14,6 +14,7 @@ use crate::file::absent;
 use crate::keys::{Axes, Keys};
 use crate::limits::Room;
 use crate::netcdf::{self, Dataset};
+use crate::number::Decimal;
 use crate::numbers::{Numbers, Reading};
 use crate::table::{Delimiter, Dialect, Query, Sheet, read_plain};
 use crate::{index, text};
@@ -167,10 +168,12 @@ impl Reader<'_> {
 
     fn workbook(&self, workbook: &Workbook) -> Result<Reading, Problem> {
         let dialect = Dialect { delimiter: Some(Delimiter::Byte(b'\t')), ..self.dialect()? };
+        let decimal = dialect.decimal.unwrap_or(Decimal::Point);
         let part = |sheet| Part { sheet, ..Part::default() };
         let has_column = |at: usize| {
-            let sheet =
-                workbook.text(at).and_then(|text| self.sheet(part(at), text, dialect.clone()));
+            let sheet = workbook
+                .text(at, decimal)
+                .and_then(|text| self.sheet(part(at), text, dialect.clone()));
             self.source
                 .column
                 .as_ref()
@@ -178,7 +181,7 @@ impl Reader<'_> {
         };
         let at = workbook.choose(self.source.sheet.as_ref().map(|sheet| &sheet.0), has_column)?;
         let name = format!("sheet {}", quote(workbook.name(at)));
-        let reading = self.table(part(at), workbook.text(at)?, dialect.clone());
+        let reading = self.table(part(at), workbook.text(at, decimal)?, dialect.clone());
         let mut reading = reading.map_err(|problem| problem.within(&name))?;
         reading.numbers.account.facts.insert(0, name.clone());
         reading.part = Some(name);

@@ -13,12 +13,12 @@ use crate::file::Input;
 use crate::limits::{self, TEXT_BYTES};
 use crate::memo::Memo;
 use crate::names::Names;
-use crate::number;
+use crate::number::{self, Decimal};
 
 pub struct Workbook {
     book: RefCell<Xlsx<Cursor<Vec<u8>>>>,
     names: Vec<String>,
-    texts: Memo<usize, Rc<str>>,
+    texts: Memo<(usize, Decimal), Rc<str>>,
 }
 
 pub fn recognizes(head: &[u8]) -> bool {
@@ -70,7 +70,8 @@ impl Workbook {
             }
             None => {}
         }
-        let is_filled = |&sheet: &usize| self.text(sheet).map_or(true, |text| !text.is_empty());
+        let is_filled =
+            |&sheet: &usize| self.text(sheet, Decimal::Point).map_or(true, |text| !text.is_empty());
         let filled: Vec<_> = (0..count).filter(is_filled).collect();
         let fitting: Vec<_> = filled
             .iter()
@@ -93,15 +94,16 @@ impl Workbook {
         }
     }
 
-    /// The sheet's cells between tabs, with as many in every line.
-    pub fn text(&self, sheet: usize) -> Result<Rc<str>, Problem> {
-        self.texts.get(sheet, || self.spell(sheet).map(Rc::from))
+    /// The sheet's cells between tabs, with as many in every line. Numbers get the `decimal` mark
+    /// that those stored as text are said to have.
+    pub fn text(&self, sheet: usize, decimal: Decimal) -> Result<Rc<str>, Problem> {
+        self.texts.get((sheet, decimal), || self.spell(sheet, decimal).map(Rc::from))
     }
 
-    fn spell(&self, sheet: usize) -> Result<String, Problem> {
+    fn spell(&self, sheet: usize, decimal: Decimal) -> Result<String, Problem> {
         let unreadable =
             |error| format!("the sheet {} cannot be read: {error}", quote(self.name(sheet)));
-        let cells = self.cells(sheet).map_err(unreadable)?;
+        let cells = self.cells(sheet, decimal).map_err(unreadable)?;
         let height = cells.keys().next_back().map_or(0, |last| u64::from(last.0) + 1);
         let width = cells.keys().map(|place| u64::from(place.1) + 1).max().unwrap_or(0);
         let size = cells
@@ -123,7 +125,11 @@ impl Workbook {
     }
 
     /// Those that are not empty, by row and column.
-    fn cells(&self, sheet: usize) -> Result<BTreeMap<(u32, u32), String>, calamine::XlsxError> {
+    fn cells(
+        &self,
+        sheet: usize,
+        decimal: Decimal,
+    ) -> Result<BTreeMap<(u32, u32), String>, calamine::XlsxError> {
         let (mut book, mut cells) = (self.book.borrow_mut(), BTreeMap::new());
         let merged = book.merge_cells_by_sheet_name(self.name(sheet))?;
         let mut reader = book.worksheet_cells_reader(self.name(sheet))?;
@@ -133,7 +139,7 @@ impl Workbook {
                 (DataRef::Empty, Some(formula)) => {
                     as_text(&format!("={formula} (never calculated)"))
                 }
-                (value, _) => spell(value),
+                (value, _) => spell(value, decimal),
             };
             if !text.is_empty() {
                 cells.insert(cell.pos, text);
@@ -160,14 +166,24 @@ impl Workbook {
     }
 }
 
-fn spell(value: &DataRef) -> String {
+fn spell(value: &DataRef, decimal: Decimal) -> String {
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(whole) => whole.to_string(),
         DataRef::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
             number.to_string()
         }
-        DataRef::Float(number) => format!("{number:?}"),
+        DataRef::Float(number) => match format!("{number:?}") {
+            text if decimal == Decimal::Comma => text.replace('.', ","),
+            // A further digit keeps 1.234 from being taken for thousands.
+            text if text.contains('.')
+                && number::mark_shown(&text).is_none()
+                && !text.contains('e') =>
+            {
+                text + "0"
+            }
+            text => text,
+        },
         DataRef::Bool(flag) => flag.to_string(),
         DataRef::Error(error) => error.to_string(),
         DataRef::SharedString(text) => as_text(text),

@@ -129,6 +129,8 @@ fn an_ambiguous_name_is_an_error_that_names_both() {
     let read = |wanted: &[Wanted]| read_answer(folder.path(), wanted, None);
     assert_says(read(&[wanted("Kx", "x")]), &["`kx`", "`KX`"]);
     assert_says(read(&[wanted("Ky", "x"), wanted("KY", "x")]), &["`Ky`", "`KY`"]);
+    let timed = crate::support::folder(&[("output.json", br#"{"outputs": {"t": 1, "Temp": 2}}"#)]);
+    assert_says(read_answer(timed.path(), &[wanted("T", "x")], None), &["another quantity"]);
     assert_eq!(read(&[wanted("KX", "x"), wanted("kx", "x")]).unwrap().outputs, [2.0, 1.0]);
 }
 

@@ -45,6 +45,10 @@ fn several_columns_make_a_key() {
     let rows = "t,well,q\n1,a,10\n1,b,20\n2,a,30\n3,a,50\n";
     let own = r#""column": "q", "key": ["well", "t"]"#;
     assert_eq!(paired((data, BY_SITE_AND_TIME), (rows, own)).unwrap(), [20.0, 30.0, 10.0]);
+    let grid = "x,y,q\n1,1,11\n1,2,12\n2,1,21\n2,2,22\n";
+    let [by_x, by_y] =
+        [r#"["x", "y"]"#, r#"["y", "x"]"#].map(|key| format!(r#"{Q}, "key": {key}"#));
+    assert_eq!(paired((grid, &by_x), (grid, &by_y)).unwrap(), [11.0, 12.0, 21.0, 22.0]);
     let later = "site,t,q\nA,2.5,0\nB,1,0\n";
     let between = format!(r#"{own}, "interpolate": "linear""#);
     assert_eq!(paired((later, BY_SITE_AND_TIME), (rows, &between)).unwrap(), [40.0, 20.0]);

@@ -56,6 +56,8 @@ fn a_pointer_selects_from_json() {
     assert_says(read(text, r#""pointer": "/run/0""#), &["`Runs`?"]);
     assert_says(read(text, r#""pointer": "/Runs/2""#), &["2 items"]);
     assert_says(read(text, r#""pointer": "/note""#), &["line 2", "`x`"]);
+    let both = r#"{"t": [0, 1], "Temp": [280, 281]}"#;
+    assert_says(read(both, r#""pointer": "/T""#), &["`t` may be another quantity"]);
     assert_says(read(text, ""), &["`pointer`", "`note`"]);
     assert_says(read(&text[..30], r#""pointer": "/note""#), &["written in full"]);
 }

@@ -28,6 +28,7 @@ fn a_sheet_is_read_as_a_table() {
     assert_reads(&book, r#""column": "H", "sheet": "flows", "where": {"site": "A"}"#, &[5.0, NAN]);
     assert_reads(&book, r#""column": 5, "header": false, "sheet": 2"#, &[5.0, NAN, 7.0]);
     assert_reads(&book, r#""column": "H", "sheet": "2024""#, &[8.0, 9.5]);
+    assert_reads(&book, &format!(r#"{options}, "decimal": ",""#), &[1.234, NAN, 1e-7]);
     assert_reads(&book, r#""sheet": 3"#, &[8.0, 9.5]);
 }
 

@@ -130,6 +130,10 @@ impl<'a> Loader<'a> {
         };
         let numbers = self.files.read(file, purpose).map_err(|error| self.error(key, error))?;
         let account = &numbers.account;
+        // Elsewhere 1e30 is a bound, and -9999 is refused or cannot be left out.
+        if key.parts().last().is_some_and(|name| name == "values" || name == "samples") {
+            numbers.sentinel_warning().inspect(|warning| self.warn(key, warning));
+        }
         account
             .warnings
             .iter()
@@ -145,7 +149,12 @@ impl<'a> Loader<'a> {
 
     /// Reads a source of rows. A plain list is one column.
     pub fn matrix(&self, key: &Key, source: &Source) -> Result<DMatrix<f64>> {
-        self.rows(key, &self.numbers(key, source, Room::default())?)
+        let numbers = self.numbers(key, source, Room::default())?;
+        if numbers.column_names().and_then(<[_]>::first).is_some_and(String::is_empty) {
+            let message = "its first column has no header, as the row names of R and pandas have not. Leave it out with index = \":, 1:\", or name it";
+            return Err(self.error(key, message));
+        }
+        self.rows(key, &numbers)
     }
 
     pub fn rows(&self, key: &Key, Numbers { values, shape, .. }: &Numbers) -> Result<DMatrix<f64>> {

@@ -93,11 +93,6 @@ impl Table<'_> {
             .as_ref()
             .map(|source| self.loader.leader(&key, source, self.room))
             .transpose()?;
-        let is_file = config.values.as_ref().and_then(Source::file).is_some();
-        if let Some(warning) = data.as_ref().filter(|_| is_file).and_then(Numbers::sentinel_warning)
-        {
-            self.loader.warn(&key, warning);
-        }
         let noise = self.noise(data.as_ref())?;
         match (data, &noise) {
             (Some(data), _) => Ok((data, noise)),

@@ -33,7 +33,10 @@ pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> 
     let mut room = PARAMETER_VALUES;
     for (name, config) in configs {
         let table = Table { config, key: Key::new("parameters").join(name), loader };
-        let fixed = config.value.as_ref().map(|source| table.fixed(source)).transpose()?;
+        let fixed = config.value.as_ref().map(|source| table.fixed(source, room)).transpose()?;
+        if let Some(Value::Vector(values)) = &fixed {
+            room = room.saturating_sub(values.len());
+        }
         if fixed.is_none() {
             let coordinates = config
                 .coordinates
@@ -66,7 +69,7 @@ impl Table<'_> {
         Err(self.loader.error(&self.key.join(name), message))
     }
 
-    fn fixed(&self, source: &Source) -> Result<Value> {
+    fn fixed(&self, source: &Source, room: usize) -> Result<Value> {
         let config = self.config;
         let mut unused = (config.prior.map(|_| "prior").into_iter())
             .chain(config.prior_sources().map(|(name, _)| name))
@@ -78,18 +81,15 @@ impl Table<'_> {
             );
             return self.refuse(name, message);
         }
-        let numbers = self.loader.numbers(
-            &self.key.join("value"),
-            source,
-            limits::for_parameters(PARAMETER_VALUES),
-        )?;
+        let numbers =
+            self.loader.numbers(&self.key.join("value"), source, limits::for_parameters(room))?;
         if !numbers.values.iter().all(|value| value.is_finite()) {
             return self.refuse("value", "must be finite numbers");
         }
         Ok(match (source, &numbers.values[..], self.config.size) {
             (Source::Integer(whole), _, None) => Value::Integer(*whole),
             (_, [number], None) if numbers.shape.is_empty() => Value::Number(*number),
-            (_, _, Some(size)) if size > PARAMETER_VALUES => {
+            (_, _, Some(size)) if size > room => {
                 return self
                     .refuse("size", format!("is over the limit of {PARAMETER_VALUES} values"));
             }
