@@ -6,13 +6,17 @@
 //! This crate is a part of `kalinv`, and its interface may change in any release.
 
 mod attempt;
+mod error;
 mod executor;
 pub mod local;
 pub mod log;
 mod model;
 pub mod slurm;
+mod stop;
 mod threads;
 
 pub use attempt::{Attempt, Ending, Host, HostError, Next};
-pub use executor::{Error, Executor, Stop};
+pub use error::Error;
+pub use executor::Executor;
 pub use model::{Launch, Model, Models, UmBridge};
+pub use stop::Stop;

@@ -90,7 +90,7 @@ impl Command {
             Self::Report(arguments) => report::execute(arguments),
             Self::Export(arguments) => export::execute(arguments),
             Self::Schema(arguments) => schema::execute(arguments),
-            Self::Completions(arguments) => completions::execute(arguments),
+            Self::Completions(arguments) => completions::execute(arguments, Cli::command()),
             Self::Check(arguments) => check::execute(arguments),
             Self::Run(arguments) => return run::execute(arguments),
             Self::Resume(arguments) => return resume::execute(arguments),

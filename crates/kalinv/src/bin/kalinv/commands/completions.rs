@@ -1,10 +1,8 @@
 //! `kalinv completions`.
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 use kalinv_engine::error::Result;
 
-use super::Cli;
 use crate::console;
 
 /// Print a script that completes kalinv's commands in a shell
@@ -15,9 +13,9 @@ pub struct Arguments {
     shell: Shell,
 }
 
-pub fn execute(arguments: Arguments) -> Result<()> {
+pub fn execute(arguments: Arguments, mut command: clap::Command) -> Result<()> {
     // Into memory first, since the generator panics on a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut Cli::command(), "kalinv", &mut script);
+    clap_complete::generate(arguments.shell, &mut command, "kalinv", &mut script);
     console::write_output(|output| output.write_all(&script))
 }

@@ -1,6 +1,5 @@
 //! Signals, watched on a thread of their own so that an analysis cannot keep them waiting.
 
-use std::sync::OnceLock;
 use std::{io, mem, ptr, thread};
 
 use kalinv_engine::calibration::LAST_MOMENT;
@@ -9,9 +8,7 @@ use kalinv_exec::Stop;
 use kalinv_exec::local::is_ignored;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use super::exit::Exit;
-
-static FIRST: OnceLock<i32> = OnceLock::new();
+use super::exit::{Exit, STOP_SIGNAL};
 
 /// From now on, turns each signal that asks kalinv to stop into an order.
 pub fn watch(order: impl Fn(Stop) + Send + 'static) -> Result<()> {
@@ -24,26 +21,18 @@ pub fn watch(order: impl Fn(Stop) + Send + 'static) -> Result<()> {
     thread::Builder::new().spawn(watcher).map(drop).map_err(failed)
 }
 
-/// How the process is to end, now that it has been told to stop.
-pub(super) fn interruption() -> Exit {
-    match FIRST.get() {
-        Some(&number) if number != libc::SIGUSR1 => Exit::by_signal(number),
-        _ => Exit::at_walltime(),
-    }
-}
-
 /// Ends the process wherever it is, unless it soon ends by itself. The folder is made for that,
 /// and the watchdog ends the models.
 pub(super) fn exit_shortly() {
     let _ = thread::Builder::new().spawn(|| {
         thread::sleep(LAST_MOMENT);
-        std::process::exit(interruption().status.into());
+        std::process::exit(Exit::stopped().status.into());
     });
 }
 
 async fn escalate(mut signals: Signals, order: impl Fn(Stop)) {
     let first = signals.next().await;
-    let is_ctrl_c = *FIRST.get_or_init(|| first) == libc::SIGINT;
+    let is_ctrl_c = *STOP_SIGNAL.get_or_init(|| first) == libc::SIGINT;
     order(if is_ctrl_c { Stop::Cancel } else { Stop::Leave });
     tracing::info!(
         "stopping{}",
