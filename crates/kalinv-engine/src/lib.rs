@@ -5,6 +5,7 @@
 mod background;
 pub mod calibration;
 pub mod config;
+mod durable;
 pub mod error;
 pub mod event;
 pub mod output;

@@ -10,8 +10,8 @@ use kalinv_protocol::{Fidelity, STDERR_FILE};
 use serde::{Deserialize, Serialize};
 
 use crate::background::Background;
+use crate::durable::{Survives, replace_json};
 use crate::event::{Event, Observer};
-use crate::store::durable::{Survives, replace_json};
 use crate::store::{AttemptRecord, Folder, RunId, Tally, runs};
 
 const TICK: Duration = Duration::from_millis(250);

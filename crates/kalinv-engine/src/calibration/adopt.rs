@@ -5,8 +5,8 @@ use std::hash::{BuildHasher, RandomState};
 use kalinv_exec::log;
 
 use crate::config::Setup;
+use crate::durable::{Survives, replace};
 use crate::error::{Error, Result};
-use crate::store::durable::{Survives, replace};
 use crate::store::{Folder, Manifest, StoredProblem};
 
 /// Who opens a calibration.
@@ -20,8 +20,8 @@ pub enum Role {
     Visitor,
 }
 
-/// Checks that the folder is new or of this calibration, brings its description up to date, and
-/// gives its id.
+/// Checks that the folder is new or of this calibration, brings its description and its format up
+/// to date, and gives its id.
 pub(super) fn adopt(
     setup: &mut Setup,
     folder: &Folder,
@@ -69,7 +69,11 @@ pub(super) fn adopt(
         let path = folder.root().join(Folder::KEPT_CONFIG);
         replace(&path, Survives::PowerLoss, |file| file.write_all(text.as_bytes()))?;
     }
-    if role != Role::Visitor && manifest.as_ref() != Some(&current) {
+    let current = match &manifest {
+        Some(earlier) if role == Role::Visitor => earlier.migrated(),
+        _ => current,
+    };
+    if manifest.as_ref() != Some(&current) {
         current.write(folder)?;
     }
     Ok(id)

@@ -1,5 +1,6 @@
 //! One batch on its way through an executor: what is known of it, and what is left.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -11,9 +12,11 @@ use nalgebra::DMatrix;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Place;
+use super::ledger::Claim;
 use super::stage::check_rewritten;
+use super::surplus::Surplus;
 use crate::error::Result;
-use crate::store::{AttemptRecord, Failure, Reason, RunId, runs};
+use crate::store::{AttemptRecord, Failure, PointKey, Reason, RunId, RunNumbers, runs};
 
 pub struct BatchRuns {
     pub(super) place: Place,
@@ -23,6 +26,9 @@ pub struct BatchRuns {
     progress: Mutex<Progress>,
     /// Held while a large answer is read.
     pub(super) reading: Mutex<()>,
+    pub(super) surplus: Surplus,
+    /// The runs that an earlier iteration made and counted.
+    counted: HashSet<usize>,
     /// Whether a run's final failure was read from the journal.
     replayed_failure: bool,
 }
@@ -40,60 +46,67 @@ impl BatchRuns {
         let outcomes = Some(batch.outcomes(&place.setup.problem));
         let progress = Mutex::new(Progress { outcomes, attempts: vec![Vec::new(); batch.len()] });
         let mut runs = Self {
+            surplus: Surplus::new(&place.setup.wanted),
             place,
             batch,
             iteration,
             first_member,
             progress,
             reading: Mutex::new(()),
+            counted: HashSet::new(),
             replayed_failure: false,
         };
-        for run in 0..runs.batch.len() {
-            runs.replay(run)?;
+        for (run, claim) in runs.claims().into_iter().enumerate() {
+            runs.replay(run, &claim.attempts)?;
+            if claim.is_counted && !runs.progress().attempts[run].is_empty() {
+                runs.counted.insert(run);
+            }
         }
-        let replayed_failure = runs
-            .progress()
-            .attempts
-            .iter()
-            .flatten()
-            .any(|attempt| attempt.settled && attempt.failure.is_some());
-        runs.replayed_failure = replayed_failure;
+        runs.replayed_failure =
+            runs.attempts().iter().any(|attempt| attempt.settled && attempt.failure.is_some());
         Ok(runs)
     }
 
-    fn replay(&self, run: usize) -> Result<()> {
-        let Some(history) = self.place.ledger.history(self.id(run)) else { return Ok(()) };
-        for (attempt, payload) in
-            history.attempts.iter().filter(|(attempt, _)| attempt.point == self.batch.point(run))
-        {
-            if attempt.failure.is_none() {
-                let answer = self
-                    .place
-                    .ledger
-                    .journal
-                    .numbers(*payload)?
-                    .and_then(|numbers| self.split(run, numbers));
-                if answer.is_none_or(|answer| self.accept(run, &answer).is_err()) {
-                    log::warn(format!(
-                        "the journal's outputs of {} are damaged; running it again",
-                        attempt.run
-                    ));
-                    continue;
-                }
+    /// Every run gets its own attempts before any looks further, since a batch may repeat a point.
+    fn claims(&self) -> Vec<Claim> {
+        let ledger = &self.place.ledger;
+        let keys: Vec<_> = (0..self.batch.len())
+            .map(|run| (self.id(run), PointKey::of(self.point(run))))
+            .collect();
+        let mut claims: Vec<_> = keys.iter().map(|&(id, point)| ledger.claim(id, point)).collect();
+        for (claim, (id, point)) in claims.iter_mut().zip(keys) {
+            if claim.attempts.is_empty() {
+                *claim = ledger.claim_renamed(id, point).unwrap_or_default();
             }
-            self.progress().attempts[run].push(attempt.clone());
-            if attempt.settled {
+        }
+        claims
+    }
+
+    fn replay(&self, run: usize, attempts: &[usize]) -> Result<()> {
+        for &index in attempts {
+            let (attempt, numbers) =
+                self.place.ledger.archive.load(index, &self.place.setup.problem)?;
+            if attempt.failure.is_none()
+                && numbers.is_none_or(|numbers| self.accept(run, &numbers).is_err())
+            {
+                log::warn(format!(
+                    "the journal's outputs of {} are damaged; running it again",
+                    attempt.run
+                ));
+                continue;
+            }
+            let is_settled = attempt.settled;
+            self.progress().attempts[run].push(attempt);
+            if is_settled {
                 break;
             }
         }
         Ok(())
     }
 
-    /// A record's numbers as the answer that they were.
-    fn split(&self, run: usize, mut outputs: Vec<f64>) -> Option<Answer> {
-        let count = self.place.setup.problem.outputs();
-        let rest = (outputs.len() >= count).then(|| outputs.split_off(count))?;
-        Some(Answer { outputs, jacobian: self.batch.wants_jacobian(run).then_some(rest) })
+    /// In latent space.
+    pub fn point(&self, run: usize) -> &[f64] {
+        self.batch.point(run)
     }
 
     pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
@@ -126,8 +139,7 @@ impl BatchRuns {
             .enumerate()
             .filter(|(_, attempts)| !attempts.last().is_some_and(|last| last.settled));
         open.map(|(run, attempts)| {
-            let journaled =
-                self.place.ledger.history(self.id(run)).map_or(0, |history| history.next_number);
+            let journaled = self.place.ledger.next_number(self.id(run));
             self.attempt(run, journaled.max(attempts.last().map_or(0, |last| last.attempt + 1)))
         })
         .collect()
@@ -161,11 +173,16 @@ impl BatchRuns {
         read_answer(&attempt.folder, &setup.wanted, sizes.as_deref())
     }
 
-    pub(super) fn accept(&self, run: usize, answer: &Answer) -> std::result::Result<(), Failure> {
+    pub(super) fn accept(
+        &self,
+        run: usize,
+        numbers: &RunNumbers,
+    ) -> std::result::Result<(), Failure> {
         let problem = &self.place.setup.problem;
         let mut progress = self.progress();
         let Some(outcomes) = &mut progress.outcomes else { return Ok(()) };
-        if let Some(rows) = &answer.jacobian {
+        if self.batch.wants_jacobian(run) {
+            let rows = &numbers.jacobian;
             let jacobian = DMatrix::from_row_iterator(
                 problem.outputs(),
                 rows.len() / problem.outputs(),
@@ -176,13 +193,16 @@ impl BatchRuns {
                 .map_err(|error| Failure::new(Reason::WrongShape, error))?;
         }
         outcomes
-            .record(problem, run, &answer.outputs)
+            .record(problem, run, &numbers.outputs)
             .map_err(|error| Failure::new(Reason::NotFinite, error))
     }
 
-    /// Every attempt so far, by run and then by age.
+    /// Every attempt so far that is this batch's to count, by run and then by age.
     pub fn attempts(&self) -> Vec<AttemptRecord> {
-        self.progress().attempts.concat()
+        let progress = self.progress();
+        let own =
+            progress.attempts.iter().enumerate().filter(|(run, _)| !self.counted.contains(run));
+        own.flat_map(|(_, attempts)| attempts).cloned().collect()
     }
 
     pub fn has_replayed_failure(&self) -> bool {

@@ -79,7 +79,7 @@ pub fn conclude(calibration: &Calibration, status: Status) -> Result<Conclusion>
 
 /// The answer stands without its report, so a failure here is only a warning.
 fn write_report(calibration: &Calibration, result: &CalibrationResult) -> Option<PathBuf> {
-    let (place, fit) = (&calibration.place, calibration.inversion().fit());
+    let (place, fit) = (&calibration.place, result.standing.fit());
     let subject =
         report::Subject { folder: &place.folder, problem: &place.setup.problem, result, fit };
     report::write(&subject).inspect_err(|error| log::warn(error.to_string())).ok()

@@ -9,7 +9,7 @@ use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
 use super::batch::{BatchRuns, digest};
 use super::stage::{stage, staged_request};
-use crate::store::{AttemptRecord, Failure, Reason, Record, runs};
+use crate::store::{AttemptRecord, Failure, PointKey, Reason, Record, RunNumbers, runs};
 
 /// Attempts that the cluster lost use up no retry, until there have been this many of a run.
 const FREE_LOSSES: usize = 10;
@@ -63,7 +63,12 @@ impl Host for BatchRuns {
             None => self
                 .read(attempt)
                 .map_err(Failure::from)
-                .and_then(|answer| self.accept(run, &answer).map(|()| answer)),
+                .map(|answer| RunNumbers {
+                    outputs: answer.outputs,
+                    jacobian: answer.jacobian.unwrap_or_default(),
+                    ..RunNumbers::default()
+                })
+                .and_then(|numbers| self.accept(run, &numbers).map(|()| numbers)),
             // A model that says why it gave up often exits with an error status too.
             Some(exit @ Failure { reason: Reason::ExitStatus, .. }) => Err(self
                 .read(attempt)
@@ -76,6 +81,13 @@ impl Host for BatchRuns {
         if failure.is_some() {
             runs::check_space(self.place.folder.root())?;
         }
+        let setup = &self.place.setup;
+        let mut numbers = outcome.unwrap_or_default();
+        numbers.parameters = setup.problem.physical(self.point(run));
+        let other_outputs = match failure {
+            None => self.surplus.add(&attempt.folder, &setup.wanted, &mut numbers),
+            Some(_) => Vec::new(),
+        };
         let record = AttemptRecord {
             run: self.id(run),
             attempt: attempt.number,
@@ -86,12 +98,10 @@ impl Host for BatchRuns {
                 .as_ref()
                 .is_none_or(|failure| self.is_out_of_attempts(run, failure.reason)),
             failure,
+            model: Some(self.place.ledger.describe(setup)?),
+            other_outputs,
         };
-        let numbers: [&[f64]; 2] = match &outcome {
-            Ok(answer) => [&answer.outputs, answer.jacobian.as_deref().unwrap_or_default()],
-            Err(_) => [&[], &[]],
-        };
-        self.place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers)?;
+        self.place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers.in_order())?;
         self.place.activity.ended(&record);
         let next = if record.settled {
             Next::Done
@@ -107,13 +117,13 @@ impl BatchRuns {
     /// The folder of the last failed attempt at this very point. A run of the same name from
     /// before the calibration failed may have had another, and its restart files would mislead.
     fn failed_before(&self, run: usize) -> Option<PathBuf> {
-        let (id, point) = (self.id(run), self.batch.point(run));
+        let (id, point) = (self.id(run), PointKey::of(self.point(run)));
         let retried = || {
             self.place
                 .ledger
                 .retried(id.iteration)
-                .filter(|attempt| attempt.run == id && attempt.point == point)
-                .map(|attempt| attempt.attempt)
+                .filter(|(attempt, own)| attempt.run == id && *own == point)
+                .map(|(attempt, _)| attempt.attempt)
                 .max()
         };
         let number =

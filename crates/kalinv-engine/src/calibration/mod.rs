@@ -8,12 +8,15 @@ mod coordinator;
 mod failure_report;
 mod host;
 mod ledger;
+mod limits;
 mod place;
 mod python;
+mod revive;
 mod runner;
 mod snapshot;
 mod stage;
 mod state;
+mod surplus;
 mod verification;
 
 pub use activity::{Activity, ActivityReport};

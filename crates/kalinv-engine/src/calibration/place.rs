@@ -30,7 +30,7 @@ impl Place {
             Keep::Failed => {
                 let kept = failed
                     .iter()
-                    .chain(self.ledger.retried(iteration))
+                    .chain(self.ledger.retried(iteration).map(|(attempt, _)| attempt))
                     .map(|attempt| runs::attempt_folder(attempt.run, attempt.attempt));
                 runs::remove_except(&self.folder, iteration, &kept.collect());
             }

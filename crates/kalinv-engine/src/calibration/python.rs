@@ -4,9 +4,9 @@ use std::fs;
 
 use kalinv_exec::Model;
 
+use crate::durable::{Survives, replace};
 use crate::error::{IoContext, Result};
 use crate::store::Folder;
-use crate::store::durable::{Survives, replace};
 
 const ADAPTER: &str = include_str!("../../assets/kalinv.py");
 

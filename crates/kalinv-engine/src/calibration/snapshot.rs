@@ -1,6 +1,5 @@
 //! A calibration's folder as it stands, read without its lock or its config.
 
-use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -10,14 +9,12 @@ use super::ActivityReport;
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status};
 use crate::report;
-use crate::store::checkpoint::Checkpoint;
-use crate::store::journal::History;
-use crate::store::{Folder, Lock, Manifest, StoredProblem};
+use crate::store::checkpoint::{Checkpoint, Need};
+use crate::store::{Archive, Folder, Lock, Manifest, StoredProblem};
 
 pub struct Snapshot {
     pub folder: Folder,
     pub stored: StoredProblem,
-    pub checkpoint: Checkpoint,
     pub result: CalibrationResult,
     /// The process that is working in the folder.
     pub holder: Option<String>,
@@ -28,9 +25,11 @@ impl Snapshot {
         let folder = Folder::existing(path)?;
         let holder = Lock::holder(&folder);
         let written = written_status(&folder).unwrap_or(Status::Running);
-        let (Some(manifest), Some(stored), Some(mut checkpoint)) =
-            (Manifest::read(&folder)?, StoredProblem::read(&folder)?, Checkpoint::newest(&folder)?)
-        else {
+        let (Some(manifest), Some(stored), Some(mut checkpoint)) = (
+            Manifest::read(&folder)?,
+            StoredProblem::read(&folder)?,
+            Checkpoint::newest(&folder, Need::Summary)?,
+        ) else {
             let name = path.display();
             return Err(Error::Input(format!(
                 "{name} has only just been started, or is damaged. `kalinv run CONFIG --out {name}` repairs it"
@@ -44,20 +43,21 @@ impl Snapshot {
             &stored.layout,
             manifest.tolerance,
             &folder,
-            &checkpoint,
+            checkpoint.method.into_standing(&stored.problem),
+            checkpoint.tally,
             status,
         )?;
-        Ok(Self { folder, stored, checkpoint, result, holder })
+        Ok(Self { folder, stored, result, holder })
     }
 
     /// Gives the report's path.
     pub fn write_report(&self) -> Result<PathBuf> {
-        let Self { folder, stored, checkpoint, result, .. } = self;
+        let Self { folder, stored, result, .. } = self;
         report::write(&report::Subject {
             folder,
             problem: &stored.problem,
             result,
-            fit: checkpoint.inversion.fit(),
+            fit: result.standing.fit(),
         })
     }
 
@@ -84,14 +84,13 @@ pub fn written_status(folder: &Folder) -> Option<Status> {
 }
 
 fn count_unfinished_iteration(folder: &Folder, checkpoint: &mut Checkpoint) -> Result<()> {
-    let mut history = History::read(&folder.journal(), checkpoint.journal_offset)?;
-    history.attempts.retain(|attempt| attempt.run.iteration > checkpoint.inversion.iterations());
-    // A failed run that was tried again after the calibration failed is still one run.
-    let latest: HashMap<_, _> =
-        history.attempts.iter().map(|attempt| (attempt.run, attempt.attempt)).collect();
-    for mut attempt in history.attempts {
-        attempt.settled &= latest[&attempt.run] == attempt.attempt;
-        checkpoint.tally.add(&attempt);
+    let archive = Archive::open_from(folder, checkpoint.journal_offset)?;
+    let ends = archive.run_ends();
+    for (mut attempt, ends_run) in archive.attempts.into_iter().zip(ends) {
+        if attempt.run.iteration > checkpoint.method.iterations() {
+            attempt.settled = ends_run;
+            checkpoint.tally.add(&attempt);
+        }
     }
     Ok(())
 }

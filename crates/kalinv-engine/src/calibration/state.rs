@@ -3,17 +3,19 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use kalinv_core::{Inversion, Outcomes};
+use kalinv_core::{Inversion, Outcomes, Standing};
 use kalinv_exec::log;
 
 use super::adopt::{Role, adopt};
 use super::failure_report::explain;
+use super::limits::{ending, later_iterations};
+use super::revive::with_state;
 use super::{Activity, BatchRuns, Control, Ledger, Place};
 use crate::config::{Invocation, Overrides, Setup};
 use crate::error::{Error, Result};
 use crate::event::Event;
 use crate::output::{CalibrationResult, Status};
-use crate::store::checkpoint::Checkpoint;
+use crate::store::checkpoint::{Checkpoint, Method, Need};
 use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record};
 
 pub struct Calibration {
@@ -75,25 +77,21 @@ impl Calibration {
     ) -> Result<Self> {
         let lock = Lock::take(&folder)?;
         setup.remarks.chief_warnings().for_each(|text| control.observer.tell(Event::Warning(text)));
-        let newest = Checkpoint::newest(&folder)?;
-        let finished = newest.as_ref().map_or(0, |state| state.inversion.iterations());
+        let need = if role == Role::Visitor { Need::Summary } else { Need::State };
+        let newest = Checkpoint::newest(&folder, need)?;
+        let finished = newest.as_ref().map_or(0, |state| state.method.iterations());
         let id = adopt(&mut setup, &folder, role, finished)?;
         let state = match newest {
-            Some(state) => state,
-            None => {
-                let start =
-                    Checkpoint { inversion: fresh, tally: Default::default(), journal_offset: 0 };
-                start.write(&folder)?;
-                start
-            }
+            Some(state) if need == Need::Summary || ending(&state, &setup).is_some() => state,
+            found => with_state(found, fresh, &setup.problem, &folder)?,
         };
         let ledger = Arc::new(Ledger::open(&folder, state.journal_offset)?);
         let (replay_until, seed) = (ledger.latest_iteration(), setup.settings.seed);
-        if state.inversion.iterations() > 0 || replay_until > 0 {
+        if state.method.iterations() > 0 || replay_until > 0 {
             log::note(format!(
                 "resuming {} after iteration {}",
                 folder.name().display(),
-                state.inversion.iterations()
+                state.method.iterations()
             ));
         }
         let activity = Activity::start(&folder, state.tally.clone(), &control.observer);
@@ -101,48 +99,29 @@ impl Calibration {
         Ok(Self { place, control, state, current: Iteration::default(), replay_until, _lock: lock })
     }
 
-    pub fn inversion(&self) -> &Inversion {
-        &self.state.inversion
+    /// The number finished.
+    pub fn iterations(&self) -> u64 {
+        self.state.method.iterations()
+    }
+
+    pub fn standing(&self) -> Standing {
+        self.state.method.standing(&self.place.setup.problem)
     }
 
     /// Why no further batch is to be run, if so.
     pub fn ending(&self) -> Option<Status> {
-        let (limits, inversion) = (&self.place.setup.limits, self.inversion());
-        if inversion.converged(limits.tolerance).is_some() {
-            Some(Status::Converged)
-        } else if inversion.iterations() >= limits.max_iterations {
-            Some(Status::MaxIterations)
-        } else if limits
-            .max_model_runs
-            .is_some_and(|most| self.state.tally.runs() + inversion.ask().len() as u64 > most)
-        {
-            Some(Status::MaxModelRuns)
-        } else {
-            None
-        }
+        ending(&self.state, &self.place.setup)
     }
 
     /// The batch that the method asks for, with what the journal has of it filled in.
     pub fn batch(&self) -> Result<Arc<BatchRuns>> {
-        let (asked, iteration) = (self.inversion().ask(), self.inversion().iterations() + 1);
+        let Method::State(inversion) = &self.state.method else { return Err(no_state()) };
+        let (asked, iteration) = (inversion.ask(), inversion.iterations() + 1);
         let batch =
             BatchRuns::new(self.place.clone(), asked.clone(), iteration, self.current.next_member)?;
-        self.place.activity.begin_batch(
-            iteration,
-            asked.len(),
-            &batch.pending(),
-            self.later_iterations(),
-        );
+        let later = later_iterations(inversion, &self.place.setup);
+        self.place.activity.begin_batch(iteration, asked.len(), &batch.pending(), later);
         Ok(Arc::new(batch))
-    }
-
-    /// A guess from the change about halving each iteration.
-    fn later_iterations(&self) -> u64 {
-        let (limits, inversion) = (&self.place.setup.limits, self.inversion());
-        let halvings = (inversion.change().unwrap_or(10.0) / limits.tolerance).log2().ceil();
-        (halvings as u64)
-            .min(limits.max_iterations.saturating_sub(inversion.iterations()))
-            .saturating_sub(1)
     }
 
     /// Counts a batch's attempts. `advance` does so itself; this is for a batch that was cut short.
@@ -162,9 +141,13 @@ impl Calibration {
     pub fn advance(&mut self, batch: &BatchRuns, outcomes: Outcomes) -> Result<Advance> {
         self.count(batch);
         self.current.next_member = batch.next_member();
-        let before = self.inversion().iterations();
-        let told = self.state.inversion.tell(&self.place.setup.problem, outcomes);
-        if told.is_ok() && self.inversion().iterations() > before {
+        let Method::State(inversion) = &mut self.state.method else { return Err(no_state()) };
+        let before = inversion.iterations();
+        let told = inversion.tell(&self.place.setup.problem, outcomes);
+        for message in inversion.decisions().iter().cloned() {
+            self.control.observer.tell(Event::Decision { iteration: before + 1, message });
+        }
+        if told.is_ok() && inversion.iterations() > before {
             return self.save_iteration().map(|()| Advance::Moved);
         }
         let (folder, failed, iteration) = (&self.place.folder, &self.current.failed, before + 1);
@@ -196,13 +179,13 @@ impl Calibration {
     fn go_back(&mut self, iteration: u64) -> Result<()> {
         let folder = self.place.folder.clone();
         self.place.retry_later(iteration)?;
-        let saved = Checkpoint::newest(&folder)?.ok_or_else(|| {
+        let saved = Checkpoint::newest(&folder, Need::State)?.ok_or_else(|| {
             Error::Failed(format!(
                 "the checkpoints in {} are gone; run the same command again",
                 folder.name().display()
             ))
         })?;
-        self.state.inversion = saved.inversion;
+        self.state.method = saved.method;
         self.write_result(Status::Failed)?;
         (self.state.tally, self.state.journal_offset, self.current) =
             (saved.tally, saved.journal_offset, Iteration::default());
@@ -212,11 +195,14 @@ impl Calibration {
 
     fn save_iteration(&mut self) -> Result<()> {
         let Place { folder, ledger, .. } = &self.place;
-        let (inversion, failed) = (&self.state.inversion, std::mem::take(&mut self.current).failed);
-        let iteration = inversion.iterations();
+        let (iteration, mut failed) = (self.iterations(), std::mem::take(&mut self.current).failed);
+        for attempt in ledger.close(iteration) {
+            self.state.tally.add(&attempt);
+            failed.extend(attempt.failure.is_some().then_some(attempt));
+        }
         let result = self.result(self.ending().unwrap_or(Status::Running))?;
         let (misfit, change) =
-            (result.misfit.unwrap_or(f64::NAN), inversion.change().unwrap_or(f64::NAN));
+            (result.misfit.unwrap_or(f64::NAN), result.standing.change().unwrap_or(f64::NAN));
         let model_runs = self.state.tally.runs();
         let record = IterationRecord {
             iteration,
@@ -232,7 +218,7 @@ impl Calibration {
         if iteration >= self.replay_until {
             self.state.journal_offset = journal_length;
         }
-        self.state.write(folder)?;
+        self.state.write(folder, &result.standing)?;
         result.write(folder)?;
         self.control.observer.tell(Event::IterationFinished {
             iteration,
@@ -244,13 +230,16 @@ impl Calibration {
     }
 
     fn result(&self, status: Status) -> Result<CalibrationResult> {
-        let Place { setup, folder, .. } = &self.place;
+        let Place { setup, folder, ledger, .. } = &self.place;
+        let mut tally = self.state.tally.clone();
+        ledger.unclaimed(self.iterations() + 1).iter().for_each(|attempt| tally.add(attempt));
         CalibrationResult::new(
             &setup.problem,
             &setup.layout,
             setup.limits.tolerance,
             folder,
-            &self.state,
+            self.standing(),
+            tally,
             status,
         )
     }
@@ -261,4 +250,9 @@ impl Calibration {
         result.write(&self.place.folder)?;
         Ok(result)
     }
+}
+
+/// Only a finished calibration or a visitor's is opened without it.
+fn no_state() -> Error {
+    Error::Failed("the method's state was not loaded; run the same command again".into())
 }

@@ -18,9 +18,8 @@ const SEED_OFFSET: u64 = 1 << 63;
 
 /// Spends `runs` in all, counting those of an earlier verification.
 pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
-    let (own, inversion, name) =
-        (&calibration.place, calibration.inversion(), calibration.place.folder.name().display());
-    let iteration = inversion.iterations();
+    let (own, iteration) = (&calibration.place, calibration.iterations());
+    let name = own.folder.name().display();
     if iteration == 0 {
         return Err(Error::Input(format!(
             "{name} has no estimate to verify yet. Carry on with `kalinv resume {name}`"
@@ -30,8 +29,9 @@ pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
     let made =
         StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.runs());
     let runs = made.max(runs);
-    let verifier = Verifier::new(problem, &inversion.estimate(problem), runs as usize, own.seed)
-        .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
+    let verifier =
+        Verifier::new(problem, calibration.standing().estimate(), runs as usize, own.seed)
+            .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
 
     let folder = own.folder.verifying(iteration);
     fs::create_dir_all(folder.root()).to("create", folder.root())?;

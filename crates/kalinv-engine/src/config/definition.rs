@@ -137,6 +137,16 @@ impl Definition {
         }
     }
 
+    /// The same for equal definitions, in every release.
+    pub fn fingerprint(&self) -> u64 {
+        let mut digest = Xxh3::new();
+        for text in self.0.iter().flat_map(|(key, value)| [key, value]) {
+            digest.update(text.as_bytes());
+            digest.update(&[0]);
+        }
+        digest.digest()
+    }
+
     /// One line for each key that differs from `earlier`.
     pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
         let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();

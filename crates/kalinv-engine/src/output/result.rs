@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use kalinv_core::{
-    ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Summary, Verdict,
+    ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Standing, Summary, Verdict,
     Verification, Warning,
 };
 use kalinv_protocol::Value;
@@ -13,9 +13,8 @@ use serde::Serialize;
 
 use super::npy;
 use crate::config::Layout;
+use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
-use crate::store::checkpoint::Checkpoint;
-use crate::store::durable::{Survives, replace, replace_json};
 use crate::store::{Folder, Manifest, Reason, StoredVerification, Tally};
 
 /// The version of result.json. Fields are only ever added.
@@ -67,7 +66,7 @@ pub struct CalibrationResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<VerificationResult>,
     #[serde(skip)]
-    pub estimate: Estimate,
+    pub standing: Standing,
     #[serde(skip)]
     summaries: Vec<Summary>,
     #[serde(skip)]
@@ -149,19 +148,19 @@ impl CalibrationResult {
         layout: &Layout,
         tolerance: f64,
         folder: &Folder,
-        state: &Checkpoint,
+        standing: Standing,
+        tally: Tally,
         status: Status,
     ) -> Result<Self> {
-        let Checkpoint { inversion, tally, .. } = state;
-        let estimate = inversion.estimate(problem);
-        let summaries = problem.summarize(&estimate);
-        let verification = StoredVerification::read(folder, inversion.iterations())?;
+        let estimate = standing.estimate();
+        let summaries = problem.summarize(estimate);
+        let verification = StoredVerification::read(folder, standing.iterations())?;
         Ok(Self {
             format: RESULT_FORMAT,
             status,
-            convergence: inversion.converged(tolerance).filter(|_| status == Status::Converged),
-            method: inversion.settings().name,
-            iterations: inversion.iterations(),
+            convergence: standing.converged(tolerance).filter(|_| status == Status::Converged),
+            method: standing.settings().name,
+            iterations: standing.iterations(),
             model_runs: ModelRuns { high: tally.high, low: tally.low, failed: tally.failed },
             failed_attempts: tally
                 .failed_attempts
@@ -169,27 +168,31 @@ impl CalibrationResult {
                 .map(|(reason, attempts)| (*reason, attempts.count))
                 .collect(),
             spread: estimate.spread,
-            misfit: inversion.fit().map(|fit| fit.misfit()),
+            misfit: standing.fit().map(|fit| fit.misfit()),
             observations: observation_results(
                 problem,
-                inversion.fit().map(|fit| fit.residual.as_slice()),
+                standing.fit().map(|fit| fit.residual.as_slice()),
             ),
             chains: estimate.chains,
             warnings: if status == Status::Running {
                 Vec::new()
             } else {
-                inversion.warnings(problem, &estimate, tolerance)
+                standing.warnings(problem, tolerance)
             },
             parameters: parameter_results(problem, &summaries),
             fixed: layout.fixed(),
-            latent: Latent::new(problem, &estimate),
+            latent: Latent::new(problem, estimate),
             verification: verification.map(|stored| VerificationResult::new(problem, stored)),
-            estimate,
+            standing,
             summaries,
-            tally: tally.clone(),
+            tally,
             model_changed_after: Manifest::read(folder)?
                 .and_then(|manifest| manifest.model_changed_after),
         })
+    }
+
+    pub fn estimate(&self) -> &Estimate {
+        self.standing.estimate()
     }
 
     /// In the order of the calibrated parameters.
@@ -213,7 +216,7 @@ impl CalibrationResult {
     /// The latent mean, as corrected if it was.
     pub fn best_point(&self) -> DVector<f64> {
         self.correction().map_or_else(
-            || self.estimate.mean.clone(),
+            || self.estimate().mean.clone(),
             |found| &found.samples * DVector::from_column_slice(&found.weights),
         )
     }
@@ -226,7 +229,7 @@ impl CalibrationResult {
             Survives::PowerLoss
         };
         if self.latent.factor.is_some() {
-            let factor = &self.estimate.factor;
+            let factor = &self.estimate().factor;
             let rows = (0..factor.nrows())
                 .flat_map(|row| (0..factor.ncols()).map(move |column| factor[(row, column)]));
             replace(&folder.root().join(FACTOR_FILE), survives, |file| {

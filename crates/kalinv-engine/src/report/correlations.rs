@@ -30,7 +30,7 @@ impl Clouds {
                     * parameter.kept_variance().map_or(10, |_| parameter.dimension())
             })
             .sum();
-        let count = (20_000_000 / (result.estimate.factor.len() + field_cost)).clamp(200, 2000);
+        let count = (20_000_000 / (result.estimate().factor.len() + field_cost)).clamp(200, 2000);
         let shown = values::shown(subject).0;
         let cloud = |draws: Draws| {
             let mut cloud = vec![Vec::new(); shown.len()];
@@ -43,7 +43,7 @@ impl Clouds {
             cloud
         };
         Self {
-            estimate: cloud(Draws::of_estimate(&result.estimate, 0)),
+            estimate: cloud(Draws::of_estimate(result.estimate(), 0)),
             corrected: result.correction().map(|found| cloud(Draws::of_correction(found, 0))),
         }
     }
@@ -75,7 +75,7 @@ pub fn section_of(subject: &Subject, clouds: &Clouds) -> String {
 
 fn matrix(subject: &Subject) -> String {
     const LABEL_CHARACTERS: usize = 16;
-    let factor = &subject.result.estimate.factor;
+    let factor = &subject.result.estimate().factor;
     // Every parameter's first dimension, then every second, and so on, so that a field leaves room for the rest.
     let places = subject.problem.parameters().iter().flat_map(|parameter| 0..parameter.dimension());
     let mut axes: Vec<(usize, usize)> =

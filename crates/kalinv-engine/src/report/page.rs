@@ -7,11 +7,10 @@ use kalinv_core::{Fit, Problem, Verdict};
 use super::correlations::Clouds;
 use super::html::{escape, paragraph, table};
 use super::{correlations, densities, fit, progress, timeline, values};
+use crate::durable::{Survives, replace};
 use crate::error::Result;
 use crate::output::{CalibrationResult, Status, estimate_rows, words};
-use crate::store::Folder;
-use crate::store::durable::{Survives, replace};
-use crate::store::journal::History;
+use crate::store::{Archive, Folder};
 
 const FILE: &str = "report.html";
 
@@ -25,18 +24,18 @@ pub struct Subject<'a> {
 
 /// Gives the report's path as the user would write it.
 pub fn write(subject: &Subject) -> Result<PathBuf> {
-    let mut history = History::read(&subject.folder.journal(), 0)?;
-    history.iterations.retain(|iteration, _| *iteration <= subject.result.iterations);
+    let mut archive = Archive::open(subject.folder)?;
+    archive.iterations.retain(|iteration, _| *iteration <= subject.result.iterations);
     let clouds = Clouds::draw(subject);
     let body = [
         opening(subject),
-        progress::convergence(&history),
-        progress::paths(subject, &history),
+        progress::convergence(&archive),
+        progress::paths(subject, &archive),
         densities::section_of(subject, &clouds),
         correlations::section_of(subject, &clouds),
         fit::section_of(subject),
         values::profiles(subject),
-        timeline::section_of(&history.attempts),
+        timeline::section_of(&archive.attempts),
     ];
     let (title, style, body) =
         (escape(&title(subject.folder)), include_str!("style.css"), body.concat());

@@ -4,17 +4,16 @@ use super::axis::{Axis, Scale};
 use super::chart::{Chart, HALF, SMALL};
 use super::html::{grid, section};
 use super::{Subject, series, values};
-use crate::store::IterationRecord;
-use crate::store::journal::History;
+use crate::store::{Archive, IterationRecord};
 
-fn iteration_axis(history: &History) -> Axis {
-    Axis::covering(Scale::Count, history.iterations.keys().map(|iteration| *iteration as f64))
+fn iteration_axis(archive: &Archive) -> Axis {
+    Axis::covering(Scale::Count, archive.iterations.keys().map(|iteration| *iteration as f64))
         .labelled("iteration")
 }
 
-fn spans(history: &History, span: impl Fn(&IterationRecord) -> (f64, f64)) -> Vec<series::Span> {
+fn spans(archive: &Archive, span: impl Fn(&IterationRecord) -> (f64, f64)) -> Vec<series::Span> {
     series::envelope(
-        history
+        archive
             .iterations
             .values()
             .map(|record| (record.iteration, span(record)))
@@ -27,12 +26,12 @@ fn draw_path(chart: &mut Chart, path: &[series::Span]) {
     series::values(chart, "posterior", path, true);
 }
 
-pub fn convergence(history: &History) -> String {
+pub fn convergence(archive: &Archive) -> String {
     let figure = |caption: &str, value: fn(&IterationRecord) -> f64, level: Option<f64>| {
-        let path = spans(history, |record| (value(record), value(record)));
+        let path = spans(archive, |record| (value(record), value(record)));
         let mut chart = Chart::new(
             HALF,
-            iteration_axis(history),
+            iteration_axis(archive),
             Axis::covering(Scale::Log, series::extent(&path).chain(level)),
         );
         if let Some(level) = level {
@@ -41,7 +40,7 @@ pub fn convergence(history: &History) -> String {
         draw_path(&mut chart, &path);
         chart.figure(caption)
     };
-    let figures = (!history.iterations.is_empty()).then(|| {
+    let figures = (!archive.iterations.is_empty()).then(|| {
         [
             figure("Misfit", |record| record.misfit, Some(1.0)),
             figure("Change of the estimate, in sds", |record| record.change, None),
@@ -54,24 +53,24 @@ pub fn convergence(history: &History) -> String {
     )
 }
 
-pub fn paths(subject: &Subject, history: &History) -> String {
+pub fn paths(subject: &Subject, archive: &Archive) -> String {
     let (shown, note) = values::shown(subject);
-    let figures = shown.iter().filter(|_| !history.iterations.is_empty()).map(|value| {
+    let figures = shown.iter().filter(|_| !archive.iterations.is_empty()).map(|value| {
         let (position, index) = (value.position, value.index);
-        let band = spans(history, |record| {
+        let band = spans(archive, |record| {
             (
                 record.parameters[position].quantiles[0][index],
                 record.parameters[position].quantiles[2][index],
             )
         });
-        let path = spans(history, |record| {
+        let path = spans(archive, |record| {
             (
                 record.parameters[position].estimate[index],
                 record.parameters[position].estimate[index],
             )
         });
         let mut chart =
-            Chart::new(SMALL, iteration_axis(history), Axis::suiting(series::extent(&band)));
+            Chart::new(SMALL, iteration_axis(archive), Axis::suiting(series::extent(&band)));
         if band.len() > 1 {
             chart.band("posterior", &band);
         } else {

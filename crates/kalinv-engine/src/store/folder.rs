@@ -4,9 +4,9 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{self, Path, PathBuf};
 
-use super::durable::PARTIAL_PREFIX;
 use super::lock::LOCK_FILE;
 use super::manifest::{Manifest, StoredProblem};
+use crate::durable::PARTIAL_PREFIX;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug)]

@@ -7,9 +7,9 @@ use kalinv_core::Problem;
 use kalinv_exec::log;
 use serde::{Deserialize, Serialize};
 
-use super::durable::{Survives, replace_json};
 use super::{FORMAT, Folder, read_sealed, write_sealed};
 use crate::config::{Definition, Invocation, Layout, Overrides, Setup};
+use crate::durable::{Survives, replace_json};
 use crate::error::{Error, Result};
 
 /// `kalinv.json`: how to find the config again.
@@ -75,6 +75,12 @@ impl Manifest {
             Some(format) if format > FORMAT.into() => Err(newer_format(folder.name(), format)),
             _ => Ok(serde_json::from_value(json).ok()),
         }
+    }
+
+    /// The same in this release's format. Writing it is all that migrates a folder, since every
+    /// other file says which format it has.
+    pub fn migrated(&self) -> Self {
+        Self { format: FORMAT, ..self.clone() }
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {

@@ -1,24 +1,26 @@
 //! A calibration's folder: plain files that survive any interruption. See docs/format.md.
 
+mod archive;
 pub mod checkpoint;
-pub mod durable;
 mod folder;
 pub mod journal;
 mod lock;
 mod manifest;
-mod record;
+mod run;
 pub mod runs;
 mod sealed;
 mod tally;
 mod verification;
 
+pub use archive::{Archive, PointKey};
 pub use folder::Folder;
+pub use journal::{AttemptRecord, Failure, IterationRecord, ModelRecord, Reason, Record, RunId};
 pub use lock::Lock;
 pub use manifest::{Manifest, StoredProblem};
-pub use record::{AttemptRecord, Failure, IterationRecord, Reason, Record, RunId};
+pub use run::{Run, RunNumbers};
 use sealed::{read_sealed, write_sealed};
 pub use tally::Tally;
 pub use verification::StoredVerification;
 
 /// The version of the folder's layout and files.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;

@@ -1,4 +1,4 @@
-//! A value in a file with a magic, a format number and a checksum.
+//! Values in a file with a magic, a format number and a checksum.
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
@@ -8,21 +8,31 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::FORMAT;
-use super::durable::{Survives, replace};
 use super::manifest::newer_format;
+use crate::durable::{Survives, replace};
 use crate::error::{Error, IoContext, Result};
 
 const MAGIC: &[u8; 8] = b"KALINV\r\n";
 const HEADER_BYTES: u64 = 12;
 const CHECKSUM_BYTES: u64 = 4;
 
+pub type Body<'a> = BufWriter<Checksummed<&'a mut dyn Write>>;
+
 pub fn write_sealed(path: &Path, value: &impl Serialize) -> Result<()> {
+    write_sealed_values(path, |body| rmp_serde::encode::write_named(body, value))
+}
+
+/// `write` puts one value after another.
+pub fn write_sealed_values(
+    path: &Path,
+    write: impl FnOnce(&mut Body) -> std::result::Result<(), rmp_serde::encode::Error>,
+) -> Result<()> {
     replace(path, Survives::PowerLoss, |file| {
         let mut body =
             BufWriter::new(Checksummed { inner: file, hasher: crc32fast::Hasher::new() });
         body.write_all(MAGIC)?;
         body.write_all(&FORMAT.to_le_bytes())?;
-        rmp_serde::encode::write_named(&mut body, value).map_err(first_cause)?;
+        write(&mut body).map_err(first_cause)?;
         let Checksummed { inner, hasher } =
             body.into_inner().map_err(io::IntoInnerError::into_error)?;
         inner.write_all(&hasher.finalize().to_le_bytes())
@@ -39,24 +49,42 @@ fn first_cause(error: rmp_serde::encode::Error) -> io::Error {
 
 /// `None` if the file is absent or damaged.
 pub fn read_sealed<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    let mut file = match File::open(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        opened => opened.to("read", path)?,
-    };
-    match intact_format(&mut file).to("read", path)? {
-        None => Ok(None),
-        Some(format) if format > FORMAT => Err(newer_format(path, format.into())),
+    Sealed::open(path)?.map(|mut sealed| sealed.next()).transpose()
+}
+
+/// A whole file, whose values are read in turn.
+pub struct Sealed<'a> {
+    pub format: u32,
+    path: &'a Path,
+    file: BufReader<File>,
+}
+
+impl<'a> Sealed<'a> {
+    /// `None` if the file is absent or damaged.
+    pub fn open(path: &'a Path) -> Result<Option<Self>> {
+        let mut file = match File::open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            opened => opened.to("read", path)?,
+        };
+        match intact_format(&mut file).to("read", path)? {
+            None => Ok(None),
+            Some(format) if format > FORMAT => Err(newer_format(path, format.into())),
+            Some(format) => Ok(Some(Self { format, path, file: BufReader::new(file) })),
+        }
+    }
+
+    pub fn next<T: DeserializeOwned>(&mut self) -> Result<T> {
         // The checksum holds, so a failure here is no damage, and falling back would hide it.
-        Some(_) => rmp_serde::from_read(BufReader::new(file)).map(Some).map_err(|error| {
+        rmp_serde::from_read(&mut self.file).map_err(|error| {
             Error::Input(format!(
                 "{} was written by a newer kalinv; upgrade to open it ({error})",
-                path.display()
+                self.path.display()
             ))
-        }),
+        })
     }
 }
 
-/// Checks the whole file in constant memory, and leaves it at the start of the value.
+/// Checks the whole file in constant memory, and leaves it at the start of the first value.
 fn intact_format(file: &mut File) -> io::Result<Option<u32>> {
     let Some(covered) =
         file.metadata()?.len().checked_sub(CHECKSUM_BYTES).filter(|&length| length > HEADER_BYTES)
@@ -74,7 +102,7 @@ fn intact_format(file: &mut File) -> io::Result<Option<u32>> {
         .then(|| u32::from_le_bytes(format)))
 }
 
-struct Checksummed<W> {
+pub struct Checksummed<W> {
     inner: W,
     hasher: crc32fast::Hasher,
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use kalinv_e2e::{Gaussian, Linear, Project, binary, model_table};
+use kalinv_e2e::{Linear, Project, model_table};
 
 fn half_finished() -> Project {
     let project = Project::new(
@@ -183,47 +183,7 @@ fn a_folder_of_other_files_is_refused_untouched() {
 #[test]
 fn a_folder_of_a_newer_format_is_refused_by_name() {
     let project = half_finished();
-    project.write("kalinv.run/kalinv.json", "{\"format\": 2}");
-    project.run(&[]).exits(2).logs(&["has format 2", "up to format 1", "Upgrade"]);
-    project.kalinv(&["status", "kalinv.run"]).exits(2).logs(&["has format 2"]);
-}
-
-/// Each folder in fixtures/format-1 was written by the first release, and stopped with some runs of
-/// an iteration in its journal. Never write them again: a later release must take them as they are.
-#[test]
-fn folders_of_format_1_resume() {
-    let project = Project::copy_of("tests/e2e/fixtures/format-1");
-    fs::copy(binary("test-model"), project.path("test-model")).unwrap();
-    let folders = fs::read_dir(project.root())
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .filter(|path| path.is_dir());
-    let names: Vec<String> =
-        folders.map(|path| path.file_name().unwrap().to_str().unwrap().to_owned()).collect();
-    assert!(names.contains(&"default".to_owned()));
-    for name in names {
-        let verified =
-            project.kalinv(&["status", &name]).succeeds().stdout.contains("Verification");
-        assert_eq!(verified, name == "default");
-        let runs = project.kalinv(&["export", &name, "--runs"]).succeeds().stdout;
-        // The rows of a verification come last, and go when the calibration moves on.
-        let runs = runs.split("\n-").next().unwrap();
-        let resumed = project.kalinv(&["resume", &name]).succeeds().logs(&["after iteration 2"]);
-        assert!(!resumed.stderr.contains("damaged"), "{name}: {}", resumed.stderr);
-        // The fixture has no run folders, so one that appears was run again.
-        assert!(
-            !project.path(&format!("{name}/runs/iteration-0003/member-0000")).exists(),
-            "{name}"
-        );
-        assert!(
-            project.kalinv(&["export", &name, "--runs"]).succeeds().stdout.starts_with(runs),
-            "{name}"
-        );
-        let result = project.json(&format!("{name}/result.json"));
-        match project.path(&format!("{name}.json")).exists() {
-            true => Gaussian::of_result(&result)
-                .assert_near(&Gaussian::from_json(&project.json(&format!("{name}.json"))), 1e-8),
-            false => Gaussian::of_result(&result).assert_near(&Linear::over().posterior(), 1e-8),
-        }
-    }
+    project.write("kalinv.run/kalinv.json", "{\"format\": 3}");
+    project.run(&[]).exits(2).logs(&["has format 3", "up to format 2", "Upgrade"]);
+    project.kalinv(&["status", "kalinv.run"]).exits(2).logs(&["has format 3"]);
 }

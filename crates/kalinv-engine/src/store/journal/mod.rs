@@ -1,11 +1,13 @@
-//! The append-only record of finished attempts and iterations.
+//! The append-only file of finished attempts and iterations. [`Archive`](super::Archive) reads it.
 
 mod frame;
-mod history;
+mod names;
 mod reader;
+mod record;
 mod writer;
 
-pub use frame::Payload;
-pub use history::History;
-pub use reader::{Entry, Reader};
+pub use names::Names;
+pub use reader::Extent;
+pub(super) use reader::Reader;
+pub use record::{AttemptRecord, Failure, IterationRecord, ModelRecord, Reason, Record, RunId};
 pub use writer::Journal;

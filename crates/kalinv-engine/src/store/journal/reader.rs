@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use super::Record;
 use super::frame::{HEADER_BYTES, Header, Payload};
 use crate::error::{IoContext, Result};
-use crate::store::Record;
 
 #[derive(Debug)]
 pub struct Entry {
@@ -14,6 +14,15 @@ pub struct Entry {
     pub payload: Payload,
     /// Its first byte.
     pub start: u64,
+}
+
+/// How much of a journal is whole records.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    /// The end of the last one.
+    pub end: u64,
+    /// Bytes between them that are none.
+    pub skipped: u64,
 }
 
 pub struct Reader {
@@ -98,8 +107,8 @@ impl Reader {
         payload.read(self.file.get_ref()).to("read", &self.path)
     }
 
-    /// After the last entry: where the whole records end, and how many bytes were not part of one.
-    pub(super) fn extent(&self) -> (u64, u64) {
-        (self.end, self.skipped + self.length.abs_diff(self.end))
+    /// Call it after the last entry.
+    pub fn extent(&self) -> Extent {
+        Extent { end: self.end, skipped: self.skipped }
     }
 }

@@ -11,12 +11,11 @@ use std::time::Duration;
 
 use kalinv_exec::log;
 
-use super::frame::{HEADER_BYTES, Header, Payload};
-use super::reader::{Entry, Reader};
+use super::frame::{HEADER_BYTES, Header};
+use super::{Extent, Record};
 use crate::background::Background;
+use crate::durable::sync_parent;
 use crate::error::{Error, IoContext, Result};
-use crate::store::Record;
-use crate::store::durable::sync_parent;
 
 /// A power cut can cost the runs that ended within this time before it.
 const SYNC_INTERVAL: Duration = Duration::from_millis(200);
@@ -33,11 +32,10 @@ pub struct Journal {
 }
 
 impl Journal {
-    /// Gives the whole records past `offset`, and cuts off a torn tail.
-    pub fn open(path: &Path, offset: u64) -> Result<(Self, Vec<Entry>)> {
+    /// Takes what a reader found of the file, and cuts off a torn tail.
+    pub fn open(path: &Path, Extent { end, skipped }: Extent) -> Result<Self> {
         let is_new = !path.exists();
         let file = File::options()
-            .read(true)
             .write(true)
             .create(true)
             .truncate(false)
@@ -46,10 +44,7 @@ impl Journal {
         if is_new {
             sync_parent(path);
         }
-        let mut reader = Reader::open(path, offset)?;
-        let entries =
-            std::iter::from_fn(|| reader.next_entry().transpose()).collect::<Result<Vec<_>>>()?;
-        let (end, lost) = reader.extent();
+        let lost = skipped + file.metadata().to("read", path)?.len().abs_diff(end);
         if lost > 0 {
             log::warn(format!(
                 "{}: {lost} bytes are torn or damaged; carrying on from the whole records",
@@ -71,7 +66,7 @@ impl Journal {
         };
         let _syncer = Background::every(SYNC_INTERVAL, sync).to("start a thread for", path)?;
         let (path, length) = (path.to_owned(), Mutex::new(end));
-        Ok((Self { path, file, length, is_dirty, sync_error, _syncer }, entries))
+        Ok(Self { path, file, length, is_dirty, sync_error, _syncer })
     }
 
     pub fn append(&self, record: &Record, numbers: &[&[f64]]) -> Result<()> {
@@ -92,11 +87,6 @@ impl Journal {
             Some(error) => Err(Error::io("write", &self.path, &error)),
             None => Ok(length),
         }
-    }
-
-    /// An entry's numbers, or `None` if they are damaged.
-    pub fn numbers(&self, payload: Payload) -> Result<Option<Vec<f64>>> {
-        payload.read(&self.file).to("read", &self.path)
     }
 }
 
@@ -126,17 +116,24 @@ mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
+    use super::super::reader::{Entry, Reader};
     use super::*;
 
     fn record(iteration: u64) -> Record {
         Record::Retry { iteration }
     }
 
+    fn read(path: &Path) -> (Reader, Vec<Entry>) {
+        let mut reader = Reader::open(path, 0).unwrap();
+        let entries = std::iter::from_fn(|| reader.next_entry().unwrap()).collect();
+        (reader, entries)
+    }
+
     /// The iterations of the records that are whole, numbers included.
     fn survivors(path: &Path) -> Vec<u64> {
-        let (journal, entries) = Journal::open(path, 0).unwrap();
+        let (reader, entries) = read(path);
         let whole = entries.into_iter().filter_map(|entry| {
-            match (entry.record, journal.numbers(entry.payload).unwrap()?) {
+            match (entry.record, reader.numbers(entry.payload).unwrap()?) {
                 (Record::Retry { iteration }, numbers) => {
                     assert_eq!(numbers, [iteration as f64, 0.1]);
                     Some(iteration)
@@ -164,7 +161,7 @@ mod tests {
             let mut expected: Vec<u64> = (0..8).filter(untouched).collect();
             prop_assert_eq!(survivors(&path), expected.clone());
 
-            Journal::open(&path, 0).unwrap().0.append(&record(9), &[&[9.0, 0.1]]).unwrap();
+            Journal::open(&path, read(&path).0.extent()).unwrap().append(&record(9), &[&[9.0, 0.1]]).unwrap();
             expected.push(9);
             prop_assert_eq!(survivors(&path), expected);
         }

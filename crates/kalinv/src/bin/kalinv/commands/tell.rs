@@ -133,7 +133,7 @@ fn report(calibration: &Calibration, advanced: bool, missing: &[Value]) -> Resul
     print_json(&json!({
         "done": calibration.ending().is_some(),
         "advanced": advanced,
-        "iterations": calibration.inversion().iterations(),
+        "iterations": calibration.iterations(),
         "missing": missing,
     }))
 }

@@ -65,7 +65,7 @@ impl Handover {
 
     pub fn standing(&self, calibration: &Calibration, attempt: &Attempt) -> Standing {
         let request = staged_request(&attempt.folder);
-        let point = calibration.inversion().ask().point(attempt.run);
+        let point = self.batch.point(attempt.run);
         let asked = calibration.place.setup.request_at(point).parameters;
         if request.as_ref().is_some_and(|request| request.parameters != asked) {
             return Standing::Unprepared;

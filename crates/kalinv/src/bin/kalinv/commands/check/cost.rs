@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use kalinv_core::{Batch, Dynamics, MethodName, Settings};
+use kalinv_core::{Batch, MethodName};
 use kalinv_engine::config::Setup;
 use kalinv_engine::output::number::{count, time};
 use kalinv_exec::Executor;
@@ -90,7 +90,7 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         }
         MethodName::Smc => ("A batch", "An iteration of smc takes several batches.\n".into()),
         MethodName::Pce => ("The whole calibration", String::new()),
-        _ if is_safeguarded(&setup.settings) => {
+        _ if setup.settings.is_safeguarded() => {
             ("An iteration", format!("Step control may add a few runs to it.\n{limit}"))
         }
         _ => ("An iteration", limit),
@@ -104,12 +104,6 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         text += "These times count the persistent model's start for every run, so expect less.\n";
     }
     text
-}
-
-fn is_safeguarded(settings: &Settings) -> bool {
-    settings.name == MethodName::Uki
-        && settings.dynamics.unwrap_or_default() == Dynamics::Posterior
-        && settings.safeguard != Some(false)
 }
 
 #[cfg(test)]

@@ -80,7 +80,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     if let Some(target) = &what.templates {
         templates::prepare(&snapshot, target)
     } else if let Some(count) = what.samples {
-        let seed = arguments.seed.unwrap_or(snapshot.checkpoint.inversion.settings().seed);
+        let seed = arguments.seed.unwrap_or(result.standing.settings().seed);
         arguments.deliver(|writer| tables::samples(writer, format, &snapshot, count as usize, seed))
     } else if what.history {
         arguments.deliver(|writer| tables::history(writer, format, &snapshot))

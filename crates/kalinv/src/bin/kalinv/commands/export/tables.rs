@@ -1,17 +1,13 @@
 //! The tables of samples, iterations and runs.
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::Path;
 
 use kalinv_core::{Problem, Spread, Verdict};
 use kalinv_engine::calibration::Snapshot;
-use kalinv_engine::error::{Error, Result};
 use kalinv_engine::output::sheet::{self, Format};
 use kalinv_engine::output::{CalibrationResult, Draws, Status, value_name, words};
-use kalinv_engine::store::journal::{Entry, History, Reader};
-use kalinv_engine::store::{Record, RunId};
-use kalinv_protocol::Fidelity;
+use kalinv_engine::store::{Archive, Run};
+use kalinv_protocol::{Fidelity, Value};
 
 /// A file outlives the summary that came with it, so its maker is told again.
 pub fn warn_of_doubts(result: &CalibrationResult, uses_spread: bool) {
@@ -52,7 +48,7 @@ pub fn samples(
 ) -> io::Result<()> {
     let (problem, result) = (&snapshot.stored.problem, &snapshot.result);
     let draws = result.correction().map_or_else(
-        || Draws::of_estimate(&result.estimate, seed),
+        || Draws::of_estimate(result.estimate(), seed),
         |found| Draws::of_correction(found, seed),
     );
     let rows = draws.take(count).map(|latent| problem.physical(latent.as_slice()));
@@ -60,8 +56,11 @@ pub fn samples(
 }
 
 pub fn history(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::Result<()> {
-    let iterations =
-        History::read(&snapshot.folder.journal(), 0).map_err(io::Error::other)?.iterations;
+    let mut iterations = Archive::open(&snapshot.folder).map_err(io::Error::other)?.iterations;
+    if snapshot.result.status == Status::Converged {
+        // A replay by a changed method may have ended sooner.
+        iterations.retain(|iteration, _| *iteration <= snapshot.result.iterations);
+    }
     let names = parameter_names(&snapshot.stored.problem)
         .flat_map(|name| [format!("{name}.sd"), name].into_iter().rev());
     let header: Vec<String> = ["iteration", "model_runs", "misfit", "change"]
@@ -96,72 +95,44 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
         .chain(outputs)
         .collect();
 
-    let mut parts = Vec::new();
-    for (journal, sign) in
-        [(folder.journal(), 1.0), (folder.verifying(snapshot.result.iterations).journal(), -1.0)]
-    {
-        if journal.exists() {
-            parts.push(Runs::find(&journal, sign).map_err(io::Error::other)?);
-        }
-    }
-    let count = parts.iter().map(|part| part.starts.len()).sum();
+    let open = |folder| Archive::open(folder).map_err(io::Error::other);
+    let verifying = folder.verifying(snapshot.result.iterations);
+    let archives = [(open(folder)?, 1.0), (open(&verifying)?, -1.0)];
+    let parts = archives.each_ref().map(|(archive, sign)| {
+        let runs = archive.runs(problem, &snapshot.stored.layout);
+        runs.map(move |run| run.map(|run| row(&run, problem, *sign)))
+    });
+    let count = parts.iter().map(ExactSizeIterator::len).sum();
     let mut failure = Ok(());
     let rows = parts
         .into_iter()
-        .flat_map(|part| part.rows(problem))
+        .flatten()
         .map_while(|row| row.map_err(|error| failure = Err(io::Error::other(error))).ok());
     let written = sheet::write(writer, format, &header, count, rows);
     failure.and(written)
 }
 
-/// The settled runs of one journal. They are read one at a time, since their outputs may be many.
-struct Runs {
-    reader: Reader,
-    /// Where the last attempt of each lies.
-    starts: BTreeMap<RunId, u64>,
-    /// Of the iteration column.
-    sign: f64,
-}
-
-impl Runs {
-    fn find(journal: &Path, sign: f64) -> Result<Self> {
-        let (mut reader, mut starts) = (Reader::open(journal, 0)?, BTreeMap::new());
-        while let Some(entry) = reader.next_entry()? {
-            match entry.record {
-                Record::Attempt(attempt) if attempt.settled => {
-                    starts.insert(attempt.run, entry.start)
-                }
-                Record::Attempt(attempt) => starts.remove(&attempt.run),
-                _ => None,
-            };
+/// `sign` is that of the iteration column.
+fn row(run: &Run, problem: &Problem, sign: f64) -> Vec<f64> {
+    let id = run.record.run;
+    let mut row = vec![
+        sign * id.iteration as f64,
+        id.member as f64,
+        f64::from(id.fidelity == Fidelity::High),
+        f64::from(run.record.failure.is_some()),
+    ];
+    for parameter in problem.parameters() {
+        match run.parameters.get(parameter.name()) {
+            Some(Value::Number(value)) => row.push(*value),
+            Some(Value::Vector(values)) => row.extend(values),
+            _ => row.extend(parameter.priors().iter().map(|_| f64::NAN)),
         }
-        Ok(Self { reader, starts, sign })
     }
-
-    fn rows(self, problem: &Problem) -> impl Iterator<Item = Result<Vec<f64>>> {
-        let Self { mut reader, starts, sign } = self;
-        starts.into_iter().map(move |(run, start)| {
-            reader.go_to(start);
-            let Some(Entry { record: Record::Attempt(attempt), payload, .. }) =
-                reader.next_entry()?
-            else {
-                return Err(Error::Failed(
-                    "the journal changed while it was read; export again".into(),
-                ));
-            };
-            let outputs = reader.numbers(payload)?.unwrap_or_default();
-            let data = problem.observations().iter().flat_map(|observation| observation.values());
-            // Where the observation is missing, the output was never read.
-            let outputs = data.enumerate().map(|(index, datum)| {
-                outputs.get(index).copied().filter(|_| !datum.is_nan()).unwrap_or(f64::NAN)
-            });
-            let labels = [
-                sign * run.iteration as f64,
-                run.member as f64,
-                f64::from(run.fidelity == Fidelity::High),
-                f64::from(attempt.failure.is_some()),
-            ];
-            Ok(labels.into_iter().chain(problem.physical(&attempt.point)).chain(outputs).collect())
-        })
+    for observation in problem.observations() {
+        let outputs = run.outputs.get(observation.name()).map_or(&[][..], Vec::as_slice);
+        row.extend(observation.values().iter().enumerate().map(|(index, datum)| {
+            outputs.get(index).copied().filter(|_| !datum.is_nan()).unwrap_or(f64::NAN)
+        }));
     }
+    row
 }

@@ -8,15 +8,29 @@ use kalinv_exec::Ending;
 use kalinv_protocol::Fidelity;
 use serde::{Deserialize, Serialize};
 
+use super::Names;
+use crate::config::Definition;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Record {
-    /// Its numbers are the run's outputs, then its Jacobian row by row if one was asked for.
+    /// Its numbers are a [`RunNumbers`](crate::store::RunNumbers).
     Attempt(AttemptRecord),
     /// A replay after a crash may write one again; the last counts.
     Iteration(IterationRecord),
     /// The calibration failed in this iteration, so the runs that failed in it are to be tried again.
     Retry { iteration: u64 },
+    /// Comes before the first attempt that each process records.
+    Model(ModelRecord),
+}
+
+/// What made the runs that have this fingerprint, and what their numbers are.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ModelRecord {
+    /// A digest of `definition`.
+    pub fingerprint: u64,
+    pub definition: Definition,
+    pub names: Names,
 }
 
 /// Names a run within a calibration.
@@ -47,6 +61,12 @@ pub struct AttemptRecord {
     pub failure: Option<Failure>,
     /// Whether it was the run's last attempt.
     pub settled: bool,
+    /// The model's fingerprint. A record of format 1 has none, and no physical parameters.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model: Option<u64>,
+    /// The name and length of each output that is no observation's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_outputs: Vec<(String, usize)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

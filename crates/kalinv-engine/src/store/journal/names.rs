@@ -1,0 +1,64 @@
+//! The names of a run's numbers, so that each record need not repeat them.
+
+use indexmap::IndexMap;
+use kalinv_core::Problem;
+use kalinv_protocol::Value;
+use serde::{Deserialize, Serialize};
+
+use crate::config::Layout;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Names {
+    /// In the order of a request.
+    parameters: IndexMap<String, Slot>,
+    /// The length of each observation's output.
+    outputs: IndexMap<String, usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Slot {
+    Fixed(Value),
+    Scalar,
+    Vector(usize),
+}
+
+impl Names {
+    pub fn new(problem: &Problem, layout: &Layout) -> Self {
+        let fixed = layout.fixed();
+        let slot = |(name, value): (String, Value)| {
+            let slot = match value {
+                value if fixed.contains_key(&name) => Slot::Fixed(value),
+                Value::Vector(values) => Slot::Vector(values.len()),
+                _ => Slot::Scalar,
+            };
+            (name, slot)
+        };
+        let observations = problem.observations().iter();
+        Self {
+            parameters: layout.values(problem, problem.start()).into_iter().map(slot).collect(),
+            outputs: observations
+                .map(|data| (data.name().to_owned(), data.values().len()))
+                .collect(),
+        }
+    }
+
+    /// Every parameter as the model got it, from the calibrated values in turn.
+    pub fn parameters(&self, calibrated: Vec<f64>) -> IndexMap<String, Value> {
+        let mut values = calibrated.into_iter();
+        let named = self.parameters.iter().filter_map(|(name, slot)| {
+            let value = match slot {
+                Slot::Fixed(value) => value.clone(),
+                Slot::Scalar => Value::Number(values.next()?),
+                Slot::Vector(size) => Value::Vector(values.by_ref().take(*size).collect()),
+            };
+            Some((name.clone(), value))
+        });
+        named.collect()
+    }
+
+    /// The name and length of each observation's output.
+    pub fn outputs(&self) -> impl Iterator<Item = (&String, usize)> {
+        self.outputs.iter().map(|(name, length)| (name, *length))
+    }
+}
