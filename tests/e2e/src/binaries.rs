@@ -36,7 +36,17 @@ pub fn binary(name: &str) -> PathBuf {
 
 /// The `kalinv` command, with no input and nothing that the tester's shell might change it by.
 pub fn kalinv() -> Command {
-    let mut command = Command::new(binary("kalinv"));
+    isolated(binary("kalinv"))
+}
+
+/// The same of the last release that wrote format 1, which `.ci/format-1` builds.
+pub fn format_1_kalinv() -> Command {
+    let path = std::env::var_os("KALINV_FORMAT_1");
+    isolated(path.expect("KALINV_FORMAT_1 names the binary that .ci/format-1 builds").into())
+}
+
+fn isolated(program: PathBuf) -> Command {
+    let mut command = Command::new(program);
     command.stdin(Stdio::null()).env_remove("OMP_NUM_THREADS").env_remove("OPENBLAS_NUM_THREADS");
     command
 }

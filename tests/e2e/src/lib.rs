@@ -5,7 +5,7 @@ mod linear;
 mod project;
 mod result;
 
-pub use binaries::{binary, kalinv, python, repository};
+pub use binaries::{binary, format_1_kalinv, kalinv, python, repository};
 pub use linear::Linear;
 pub use project::{Ended, Project, model_table, wait_until};
 pub use result::{Gaussian, numbers};

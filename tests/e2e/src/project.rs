@@ -1,5 +1,6 @@
 //! A scratch folder with a config in it, and kalinv run there as a user would.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
@@ -134,6 +135,34 @@ impl Project {
             .collect();
         self.run(&arguments).succeeds();
         self.json(&format!("{out}/result.json"))
+    }
+
+    /// Has the command killed at its `change`-th change to a file; see data/crash_shim.c.
+    pub fn crash_at(&self, change: usize, mut command: Command) -> Ended {
+        let shim = self.path("crash_shim.so");
+        if !shim.exists() {
+            let mut compiler = Command::new("cc");
+            compiler.args(["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-o"]).arg(&shim);
+            compiler.arg(crate::repository().join("tests/e2e/data/crash_shim.c")).arg("-ldl");
+            Ended::from(compiler.output().expect("Rust links with cc, so it is there")).succeeds();
+        }
+        command.env("LD_PRELOAD", shim).env("CRASH_AT", change.to_string());
+        command.output().expect("the command starts").into()
+    }
+
+    /// Every file below a folder, but those that only say who is working there.
+    pub fn contents(&self, folder: impl AsRef<Path>) -> BTreeMap<PathBuf, Vec<u8>> {
+        let mut files = BTreeMap::new();
+        for entry in fs::read_dir(self.root().join(folder)).unwrap() {
+            let path = entry.unwrap().path();
+            let name = path.file_name().unwrap().to_string_lossy();
+            if path.is_dir() {
+                files.extend(self.contents(&path));
+            } else if name != "kalinv.lock" && !name.contains("activity") {
+                files.insert(path.clone(), fs::read(&path).unwrap());
+            }
+        }
+        files
     }
 
     /// `kalinv.run/result.json`.

@@ -1,6 +1,5 @@
 //! `kalinv ask` and `kalinv tell`, with the test as the user who launches the runs.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -58,20 +57,6 @@ fn finish(project: &Project, model: &[&str]) {
     panic!("the calibration does not end");
 }
 
-/// Every file below a folder, but those that only say who is working there.
-fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let mut files = BTreeMap::new();
-    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        let name = path.file_name().unwrap().to_string_lossy();
-        if path.is_dir() {
-            files.extend(contents(&path));
-        } else if name != "kalinv.lock" && !name.contains("activity") {
-            files.insert(path.clone(), fs::read(&path).unwrap());
-        }
-    }
-    files
-}
-
 #[test]
 fn ask_and_tell_give_the_result_of_run_byte_for_byte() {
     let model = ["--noise", "0.01", "--low-offset", "0.5"];
@@ -109,13 +94,13 @@ fn asking_twice_and_telling_early_change_nothing() {
     runs[..3].iter().for_each(|folder| launch(folder, &MODEL));
     fs::write(runs[3].join("output.json"), r#"{"outputs": {"y": [1.0, 2"#).unwrap();
     fs::write(runs[4].join("restart.bin"), "hours of work").unwrap();
-    let before = contents(&project.path("kalinv.run"));
+    let before = project.contents("kalinv.run");
 
     assert_eq!(ask(&project), asked);
     let told = tell(&project, &[]);
     assert_eq!((folders(&told["missing"]), &told["advanced"]), (runs[3..].to_vec(), &json!(false)));
     project.kalinv(&["tell", "kalinv.run"]).logs(&["member-0004", "2 of 5 runs are missing"]);
-    assert_eq!(contents(&project.path("kalinv.run")), before);
+    assert_eq!(project.contents("kalinv.run"), before);
 
     runs[3..].iter().for_each(|folder| launch(folder, &MODEL));
     let advanced = json!({ "done": false, "advanced": true, "iterations": 1, "missing": [] });

@@ -4,7 +4,7 @@
 //!
 //! | Map | y |
 //! |---|---|
-//! | `linear G` | G t, with G as rows in JSON |
+//! | `linear G` | G t, with G as rows in JSON. Only this map gives its Jacobian when asked |
 //! | `elliptic X` | `t[1] x + exp(-t[0]) (x - x^2) / 2` at each x of the JSON list (BKI 4.3) |
 //! | `logistic` | `1 / (1 + exp(t[0] + t[1] / 2))` |
 //! | `power P` | each t to the power P |
@@ -62,7 +62,11 @@ fn main() {
             *value += sd * 3.0_f64.sqrt() * rng.random_range(-1.0..1.0);
         }
     }
-    std::fs::write("output.json", json!({ "outputs": { "y": y } }).to_string()).unwrap();
+    let mut answer = json!({ "outputs": { "y": y } });
+    if request["jacobian"] == true {
+        answer["jacobian"] = json!({ "y": serde_json::from_str::<Value>(&words[1]).unwrap() });
+    }
+    std::fs::write("output.json", answer.to_string()).unwrap();
 }
 
 fn evaluate(words: &[String], t: &[f64]) -> Vec<f64> {

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::fs;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
-use kalinv_e2e::{Ended, Project, model_table, repository, wait_until};
+use kalinv_e2e::{Project, model_table, wait_until};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -89,18 +89,6 @@ fn sigkill_repeats_only_the_runs_in_flight() {
     }
 }
 
-fn crash_shim(project: &Project) -> PathBuf {
-    let library = project.path("crash_shim.so");
-    let mut compiler = Command::new("cc");
-    compiler
-        .args(["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-o"])
-        .arg(&library)
-        .arg(repository().join("tests/e2e/data/crash_shim.c"))
-        .arg("-ldl");
-    Ended::from(compiler.output().expect("Rust links with cc, so it is there")).succeeds();
-    library
-}
-
 /// Runs to the end through as many kills as it takes, calling `between` after each. Gives their number.
 fn through_crashes(
     project: &Project,
@@ -108,10 +96,9 @@ fn through_crashes(
     rng: &mut ChaCha8Rng,
     mut between: impl FnMut(&mut ChaCha8Rng),
 ) -> usize {
-    let shim = project.path("crash_shim.so");
     let keep = ["keep=all", "keep=last", "keep=failed"][rng.random_range(0..3)];
     for kills in 0.. {
-        let mut command = project.command(&[
+        let command = project.command(&[
             "run",
             "kalinv.toml",
             "--out",
@@ -122,10 +109,7 @@ fn through_crashes(
             ["1", "3"][kills % 2],
         ]);
         // The window widens, so that the calibration is sure to end.
-        command
-            .env("LD_PRELOAD", &shim)
-            .env("CRASH_AT", rng.random_range(1..40 + 2 * kills).to_string());
-        let ended = Ended::from(command.output().unwrap());
+        let ended = project.crash_at(rng.random_range(1..40 + 2 * kills), command);
         if ended.status != -libc::SIGKILL {
             ended.succeeds();
             assert!(kills > 0, "the shim did not kill");
@@ -140,7 +124,6 @@ fn through_crashes(
 #[cfg_attr(not(target_os = "linux"), ignore = "needs LD_PRELOAD")]
 fn a_kill_inside_any_write_or_rename_changes_nothing() {
     let (project, mut rng) = (eventful(4), ChaCha8Rng::seed_from_u64(2));
-    crash_shim(&project);
     let mut kills = 0;
     while kills < 200 {
         let out = format!("after-{kills}");
@@ -161,7 +144,6 @@ fn a_kill_inside_any_write_or_rename_changes_nothing() {
 #[cfg_attr(not(target_os = "linux"), ignore = "needs LD_PRELOAD")]
 fn torn_and_damaged_files_change_nothing() {
     let (project, mut rng) = (eventful(4), ChaCha8Rng::seed_from_u64(3));
-    crash_shim(&project);
     let mut kills = 0;
     while kills < 150 {
         let out = format!("after-{kills}");

@@ -34,6 +34,30 @@ fn the_log_is_plain_lines_json_or_nothing() {
 }
 
 #[test]
+fn verbose_logs_the_decisions_of_step_control_in_either_form() {
+    let project = Project::copy_of("examples/elliptic");
+    let mut decisions = Vec::new();
+    let calibration =
+        kalinv::Calibration::from_file(project.path("kalinv.toml"), project.path("own"));
+    let note = |event| {
+        decisions.extend(matches!(event, kalinv::Event::Decision { .. }).then(|| event.to_string()))
+    };
+    calibration.run_with(note).unwrap();
+    assert!(!decisions.is_empty());
+    let decisions: Vec<&str> = decisions.iter().map(String::as_str).collect();
+
+    project.run(&["--out", "text", "--verbose"]).succeeds().logs(&decisions);
+    let json = project.run(&["--out", "json", "-v", "--log-format", "json"]).succeeds().stderr;
+    let lines = json.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    let details: Vec<_> = lines.filter(|line| line["level"] == "DEBUG").collect();
+    assert!(decisions.iter().all(|text| details.iter().any(|line| line["message"] == *text)));
+    assert!(!project.run(&["--out", "plain"]).succeeds().stderr.contains(decisions[0]));
+    for both in [["--quiet", "schema", "--verbose"], ["schema", "-v", "-q"]] {
+        project.kalinv(&both).exits(2).logs(&["--verbose", "--quiet"]);
+    }
+}
+
+#[test]
 fn a_terminal_gets_a_progress_bar_and_colour_unless_no_color_is_set() {
     let project = short(&["--sleep", "0.2", "--fail", "iteration=1,member=1,attempt=0"]);
     let on_terminal = |out: &str, no_color: &str| {

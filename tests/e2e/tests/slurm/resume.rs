@@ -1,8 +1,8 @@
-//! Jobs that outlive their coordinator, and jobs that are cancelled, on a real Slurm.
+//! Jobs that outlive their coordinator, and jobs that are cancelled.
 
 use std::fs;
 
-use kalinv_e2e::wait_until;
+use kalinv_e2e::{format_1_kalinv, wait_until};
 use rustix::process::Signal;
 
 use crate::site::{BATCH, Running, Site, slurm};
@@ -111,5 +111,21 @@ fn a_folder_moved_in_mid_array_keeps_its_running_jobs() {
     site.release();
     running.wait().succeeds();
     fs::rename(site.project.path("moved.run"), site.project.path("kalinv.run")).unwrap();
+    site.assert_undisturbed(BATCH);
+}
+
+#[test]
+#[ignore = "needs KALINV_FORMAT_1"]
+fn format_1_release_with_jobs_in_flight() {
+    let site = Site::stand_in(&["--wait", "member>1,HELD"]);
+    let mut old = format_1_kalinv();
+    old.args(["run", "kalinv.toml"]).current_dir(site.project.root());
+    let running = site.start_command(old);
+    site.wait_for_starts(3);
+    running.signal(Signal::KILL).exits(-9);
+    assert_eq!(site.project.json("kalinv.run/kalinv.json")["format"], 1);
+    site.release();
+    site.run().succeeds().logs(&["picked up"]);
+    assert_eq!(site.calls("sbatch").len(), 1);
     site.assert_undisturbed(BATCH);
 }

@@ -69,8 +69,11 @@ impl Site {
     }
 
     pub fn start(&self, arguments: &[&str]) -> Running {
+        self.start_command(self.project.command(arguments))
+    }
+
+    pub fn start_command(&self, mut command: Command) -> Running {
         let path = format!("{}:{}", self.project.path("bin").display(), env_path());
-        let mut command = self.project.command(arguments);
         command.env("PATH", path).stdout(Stdio::piped()).stderr(Stdio::piped());
         Running(Some(command.spawn().unwrap()))
     }
