@@ -111,8 +111,9 @@ def resident_megabytes(pid: int) -> float:
     # Any of these processes may end while it is being read.
     with suppress(OSError, IndexError):
         total += kilobytes(str(pid), "VmHWM:")
-        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-            if b"--watch-over" in Path("/proc", child, "cmdline").read_bytes():
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        for child in " ".join(children.read_text() for children in lists).split():
+            if b"model-watchdog" in Path("/proc", child, "cmdline").read_bytes():
                 total += kilobytes(child, "RssAnon:")
     return total * 1024 / 1e6
 
