@@ -25,7 +25,7 @@ impl<'a> Candidate<'a> {
         let first = names.get(shape.lead).copied().unwrap_or_default();
         let is_named = shape.has_label(names)
             || (vocabulary::names_axis(first) && !vocabulary::is_unit(first));
-        let is_units = !is_named && shape.are_units(names);
+        let is_units = !is_named && (first == "-" || shape.are_units(names));
         let is_loose = match shape.delimiter {
             Delimiter::Blanks => {
                 names.len() > 1 && !has_gaps(text) && vocabulary::are_ordinary(names)
@@ -82,8 +82,11 @@ impl<'a> Candidate<'a> {
         let is_long = shape.names.len() == 1 && without_unit(text).contains([' ', ',']);
         let is_wordy =
             || shape.dialect.has_value(text) || vocabulary::is_phrase(text) || text.contains(',');
-        let is_strained =
-            self.has_values() || shape.has_row_names || shape.doubt.is_some() || is_long;
+        let is_strained = self.has_values()
+            || shape.has_row_names
+            || shape.doubt.is_some()
+            || is_long
+            || (self.is_loose && vocabulary::is_phrase(text));
         self.is_prose()
             || (has_subtitle && (self.is_loose || shape.has_row_names))
             || (is_strained && below.iter().any(Self::is_rival))

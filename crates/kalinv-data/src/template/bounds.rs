@@ -10,9 +10,13 @@ use crate::text::line_of;
 const CHAIN: usize = 5000;
 /// Enough for that many levels in any build.
 const STACK_BYTES: usize = 64 << 20;
-/// The engine's instructions in one rendering, and those added for each value of a parameter.
-pub const STEPS: u64 = 20_000_000;
+/// The engine's instructions in one rendering, and those added for each value of a parameter. It
+/// counts 64 bytes that it allocates as one more.
+pub const STEPS: u64 = 50_000_000;
 pub const STEPS_PER_VALUE: u64 = 100;
+
+/// Items in one `join` or `width`, whose work the engine does not count.
+pub const ITEMS: usize = 10_000_000;
 
 /// Runs `work` where it has the stack for the longest chain, and survives its panic.
 pub fn on_deep_stack<T: Send>(

@@ -9,7 +9,7 @@ use minijinja::syntax::SyntaxConfig;
 use minijinja::value::{Rest, ValueKind};
 use minijinja::{AutoEscape, Environment, ErrorKind, UndefinedBehavior, Value};
 
-use super::bounds::{self, Output, STEPS, STEPS_PER_VALUE};
+use super::bounds::{self, ITEMS, Output, STEPS, STEPS_PER_VALUE};
 use super::file::Charset;
 use super::width::{WIDEST, fit_float, fit_integer};
 use crate::error::{Problem, quote};
@@ -164,7 +164,15 @@ fn with_point(number: f64) -> String {
     format!("{mantissa}{point}e{sign}{exponent}")
 }
 
+fn check_count(items: &Value) -> Result<(), minijinja::Error> {
+    match items.len().is_some_and(|count| count > ITEMS) {
+        true => Err(invalid(format!("the limit for a list that is written is {ITEMS} items"))),
+        false => Ok(()),
+    }
+}
+
 fn join_filter(items: Value, joiner: Option<&str>) -> Result<String, minijinja::Error> {
+    check_count(&items)?;
     let is_undefined = items.is_undefined() || items.try_iter()?.any(|item| item.is_undefined());
     if is_undefined {
         return Err(ErrorKind::UndefinedError.into());
@@ -222,6 +230,7 @@ fn width_filter(value: Value, width: usize) -> Result<String, minijinja::Error> 
     let text = match (value.kind(), float(&value), value.as_i64()) {
         (ValueKind::Undefined, ..) => return Err(ErrorKind::UndefinedError.into()),
         (ValueKind::Seq | ValueKind::Iterable, ..) => {
+            check_count(&value)?;
             return value.try_iter()?.map(|element| width_filter(element, width)).collect();
         }
         (_, Some(number), _) => fit_float(number, width),

@@ -89,6 +89,8 @@ fn the_work_of_a_template_is_bounded() {
     for (template, part) in [
         ("{{ Kx | format('%.70000e') }}".into(), "precision in `format` is 1000"),
         ("{{ Kx | format('99999999999.1f') }}".into(), "precision in `format` is 1000"),
+        ("{{ [1] | slice(99999999999) | list }}".into(), "more steps than the limit of 50000000"),
+        ("{{ ([1] * 10000001) | join }}".into(), "10000000 items"),
         (chain("+1", 30_000), "limit of 5000"),
         (chain("|abs", 30_000), "limit of 5000"),
         (chain(" or 1", 30_000), "limit of 5000"),
@@ -101,13 +103,6 @@ fn the_work_of_a_template_is_bounded() {
     assert_eq!(text(&chain("+1", 4999)), "5039");
     assert_eq!(text(&branches(4990)), "");
     assert_eq!(text(&format!("{{{{ [{}] | sum }}}}", "-1.5, ".repeat(10_000))), "-15000.0");
-}
-
-#[test]
-fn a_template_that_would_loop_for_hours_is_stopped() {
-    let inner = "{% for j in range(99999) %}{% endfor %}";
-    let template = format!("{{% for i in range(99999) %}}{inner}{{% endfor %}}");
-    assert_says(render(template, &request()), &["more steps than the limit of 20000000"]);
 }
 
 #[test]
