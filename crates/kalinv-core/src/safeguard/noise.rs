@@ -9,6 +9,7 @@ use super::linearization::{Linearization, ModelNoise};
 use super::probe::{Finding, Probe, Texture};
 use super::tuning::{CURVATURE, NOISE};
 use crate::figure::figure;
+use crate::filters::Stencil;
 use crate::method::Context;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -111,7 +112,10 @@ impl NoiseEstimate {
             || is_suspect
             || is_undecided && linearization.largest_curvature() > NOISE.worth_probing
             || outgrown && last.is_some();
-        let axis = if is_suspect {
+        let axis = if is_suspect && linearization.stencil == Stencil::Simplex {
+            // It does not show which of its vertices is at fault, so they take turns.
+            last.map_or(0, |last| (last.axis + 1) % (linearization.dimension() + 1))
+        } else if is_suspect {
             reach.imin()
         } else if texture > Texture::Smooth {
             self.axis

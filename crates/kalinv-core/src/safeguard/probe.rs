@@ -17,7 +17,7 @@ use crate::method::{Points, Residuals};
 /// The extra runs of a batch.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Probe {
-    /// They lie toward this axis's sigma point. The simplex's first vertex is along all axes.
+    /// They lie toward this axis's sigma point, or this vertex of the simplex.
     pub axis: usize,
     pub twin: bool,
     pub midpoint: bool,

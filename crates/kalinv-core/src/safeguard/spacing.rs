@@ -9,7 +9,7 @@ use super::origin::scales;
 use super::probe::Texture;
 use super::tuning::SPACING;
 use crate::figure::figure;
-use crate::filters::Gaussian;
+use crate::filters::{Gaussian, Stencil};
 use crate::method::Context;
 
 /// The published width in posterior sds: the prediction, BKI (38), at the papers' time step.
@@ -33,6 +33,8 @@ pub(super) struct NextPoints {
 impl<'a> Spacing<'a> {
     /// `probed` is the axis that a probe has looked along.
     pub fn new(linearization: &'a Linearization, probed: Option<usize>) -> Self {
+        // One vertex of a simplex does not speak for an axis.
+        let probed = probed.filter(|_| linearization.stencil == Stencil::Symmetric);
         let published = PUBLISHED_WIDTH * linearization.radius();
         let reach = linearization.reach().map_with_location(|axis, _, reach| {
             let may_be_noise = linearization.may_be_noise(linearization.curvature_as_noise(axis));
