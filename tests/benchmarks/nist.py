@@ -26,6 +26,7 @@ from scipy.optimize import least_squares
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 MAX_ITERATIONS = 300
+DEFAULT_MAX_ITERATIONS = 30
 # What SciPy is told where the formula has no value: it has no notion of a failed run.
 FAILED_RESIDUAL = 1e100
 
@@ -111,6 +112,24 @@ def describe(answer: Answer, dataset: Dataset) -> str:
     return cost if answer.is_right(dataset) else f"wrong, {cost}"
 
 
+def print_totals(columns: Sequence[Sequence[tuple[bool, Answer]]]) -> None:
+    """A column has each of one method's answers, and whether it is right. The default's is first."""
+
+    def is_in_time(answer: Answer) -> bool:
+        return (answer.iterations or 0) <= DEFAULT_MAX_ITERATIONS
+
+    print_row(f"**Right, of {len(columns[0])}**", "", *(sum(ok for ok, _ in one) for one in columns))
+    in_time = (sum(ok and is_in_time(answer) for ok, answer in one) for one in columns[:2])
+    print_row(f"**Right within {DEFAULT_MAX_ITERATIONS} iterations**", "", *in_time, "")
+    medians = (statistics.median(answer.runs for _, answer in one) for one in columns)
+    print_row("**Median runs**", "", *(f"{median:g}" for median in medians))
+    fewer = (
+        sum(theirs.runs < ours.runs for (_, theirs), (_, ours) in zip(one, columns[0]))
+        for one in columns[1:]
+    )
+    print_row("**Fewer runs than the default**", "", "", *fewer)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -135,11 +154,8 @@ def main() -> None:
         for number, start in enumerate(dataset.starts, 1):
             answers = [method(dataset, start) for method in methods.values()]
             print_row(dataset.path.stem, number, *(describe(one, dataset) for one in answers))
-            cases.append([(one.is_right(dataset), one.runs) for one in answers])
-    columns = list(zip(*cases))
-    print_row(f"**Right, of {len(cases)}**", "", *(sum(ok for ok, _ in one) for one in columns))
-    medians = (statistics.median(runs for _, runs in one) for one in columns)
-    print_row("**Median runs**", "", *(f"{median:g}" for median in medians))
+            cases.append([(one.is_right(dataset), one) for one in answers])
+    print_totals(list(zip(*cases)))
 
 
 if __name__ == "__main__":

@@ -50,36 +50,18 @@ fn lorenz(parameters: &str, observations: &str) -> Project {
     project
 }
 
-/// Chaos makes each calibration a random draw, so this compares medians over starts a hair apart,
-/// set through `key`. The default stops by itself within 0.75 of the published iteration's sds of
-/// the truth, and its own sds are within a factor of 1.5 of those.
-fn assert_as_good_as_published(project: &Project, key: &str, start: f64, truth: &[f64]) {
-    let calibrate = |name: &str, count: usize, settings: &[&str]| -> Vec<Value> {
-        let one = |index: usize| {
-            let nudged = format!("{key}={}", start + 1e-4 * index as f64);
-            project.calibrate(&format!("{name}-{index}"), &[settings, &[&nudged]].concat())
-        };
-        (0..count).map(one).collect()
-    };
-    let (ours, theirs) = (
-        calibrate("default", 15, &[]),
-        calibrate("published", 3, &[PUBLISHED, "stop.tolerance=0"]),
-    );
-    assert!(ours.iter().filter(|result| result["status"] == "converged").count() >= 12);
-    let median = |results: &[Value], value: &dyn Fn(Gaussian) -> f64| {
-        let mut values: Vec<f64> = results.iter().map(Gaussian::of_result).map(value).collect();
-        values.sort_by(f64::total_cmp);
-        values[values.len() / 2]
-    };
-    for (index, truth) in truth.iter().enumerate() {
-        let sd = |results| median(results, &|answer| answer.covariance[(index, index)].sqrt());
-        let error = median(&ours, &|answer| (answer.mean[index] - truth).abs()) / sd(&theirs);
-        let ratio = sd(&ours) / sd(&theirs);
-        assert!(
-            error < 0.75 && (1.0 / 1.5..1.5).contains(&ratio),
-            "{index}: {error} sd off, {ratio} times as wide"
-        );
-    }
+/// Each parameter's mean and sd, from a calibration that stops by itself.
+fn settled(project: &Project, out: &str, start: &str, names: &[&str]) -> Vec<(f64, f64)> {
+    let result = project.calibrate(out, &[start]);
+    assert_eq!(result["status"], "converged", "{out}");
+    let of = |name: &str, field: &str| result["parameters"][name][field].as_f64().unwrap();
+    names.iter().map(|name| (of(name, "mean"), of(name, "sd"))).collect()
+}
+
+#[track_caller]
+fn assert_near_noise_free((mean, sd): (f64, f64), (exact_mean, exact_sd): (f64, f64), what: &str) {
+    assert!((mean - exact_mean).abs() < 2.0 * exact_sd, "{what}: {mean}");
+    assert!((0.6..1.7).contains(&(sd / exact_sd)), "{what}: an sd of {sd}");
 }
 
 #[test]
@@ -87,15 +69,84 @@ fn one_constant_of_lorenz_63_is_found_from_outside_its_chaotic_range() {
     let parameters = "[parameters]\nsigma = { value = 10 }\nbeta = { value = 2.6666666666666665 }
         r = { prior = 'flat', start = 5, start_sd = 1 }";
     let project = lorenz(parameters, "[observations.x3]\nvalues = 23.55\nsd = 0.3");
-    assert_as_good_as_published(&project, "parameters.r.start", 5.0, &[28.0]);
+    // Chaos makes each calibration a random draw, so the starts need differ only by a hair.
+    for index in 0..12 {
+        let start = format!("parameters.r.start={}", 5.0 + 1e-4 * f64::from(index));
+        // The long average of x3 rises by 1 for each 1 of r.
+        assert_near_noise_free(settled(&project, &index.to_string(), &start, &["r"])[0], (28.0, 0.3), &start);
+    }
 }
 
 #[test]
-fn three_constants_of_lorenz_63_are_found() {
-    let parameters = "[parameters]\nsigma = { mean = 8, sd = 3 }\nr = { mean = 22, sd = 6 }
-        beta = { mean = 3.5, sd = 1 }";
-    let project = lorenz(parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
-    assert_as_good_as_published(&project, "parameters.sigma.mean", 8.0, &[10.0, 28.0, 8.0 / 3.0]);
+fn three_constants_of_lorenz_63_are_found_in_any_order() {
+    const NAMES: [&str; 3] = ["sigma", "r", "beta"];
+    const PRIORS: [&str; 3] = ["mean = 8, sd = 3", "mean = 22, sd = 6", "mean = 3.5, sd = 1"];
+    // Under a linear model that NumPy fitted to 6,000 runs drawn from this posterior.
+    const NOISE_FREE: [(f64, f64); 3] = [(10.08, 0.98), (28.016, 0.157), (2.665, 0.039)];
+    let mut errors = Vec::new();
+    for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+        let tables = order.map(|index| format!("{} = {{ {} }}\n", NAMES[index], PRIORS[index]));
+        let parameters = format!("[parameters]\n{}", tables.concat());
+        let project = lorenz(&parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
+        for index in 0..4 {
+            let start = format!("parameters.sigma.mean={}", 8.0 + 1e-4 * f64::from(index));
+            let found = settled(&project, &index.to_string(), &start, &NAMES);
+            for ((found, exact), name) in found.iter().zip(NOISE_FREE).zip(NAMES) {
+                assert_near_noise_free(*found, exact, &format!("{name} in {order:?}, {start}"));
+            }
+            errors.push((found[0].0 - 10.0).powi(2));
+        }
+    }
+    // The published iteration's is 0.24.
+    let error = (errors.iter().sum::<f64>() / errors.len() as f64).sqrt();
+    println!("the RMS distance of sigma from 10 is {error:.2}");
+    assert!(error < 0.36, "{error}");
+}
+
+#[test]
+fn noise_that_only_some_parameters_bring_does_not_depend_on_their_order() {
+    // z = own, and ten values of a + b x, whose noise is a function of a and b.
+    let model = "import kalinv, random
+def model(p):
+    noise = random.Random(repr((p['a'], p['b'])))
+    return {'z': p['own'], 'y': [p['a'] + p['b'] * k / 9 + noise.gauss(0, 0.1) for k in range(10)]}
+kalinv.serve(model)
+";
+    let values: Vec<f64> = (0..10).map(|k| 1.0 + 2.0 * f64::from(k) / 9.0).collect();
+    for order in [["own", "a", "b"], ["a", "own", "b"], ["b", "a", "own"]] {
+        let tables = order.map(|name| format!("{name} = {{ mean = 0, sd = 2 }}\n"));
+        let project = Project::new(&format!(
+            "[model]\ncommand = {}\npersistent = true\n[parameters]\n{}[observations]\n\
+             y = {{ values = {values:?}, sd = 0.15 }}\nz = {{ values = 0.5, sd = 0.1 }}\n",
+            json!([python(), "model.py"]),
+            tables.concat(),
+        ));
+        project.write("model.py", model);
+        // The closed form of a straight line's fit.
+        let exact = [(0.499, 0.0999), (1.003, 0.0879), (1.994, 0.1480)];
+        for (found, exact) in settled(&project, "out", "seed=0", &["own", "a", "b"]).iter().zip(exact) {
+            assert_near_noise_free(*found, exact, &format!("{order:?}"));
+        }
+    }
+}
+
+#[test]
+fn a_template_that_rounds_to_about_one_sd_changes_little() {
+    let model = "import kalinv
+def model(p):
+    level = float(open('level.txt').read())
+    return {'y': [level] * 4}
+kalinv.serve(model)
+";
+    let project = Project::new(&format!(
+        "[model]\ncommand = {}\npersistent = true\ntemplates = {{ 'level.txt' = 'level.in' }}\n\
+         [parameters]\nlevel = {{ mean = 0, sd = 10 }}\n\
+         [observations.y]\nvalues = [3.21, 3.26, 3.24, 3.25]\nsd = 0.15\n",
+        json!([python(), "model.py"]),
+    ));
+    project.write("model.py", model);
+    project.write("level.in", "{{ level | format('%.1f') }}");
+    assert_near_noise_free(settled(&project, "out", "seed=0", &["level"])[0], (3.24, 0.075), "level");
 }
 
 /// A curve through exact data, from a poor start with flat priors. `formula` is Python in the
