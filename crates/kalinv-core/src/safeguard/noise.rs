@@ -74,7 +74,8 @@ impl NoiseEstimate {
             _ => 0.0,
         };
         if *texture == Texture::Noisy {
-            sample = sample.min(NOISE.most_rise * *level);
+            let of_data = (linearization.outputs as f64).sqrt();
+            sample = sample.min(of_data.max(NOISE.most_rise * *level));
         }
         if *texture == Texture::Uneven && found.texture > Texture::Uneven && sample > 0.0 {
             (*level, self.axis) = (sample, found.axis);
@@ -86,8 +87,9 @@ impl NoiseEstimate {
         } else if sample > *level {
             (*level, self.axis) = (sample, found.axis);
         }
-        if sample > 0.0 {
-            *texture = found.texture.max(*texture);
+        // What is confirmed stays: a chaotic model's jump between regimes looks like a step.
+        if sample > 0.0 && *texture <= Texture::Uneven {
+            *texture = found.texture;
         }
     }
 

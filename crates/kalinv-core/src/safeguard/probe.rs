@@ -104,13 +104,12 @@ impl Probe {
             || Some(parabola([at(behind)?, centre, ahead], self.midpoint_share(), at(midpoint)?));
         let found = (self.twin.then(of_twin).flatten(), self.midpoint.then(of_midpoint).flatten());
         let (texture, noise) = match found {
-            // A twin of a rippled model is off by far less than the ripples' height.
+            // A twin sees far less of ripples or steps than their height.
             (Some((Texture::Noisy, close)), Some((texture, wide)))
                 if texture > Texture::Smooth && close < NOISE.rippled * wide =>
             {
-                (Texture::Noisy, wide)
+                (texture.max(Texture::Noisy), wide)
             }
-            (_, Some(wide @ (Texture::Rounded, _))) => wide,
             (Some(close @ (Texture::Noisy, _)), _) => close,
             (close, wide) => wide.or(close)?,
         };

@@ -159,8 +159,8 @@ pub(super) struct Noise {
     pub margin: f64,
     /// The weight of the earlier variance beside a probe's, which may rest on a single number.
     pub memory: f64,
-    /// The most that a probe counts for, in units of the known noise: a chaotic model now and then
-    /// jumps to another regime, and wider points would meet more of those.
+    /// The most that a probe counts for beyond the data's own noise, in units of the known noise. A
+    /// chaotic model now and then jumps to another regime, and wider points would meet more of those.
     pub most_rise: f64,
     /// An axis that is to be drawn in further than this is probed, lest that be for noise.
     pub suspect_reach: f64,
