@@ -73,7 +73,11 @@ fn one_constant_of_lorenz_63_is_found_from_outside_its_chaotic_range() {
     for index in 0..12 {
         let start = format!("parameters.r.start={}", 5.0 + 1e-4 * f64::from(index));
         // The long average of x3 rises by 1 for each 1 of r.
-        assert_near_noise_free(settled(&project, &index.to_string(), &start, &["r"])[0], (28.0, 0.3), &start);
+        assert_near_noise_free(
+            settled(&project, &index.to_string(), &start, &["r"])[0],
+            (28.0, 0.3),
+            &start,
+        );
     }
 }
 
@@ -87,7 +91,8 @@ fn three_constants_of_lorenz_63_are_found_in_any_order() {
     for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
         let tables = order.map(|index| format!("{} = {{ {} }}\n", NAMES[index], PRIORS[index]));
         let parameters = format!("[parameters]\n{}", tables.concat());
-        let project = lorenz(&parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
+        let project =
+            lorenz(&parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
         for index in 0..4 {
             let start = format!("parameters.sigma.mean={}", 8.0 + 1e-4 * f64::from(index));
             let found = settled(&project, &index.to_string(), &start, &NAMES);
@@ -124,7 +129,9 @@ kalinv.serve(model)
         project.write("model.py", model);
         // The closed form of a straight line's fit.
         let exact = [(0.499, 0.0999), (1.003, 0.0879), (1.994, 0.1480)];
-        for (found, exact) in settled(&project, "out", "seed=0", &["own", "a", "b"]).iter().zip(exact) {
+        for (found, exact) in
+            settled(&project, "out", "seed=0", &["own", "a", "b"]).iter().zip(exact)
+        {
             assert_near_noise_free(*found, exact, &format!("{order:?}"));
         }
     }
@@ -146,7 +153,11 @@ kalinv.serve(model)
     ));
     project.write("model.py", model);
     project.write("level.in", "{{ level | format('%.1f') }}");
-    assert_near_noise_free(settled(&project, "out", "seed=0", &["level"])[0], (3.24, 0.075), "level");
+    assert_near_noise_free(
+        settled(&project, "out", "seed=0", &["level"])[0],
+        (3.24, 0.075),
+        "level",
+    );
 }
 
 /// A curve through exact data, from a poor start with flat priors. `formula` is Python in the

@@ -23,6 +23,9 @@ const LARGEST_NOISE: f64 = 1.5;
 /// A rounded model creeps across each level step. This many sds a window are not worth waiting for.
 const NOISY_DRIFT: f64 = 0.4;
 
+/// The change of an sd's logarithm over a window that a noisy model's slopes explain.
+const STEADY_SD: f64 = 0.22;
+
 /// What a filter reports of a finished iteration.
 pub(super) struct Iteration {
     pub marginals: Marginals,
@@ -95,9 +98,16 @@ impl Progress {
         let changes = |first: usize| -> f64 {
             self.recent.iter().skip(first).take(WINDOW / 2).map(|(_, change)| change).sum()
         };
-        let (step, drift) = (self.mean_step(), if model_noise > 0.0 { NOISY_DRIFT } else { 0.0 });
-        step <= LARGEST_NOISE * model_noise.max(1.0)
-            && self.distance(0, WINDOW) <= (NET_STEPS * step).max(drift)
+        let (step, net) = (self.mean_step(), self.distance(0, WINDOW));
+        let leads_nowhere = if model_noise > 0.0 {
+            // The scatter of the mean would hide a steady change of the sds.
+            let growth = self.recent[WINDOW].0.sd.component_div(&self.recent[0].0.sd);
+            net <= (NET_STEPS * step).max(NOISY_DRIFT) && growth.map(f64::ln).amax() <= STEADY_SD
+        } else {
+            net <= NET_STEPS * step
+        };
+        leads_nowhere
+            && step <= LARGEST_NOISE * model_noise.max(1.0)
             && changes(1 + WINDOW / 2) >= STALLED * changes(1)
     }
 
