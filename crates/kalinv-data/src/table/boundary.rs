@@ -17,7 +17,7 @@ pub enum Meeting {
     End,
     /// The table may end there or go on.
     Doubt(Problem),
-    /// The config's `header` settles that doubt, and this says how.
+    /// It ends, though nothing sets it off or only the config's `header` says so. With a warning.
     Cut(String),
 }
 
@@ -37,18 +37,22 @@ impl<'a> Body<'a> {
         let fits =
             shape.owns(row) || (other.is_comment() && is_alike && shape.place(row).is_some());
 
-        if (same.is_none() && !other.is_comment() && shape.owns(line))
-            || (fits
-                && other.shape.delimiter == Delimiter::Blanks
-                && shape.delimiter != Delimiter::Blanks)
-        {
+        // Rows whose columns are in doubt may be as wide as any remark.
+        let is_remark = fits && other.is_comment() && shape.doubt.is_some();
+        let is_row = same.is_none() && !other.is_comment() && shape.owns(line);
+        // Blanks, or a sign within the cells, cut the rows of a delimited table by accident.
+        let is_miscut = fits
+            && other.shape.delimiter != shape.delimiter
+            && (shape.delimiter != Delimiter::Blanks || other.shape.has_row_names);
+        if is_remark || is_row || is_miscut {
             return Meeting::Nothing;
         }
         if !fits
             || other.shape.delimiter != shape.delimiter
             || (width != shape.names.len() && width == shape.delimiter.split(row.text).len())
         {
-            return Meeting::End;
+            let is_plain = is_apart || !before.is_empty() || self.interruption.is_some();
+            return if is_plain { Meeting::End } else { cut(line) };
         }
         if same.is_some()
             && before.iter().any(|line| line.form == Form::Text && !self.is_title(line))
@@ -86,11 +90,7 @@ impl<'a> Body<'a> {
     fn doubt(&self, line: &Line, is_set_off: bool) -> Meeting {
         let (own, number, text) = (self.shape.line.number, line.number, quote(line.text));
         let remedy = match self.shape.dialect.header {
-            Some(Header::Line(_)) if is_set_off => {
-                return Meeting::Cut(format!(
-                    "the table is taken to end above line {number}, {text}"
-                ));
-            }
+            Some(Header::Line(_)) if is_set_off => return cut(line),
             None if is_set_off => format!(
                 "set `header = {own}` to read the rows above it, or `header = {number}` for those \
                  below; if it is a row, list its words in `missing`"
@@ -100,4 +100,9 @@ impl<'a> Body<'a> {
         let cause = format!("{text} is not a row, and may start another table; {remedy}");
         Meeting::Doubt(Problem::at(number, cause))
     }
+}
+
+fn cut(line: &Line) -> Meeting {
+    let (number, text) = (line.number, quote(line.text));
+    Meeting::Cut(format!("the table is taken to end above line {number}, {text}"))
 }

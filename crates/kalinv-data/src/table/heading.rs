@@ -147,7 +147,9 @@ fn likeliest(mut stack: Vec<Candidate>) -> Heading {
             upper.shape.line.number + 1 == line && !is_weak
         });
         let is_plain = names.iter().all(|name| name.chars().count() <= 1 && *name != "-");
-        stack[at].is_units &= is_under_names || !is_plain;
+        let has_other =
+            names.iter().any(|name| !name.is_empty() && *name != "1" && !vocabulary::is_unit(name));
+        stack[at].is_units &= !is_plain || (is_under_names && !has_other);
     }
     let lowest = stack.iter().rfind(|found| !found.is_units && !found.is_comment());
     if let Some(width) = lowest.map(|lowest| lowest.shape.names.len()) {

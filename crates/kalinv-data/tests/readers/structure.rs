@@ -71,6 +71,7 @@ fn a_name_is_never_taken_from_units_titles_or_rows() {
         ("t,level\n1,9\n", r#""column": "t", "key": "T""#, &["both `t`"]),
         ("# Q in m3/s\ntime H Q_obs\n1 2 3\n", Q, &["line 2", "`Q_obs`?"]),
         ("Gauge Q record\nH1 H2 Q_obs\n1 2 3\n", Q, &["line 2", "header = 1"]),
+        ("K\n1 100\n2 100\n# Q drifts\n3 100\n", Q, &["no column `Q`"]),
         ("# Q observations\n1 5.5\n2 6.5\n", Q, &["header"]),
         ("# Q daily\n1 5.5\n2 6.5\n", Q, &["header or a title", "header = false"]),
         ("hour,1.0,2.0\n1,10.5,20.5\n2,11.5,21.5\n", r#""column": "2""#, &["`2.0`?"]),
@@ -140,10 +141,16 @@ fn no_row_is_dropped_after_a_line_that_is_none() {
 }
 
 #[test]
+fn a_row_of_missing_values_starts_no_table() {
+    assert_reads("site;Q\nA;1,5\nB;NA\nC;2,5\n", Q, &[1.5, NAN, 2.5]);
+}
+
+#[test]
 fn rows_that_may_be_joined_or_lost_get_a_warning() {
     for (text, options, part) in [
         ("t Q\n0 1\n1 2\n\n# pressure\n0 7\n1 8\n", "", "starts again on line 6"),
         ("t,Q\n0,1\n\nx,P\n5,3\n", r#", "header": 1"#, "end above line 4"),
+        ("t,Q\n0,1\nx,y,z\n1,2,3\n", "", "end above line 3"),
         ("t,Q,H\n0,1,1\nlast:,2,2\n", "", "line 3"),
     ] {
         let warnings = read(text, &format!("{Q}{options}")).unwrap().account.warnings;
