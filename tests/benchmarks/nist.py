@@ -118,7 +118,9 @@ def print_totals(columns: Sequence[Sequence[tuple[bool, Answer]]]) -> None:
     def is_in_time(answer: Answer) -> bool:
         return (answer.iterations or 0) <= DEFAULT_MAX_ITERATIONS
 
-    print_row(f"**Right, of {len(columns[0])}**", "", *(sum(ok for ok, _ in one) for one in columns))
+    print_row(
+        f"**Right, of {len(columns[0])}**", "", *(sum(ok for ok, _ in one) for one in columns)
+    )
     in_time = (sum(ok and is_in_time(answer) for ok, answer in one) for one in columns[:2])
     print_row(f"**Right within {DEFAULT_MAX_ITERATIONS} iterations**", "", *in_time, "")
     medians = (statistics.median(answer.runs for _, answer in one) for one in columns)

@@ -94,8 +94,10 @@ impl Case {
         let truth = normal(seed + 1, n, 1).map(|t| t.clamp(-1.5, 1.5));
         let data =
             (&matrix * truth.map(|t| feature(t, curved)) + normal(seed + 2, m, 1)).column(0).into();
-        let (posterior, precision) =
-            gauss_newton(&matrix, &data, truth.column(0).into(), curved, is_flat);
+        let solve = |curved| gauss_newton(&matrix, &data, truth.column(0).into(), curved, is_flat);
+        // Noise can put the data below all that the curved model gives.
+        let curved = curved && solve(true).is_some();
+        let (posterior, precision) = solve(curved).unwrap();
 
         let mut order: Vec<usize> = (0..n).collect();
         order.shuffle(&mut rng);
@@ -196,14 +198,14 @@ impl Case {
     }
 }
 
-/// The mode with the inverse of the precision there, and that precision.
+/// The mode with the inverse of the precision there, and that precision, if there is a mode.
 fn gauss_newton(
     matrix: &DMatrix<f64>,
     data: &DVector<f64>,
     mut t: DVector<f64>,
     curved: bool,
     is_flat: bool,
-) -> (Gaussian, DMatrix<f64>) {
+) -> Option<(Gaussian, DMatrix<f64>)> {
     let prior = DMatrix::identity(t.len(), t.len()) * f64::from(!is_flat);
     let mut precision = prior.clone();
     for _ in 0..50 {
@@ -211,7 +213,8 @@ fn gauss_newton(
         let jacobian = matrix * DMatrix::from_diagonal(&slopes);
         let residual = matrix * t.map(|t| feature(t, curved)) - data;
         precision = jacobian.tr_mul(&jacobian) + &prior;
-        t -= precision.clone().lu().solve(&(jacobian.tr_mul(&residual) + &prior * &t)).unwrap();
+        t -= precision.clone().lu().solve(&(jacobian.tr_mul(&residual) + &prior * &t))?;
     }
-    (Gaussian { mean: t, covariance: precision.clone().try_inverse().unwrap() }, precision)
+    let covariance = precision.clone().try_inverse()?;
+    t.iter().all(|t| t.abs() < 10.0).then_some((Gaussian { mean: t, covariance }, precision))
 }
