@@ -48,7 +48,12 @@ impl<'a> Body<'a> {
                 let names = Names::new(line.number, names.collect(), body.table.lines.len());
                 let is_lower = line.number > top && !header.shape.has_label(&header.shape.names);
                 let may_be_title = header.may_be_title().then_some(header.shape.lead);
-                body.table.headers.push(Names { may_be_title, is_lower, ..names });
+                body.table.headers.push(Names {
+                    may_be_title,
+                    is_lower,
+                    rival: header.rival,
+                    ..names
+                });
             }
         }
         Some(body)

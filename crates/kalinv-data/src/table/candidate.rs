@@ -17,6 +17,8 @@ pub struct Candidate<'a> {
     pub is_loose: bool,
     /// It has a name such as `time` or `depth`.
     pub names_axis: bool,
+    /// The line of a commented header, whose title this may be.
+    pub rival: Option<usize>,
 }
 
 impl<'a> Candidate<'a> {
@@ -40,7 +42,7 @@ impl<'a> Candidate<'a> {
         let looked_at = if is_loose { shape.lead + 1 } else { names.len() };
         let names_axis =
             !is_units && names.iter().take(looked_at).any(|name| vocabulary::names_axis(name));
-        Self { shape, is_units, is_loose, names_axis }
+        Self { shape, is_units, is_loose, names_axis, rival: None }
     }
 
     pub fn fit(
@@ -98,6 +100,17 @@ impl<'a> Candidate<'a> {
     pub fn is_remark(&self) -> bool {
         let text = self.shape.line.content.trim();
         self.shape.dialect.has_value(text) || (self.shape.names.len() == 1 && text.contains(' '))
+    }
+
+    /// Whether it is written as a sentence is: a capital first, and a plain word last.
+    pub fn is_sentence(&self) -> bool {
+        let [first, .., last] = self.shape.names[..] else { return false };
+        self.is_loose
+            && !self.names_axis
+            && self.shape.delimiter == Delimiter::Blanks
+            && first.starts_with(char::is_uppercase)
+            && last.starts_with(char::is_lowercase)
+            && [first, last].iter().all(|word| vocabulary::are_ordinary(&[word]))
     }
 
     /// Whether it has as many words as there are columns only by chance.

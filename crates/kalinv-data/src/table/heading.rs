@@ -135,6 +135,14 @@ fn candidates<'a>(
 
 /// Keeps the candidates that look most like a header.
 fn likeliest(mut stack: Vec<Candidate>) -> Heading {
+    // Under several rows of names, pandas gives the index its name on a line of its own.
+    if let [.., upper, lowest] = &stack[..]
+        && upper.shape.names.first().is_some_and(|name| name.is_empty())
+        && split::width(&upper.shape.names) > 1
+        && split::width(&lowest.shape.names) == 1
+    {
+        stack.pop();
+    }
     // `h` and `K` are units only right under a line that names every column.
     for at in 0..stack.len() {
         let (line, names) = (stack[at].shape.line.number, &stack[at].shape.names);
@@ -150,6 +158,11 @@ fn likeliest(mut stack: Vec<Candidate>) -> Heading {
         let has_other =
             names.iter().any(|name| !name.is_empty() && *name != "1" && !vocabulary::is_unit(name));
         stack[at].is_units &= !is_plain || (is_under_names && !has_other);
+    }
+    let comment = stack.iter().rfind(|found| found.is_comment() && found.is_rival());
+    let comment = comment.map(|found| found.shape.line.number);
+    for found in stack.iter_mut().filter(|found| found.is_sentence()) {
+        found.rival = comment.filter(|&line| line > found.shape.line.number);
     }
     let lowest = stack.iter().rfind(|found| !found.is_units && !found.is_comment());
     if let Some(width) = lowest.map(|lowest| lowest.shape.names.len()) {
@@ -183,8 +196,9 @@ pub fn describes(shape: &Shape, line: &Line) -> bool {
         );
     };
     let words = shape.among_values(&cells, Kind::Word);
-    let has_no_label =
-        cells[shape.lead] == "-" && words.iter().any(|word| !vocabulary::is_flag(word));
+    let is_indexed = shape.leads_with_axis() || shape.names[shape.lead].is_empty();
+    let has_no_label = (cells[shape.lead] == "-" || (cells[shape.lead].is_empty() && is_indexed))
+        && words.iter().any(|word| !vocabulary::is_flag(word));
     shape.are_units(&cells) || has_no_label || (are_names(&words) && !shape.has_label(&cells))
 }
 

@@ -80,8 +80,9 @@ impl Names {
             let is_first = self.names[..column].iter().all(String::is_empty);
             let others: Vec<_> =
                 self.names[column + 1..].iter().filter(|other| !other.is_empty()).collect();
-            if rival.is_some() || (!others.is_empty() && vocabulary::names_axis(found) && is_first)
-            {
+            // `X` is the same axis as `x`.
+            let is_axis_alone = vocabulary::names_axis(found) && !vocabulary::names_axis(name);
+            if rival.is_some() || (!others.is_empty() && is_axis_alone && is_first) {
                 let others = rival.map_or(others, |rival| vec![rival]);
                 let (name, found) = (quote(name), quote(found));
                 let cause = format!(
@@ -92,6 +93,12 @@ impl Names {
                     format!("{cause}. Spell it as the header does{}", suggestion("", &others)),
                 ));
             }
+        }
+        if let Some(rival) = self.rival {
+            let (text, line) = (quote(&self.names.join(" ")), self.line);
+            let cause = format!("{text} may be the header, or a title over that of line {rival}");
+            let remedy = format!("set `header = {line}` or `header = {rival}`");
+            return Err(Problem::at(line, format!("{cause}; {remedy}")));
         }
         if self.may_be_title == Some(column) && !is_given {
             return Err(Problem::at(

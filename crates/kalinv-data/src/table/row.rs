@@ -121,7 +121,9 @@ impl<'a> Shape<'a> {
             return false;
         }
         if self.leads_with_values() {
-            return self.dialect.kind(first) != Kind::Value && self.leads_with_axis();
+            return self.dialect.kind(first) != Kind::Value
+                && self.leads_with_axis()
+                && !(first.is_empty() && self.is_named_elsewhere(cells));
         }
         let mut values = cells.iter().zip(&self.has_values).filter(|pair| *pair.1);
         let is_prose = self.delimiter == Delimiter::Blanks
@@ -130,6 +132,18 @@ impl<'a> Shape<'a> {
         is_prose
             || (vocabulary::is_summary(first)
                 && !self.first_column().take(1).any(vocabulary::is_summary))
+    }
+
+    /// Whether a row has its site, its month or a time of its own further right, as where a date is
+    /// written only when it changes, or two series stand side by side.
+    fn is_named_elsewhere(&self, cells: &[&str]) -> bool {
+        let names_row = |(name, cell): (&&str, &&str)| match self.dialect.kind(cell) {
+            Kind::Word => vocabulary::names_rows(name),
+            Kind::Value => vocabulary::names_time(name),
+            _ => false,
+        };
+        !cells.iter().any(|cell| vocabulary::is_summary(cell))
+            && self.names.iter().zip(cells).any(names_row)
     }
 
     /// Whether some column names the rows: with words, dates or numbers that only rise.

@@ -39,6 +39,15 @@ impl<'a> Shape<'a> {
         if self.line.content.starts_with("  ") && is_under(1) && !is_under(0) {
             return RowNames::Yes;
         }
+        // In an aligned table, the extra cell may be the second word of "New York".
+        let is_aligned = self.line.content.trim().contains("  ");
+        let fills_columns = |row: &Line| {
+            let cells = split::at_gaps(row.text);
+            self.is_under(row, &cells) && !cells.iter().any(|cell| split::is_several_numbers(cell))
+        };
+        if is_aligned && rows.iter().all(fills_columns) {
+            return RowNames::No;
+        }
 
         let column = |at: usize| cells.iter().map(move |row| row[at]);
         let all_are = |at, kind| column(at).all(|cell| self.dialect.kind(cell) == kind);
@@ -94,7 +103,8 @@ impl<'a> Shape<'a> {
         } else {
             are_words || counts_from(1) || counts_from(0)
         };
-        if is_sure { RowNames::Yes } else { RowNames::Perhaps }
+        let ends_unnamed = is_aligned && is_under(0) && !is_under(1);
+        if is_sure && !ends_unnamed { RowNames::Yes } else { RowNames::Perhaps }
     }
 
     pub fn row_name_doubt(&self) -> Problem {

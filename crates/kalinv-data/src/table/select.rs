@@ -156,7 +156,7 @@ impl View<'_> {
         Ok(rows)
     }
 
-    /// `A` and `a`, or `010` and `10`, may be two sites. If the file has the one asked for, only
+    /// `A` and `a`, `010` and `10`, or `1D2` and `1E2` may be two sites. If the file has the one asked for, only
     /// that is kept.
     fn as_spelled(
         &self,
@@ -170,10 +170,14 @@ impl View<'_> {
             let is_padded = |text: &str| {
                 text.starts_with('0') && text.parse::<u128>().is_ok_and(|number| number > 0)
             };
+            let is_code = |text: &str| {
+                text.contains(char::is_alphabetic) && text.chars().all(char::is_alphanumeric)
+            };
             cell != value
                 && ((fold(cell) == fold(value) && !number::is_number(cell))
                     || is_padded(cell)
-                    || is_padded(value))
+                    || is_padded(value)
+                    || (is_code(cell) && is_code(value)))
         };
         let (others, same): (Vec<_>, Vec<_>) = rows.into_iter().partition(is_other);
         let Some(&other) = others.first().filter(|_| !same.is_empty()) else {

@@ -138,7 +138,13 @@ impl<'a> Shape<'a> {
 
     fn surveyed(mut self, rows: &[Line<'a>]) -> Option<Self> {
         let is_under = |row: &Line| self.is_under(row, &split::at_gaps(row.text));
-        self.is_aligned = self.line.content.trim().contains("  ") && rows.iter().any(is_under);
+        // A column may be empty in all of these rows.
+        let is_placed = |row: &Line<'a>| {
+            let cells = split::at_gaps(row.text);
+            cells.len() > 1 && self.by_extent(row, cells).is_some()
+        };
+        self.is_aligned = self.line.content.trim().contains("  ")
+            && (rows.iter().any(is_under) || rows.iter().all(is_placed));
         self.sample = rows.iter().filter_map(|row| self.place(row)).collect();
         let count = |column: usize, kind| {
             self.sample.iter().filter(|row| self.dialect.kind(row[column]) == kind).count()

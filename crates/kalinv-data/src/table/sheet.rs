@@ -63,6 +63,8 @@ pub struct Names {
     pub is_lower: bool,
     /// The column whose name may be the first word of a title.
     pub may_be_title: Option<usize>,
+    /// The line of a commented header, whose title this may be.
+    pub rival: Option<usize>,
 }
 
 impl Names {
@@ -74,7 +76,7 @@ impl Names {
                 columns.entry(fold(spelling)).or_default().push(column);
             }
         }
-        Self { line, names, columns, first_row, is_lower: false, may_be_title: None }
+        Self { line, names, columns, first_row, is_lower: false, may_be_title: None, rival: None }
     }
 }
 

@@ -16,6 +16,8 @@ const PERIODS: &str = "year month day hour minute second week";
 const AXES: &str = "t time date times timestamp datetime dates step timestep iteration iter index i n no \
     x z depth distance position pos r radius freq frequency wavelength lambda doy yy yyyy age record \
     epoch cycle frame period row height altitude elevation";
+/// The axes that no summary adds up or averages.
+const TIMES: &str = "t time date timestamp datetime";
 /// What names the rows.
 const LABELS: &str = "site station well name id label sample location point node cell layer zone \
     reach gauge gage subject run case member obs observation parameter variable probe sensor";
@@ -45,6 +47,10 @@ fn stem(name: &str) -> String {
 pub fn names_axis(name: &str) -> bool {
     let is_symbol = name.starts_with(['T', 'N', 'R', 'I']) && stem(name).len() == 1;
     !is_symbol && [AXES, PERIODS].iter().any(|list| has(list, &stem(name)))
+}
+
+pub fn names_time(name: &str) -> bool {
+    names_axis(name) && [TIMES, PERIODS].iter().any(|list| has(list, &stem(name)))
 }
 
 pub fn names_rows(name: &str) -> bool {

@@ -84,6 +84,68 @@ fn a_name_is_never_taken_from_units_titles_or_rows() {
 }
 
 #[test]
+fn a_label_of_two_words_shifts_no_column() {
+    for text in [
+        "Species   Q     H    Town\noak       1.5   7    New York\nash       2.5   8    San Jose\n",
+        "k    Q     H    Town\n1    1.5   7    New York\n2    2.5   8    San Jose\n",
+        "layer     Q\nLayer 1   1.5\nLayer 2   2.5\n",
+        "Site      Q      Water level\nWell 1    1.5    7.0\nWell 2    2.5    7.0\n",
+        "Site      Q      H    flag\nWell 1    1.5    7.0\nWell 2    2.5    7.0\n",
+    ] {
+        assert_reads(text, Q, &[1.5, 2.5]);
+    }
+    let text = "Species   Q     H\noak       1.5   7    ok\nash       2.5   8    ok\n";
+    assert_says(read(text, Q), &["row_names = false"]);
+    assert_reads(text, &format!(r#"{Q}, "row_names": false"#), &[1.5, 2.5]);
+}
+
+#[test]
+fn a_title_over_a_commented_header_names_no_column() {
+    for header in ["# h m p", "# flow head p", "# site m p"] {
+        let text = format!("Gauge Q record\n{header}\n9 1.5 7\n4 2.5 8\n");
+        assert_says(read(&text, Q), &["header = 1", "header = 2"]);
+        assert_reads(&text, &format!(r#"{Q}, "header": 1"#), &[1.5, 2.5]);
+    }
+    assert_reads("Gauge H record\n# h Q p\n9 1.5 7\n4 2.5 8\n", Q, &[1.5, 2.5]);
+    assert_reads("flow Q level\n# H checked twice\n9 1.5 7\n4 2.5 8\n", Q, &[1.5, 2.5]);
+}
+
+#[test]
+fn a_header_may_have_several_rows() {
+    for text in [
+        ",Q,H\n,mean,mean\ndate,,\n2020-01-01,1.5,7\n2020-01-02,2.5,7\n",
+        "date,Q,H\n,observed,observed\n2020-01-01,1.5,7\n2020-01-02,2.5,7\n",
+    ] {
+        assert_reads(text, Q, &[1.5, 2.5]);
+    }
+}
+
+#[test]
+fn a_last_row_may_be_named_by_a_later_column() {
+    for text in [
+        "year,month,Q\n2020,1,1.5\n,2,2.5\n",
+        "date,site,Q\n2020-01-01,A,1.5\n,B,2.5\n",
+        "time_H,H,time_Q,Q\n1,7,1,1.5\n,,2,2.5\n",
+    ] {
+        assert_reads(text, Q, &[1.5, 2.5]);
+    }
+    for text in ["date,site,Q\n2020-01-01,A,1.5\n,Total,1.5\n", "t,depth,Q\n1,5,1.5\n,5,1.5\n"] {
+        assert_says(read(text, Q), &["skip_footer"]);
+    }
+}
+
+#[test]
+fn an_axis_is_found_in_either_case() {
+    assert_reads("x,y\n1.5,1\n2.5,2\n", r#""column": "X""#, &[1.5, 2.5]);
+}
+
+#[test]
+fn where_tells_apart_codes_that_spell_one_number() {
+    let options = format!(r#"{Q}, "where": {{"well": "1E2"}}"#);
+    assert_reads("well,Q\n1D2,9\n1E2,1.5\n10E1,9\n1A2,9\n", &options, &[1.5]);
+}
+
+#[test]
 fn a_header_may_be_numbers() {
     for (text, name) in [
         ("hour,1.0,2.0\n1,9,1.5\n2,9,2.5\n", "2.0"),
