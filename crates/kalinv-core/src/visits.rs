@@ -24,6 +24,10 @@ const ALIKE: f64 = 9.0;
 /// An sd has collapsed when it is too small by this factor. A skewed posterior reaches 2 or 3.
 const COLLAPSE: f64 = 4.0;
 
+/// A search that froze far from the data has no two runs that fit alike, since noise moves a large
+/// misfit a lot. Runs that differ by under half of it count then, but only for this factor.
+const FREEZE: f64 = 50.0;
+
 /// Residuals count as at least this far apart, since nearer runs say little about an sd.
 const LEAST_DIFFERENCE: f64 = 2.0;
 
@@ -65,11 +69,18 @@ impl Visits {
     pub fn contradictions(&self, prior: &LatentPrior, sd: &DVector<f64>) -> DVector<f64> {
         let mut farthest = DVector::<f64>::zeros(sd.len());
         let Some((latest, earlier)) = self.0.split_last() else { return farthest };
-        for visit in earlier.iter().filter(|visit| visit.fits_like(latest)) {
+        for visit in earlier {
             let offset = &visit.point - &latest.point;
             let of_prior = offset.component_mul(&prior.weights()).norm();
             let difference = visit.sketch.metric_distance(&latest.sketch).hypot(of_prior);
-            let limit = COLLAPSE * difference.max(LEAST_DIFFERENCE);
+            let factor = if visit.fits_like(latest) {
+                COLLAPSE
+            } else if difference < latest.misfit / 2.0 {
+                FREEZE
+            } else {
+                continue;
+            };
+            let limit = factor * difference.max(LEAST_DIFFERENCE);
             farthest.zip_apply(&offset.abs().component_div(sd), |farthest, distance| {
                 if distance > limit {
                     *farthest = distance.max(*farthest);

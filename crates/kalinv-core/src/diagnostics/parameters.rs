@@ -19,7 +19,7 @@ const ENTANGLED: f64 = 5.0;
 /// But not if it is known to within this share of its prior sd anyway.
 const WELL_KNOWN: f64 = 0.25;
 /// An sd below this share of its mean is within a few digits of floating point's resolution.
-const ROUNDING: f64 = 1e-14;
+const ROUNDING: f64 = 1e-12;
 /// The search for combinations costs the cube of the dimension.
 const MOST_DIMENSIONS: usize = 300;
 

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::acceptance::Acceptance;
+use super::levenberg_marquardt::Path;
 use super::linearization::Linearization;
 use super::noise::NoiseEstimate;
 use super::origin::{Origin, Outputs};
@@ -92,7 +93,7 @@ impl Control {
             spread_and_slopes(problem, linearization, residuals, &posterior.factor, correctable);
         let origin = Origin {
             interior: spacing.interior(),
-            path: update.path(pace.for_mean, self.time_step.is_cautious())?,
+            path: self.path(linearization, &update, pace.for_mean)?,
             model: update.linear_model(),
             misfit: linearization.misfit,
             ceiling,
@@ -179,6 +180,22 @@ impl Control {
             figure(for_covariance)
         ));
         Ok(Pace { distance, near, for_mean, for_covariance })
+    }
+
+    fn path(
+        &self,
+        linearization: &Linearization,
+        update: &Update,
+        time_step: f64,
+    ) -> Result<Path, Error> {
+        let cautious = self.time_step.is_cautious();
+        if !(linearization.noise.is_confirmed() && self.time_step.has_averaged()) {
+            return update.path(time_step, cautious);
+        }
+        // The earlier precision is free of the noise that discounts the new slopes. It would outweigh
+        // them, and the mean would creep.
+        let whole = update.path(1.0, cautious)?;
+        Ok(Path { end: whole.end * time_step, ..whole })
     }
 
     /// Learns from how a search ended.

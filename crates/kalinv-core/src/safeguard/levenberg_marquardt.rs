@@ -34,6 +34,15 @@ impl Path {
         linalg::apply(&self.root, step.as_slice())
     }
 
+    /// The undamped step that leaves one dimension where it is.
+    pub fn holding(&self, dimension: usize) -> DVector<f64> {
+        // That dimension's column of the covariance. The root is lower triangular.
+        let mut column = DMatrix::from_fn(self.end.len(), 1, |row, _| f64::from(row == dimension));
+        linalg::solve_upper(transposed(&self.root), &mut column);
+        linalg::solve_lower(&self.root, &mut column);
+        &self.end - column.column(0) * (self.end[dimension] / column[dimension])
+    }
+
     pub fn spectrum(&self) -> Result<Spectrum, Error> {
         let svd = linalg::svd(&self.root)?;
         let gains = linalg::apply(transposed(&svd.u), self.in_sds(&self.end).as_slice());

@@ -63,26 +63,28 @@ impl NoiseEstimate {
         }
     }
 
-    fn learn(&mut self, linearization: &Linearization, found: Finding) {
+    fn learn(&mut self, linearization: &Linearization, mut found: Finding) {
         let ModelNoise { level, texture } = &mut self.noise;
-        let mut sample = match found.texture {
-            Texture::Smooth => 0.0,
-            Texture::Noisy => found.noise,
-            _ if *texture == Texture::Rounded || linearization.may_be_noise(found.noise) => {
-                found.noise
+        let of_data = (linearization.outputs as f64).sqrt();
+        // Points wide enough to span a large jump would find what else is uneven, and widen for that.
+        if found.noise > of_data.max(NOISE.largest_rounding) && found.texture != Texture::Noisy {
+            found.texture = found.texture.min(Texture::Uneven);
+            if *texture == Texture::Rounded {
+                *texture = Texture::Uneven;
             }
-            _ => 0.0,
-        };
-        if *texture == Texture::Noisy {
-            let of_data = (linearization.outputs as f64).sqrt();
-            sample = sample.min(of_data.max(NOISE.most_rise * *level));
         }
-        if *texture == Texture::Uneven && found.texture > Texture::Uneven && sample > 0.0 {
+        let sample = match (*texture, found.texture) {
+            (_, Texture::Smooth) => 0.0,
+            (Texture::Smooth, Texture::Uneven) if !linearization.may_be_noise(found.noise) => 0.0,
+            (Texture::Rounded, Texture::Uneven) => found.noise.min(*level),
+            (Texture::Noisy, _) => found.noise.min(of_data.max(NOISE.most_rise * *level)),
+            _ => found.noise,
+        };
+        if *texture == Texture::Uneven && found.texture > Texture::Uneven {
             (*level, self.axis) = (sample, found.axis);
         } else if *level > 0.0 && found.axis == self.axis {
-            // What was only uneven is forgotten once it is smooth.
-            let memory =
-                if sample == 0.0 && *texture == Texture::Uneven { 0.0 } else { NOISE.memory };
+            let is_gone = *texture == Texture::Uneven && found.noise < NOISE.gone * *level;
+            let memory = if is_gone { 0.0 } else { NOISE.memory };
             *level = (memory * level.powi(2) + (1.0 - memory) * sample.powi(2)).sqrt();
         } else if sample > *level {
             (*level, self.axis) = (sample, found.axis);

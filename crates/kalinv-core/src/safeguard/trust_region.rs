@@ -49,6 +49,8 @@ pub(super) struct Search {
     refusals: u32,
     /// Whether the model worked at a refused step, which shows the radius to be too long.
     overshot: bool,
+    /// How many steps along an edge have been tried, if this is one.
+    held: usize,
 }
 
 impl Search {
@@ -65,6 +67,7 @@ impl Search {
             best: None,
             refusals: 0,
             overshot: false,
+            held: 0,
         };
         if search.step.norm() > radius && !search.is_interior() {
             let spectrum = search.origin.path.spectrum()?;
@@ -171,9 +174,16 @@ impl Search {
     }
 
     fn refuse(&mut self, context: &Context, overshot: bool) -> Result<Option<Move>, Error> {
-        self.radius = self.step.norm() / TRUST_REGION.shrink;
+        self.correction.fill(0.0);
+        self.corrections = 0;
+        if self.held == 0 {
+            self.radius = self.step.norm() / TRUST_REGION.shrink;
+            self.overshot |= overshot;
+        }
+        if self.try_along_edge(context) {
+            return Ok(None);
+        }
         self.refusals += 1;
-        self.overshot |= overshot;
         if self.refusals == TRUST_REGION.refusals || self.radius < f64::MIN_POSITIVE.sqrt() {
             context.note("no step was accepted, so the mean stays");
             return Ok(Some(Move {
@@ -186,9 +196,29 @@ impl Search {
         }
         context.note(format!("step refused: the trust radius shrinks to {}", figure(self.radius)));
         (self.step, self.damping) = self.origin.path.spectrum()?.step(self.radius);
-        self.correction.fill(0.0);
-        self.corrections = 0;
         Ok(None)
+    }
+
+    /// Once only failures have refused several steps, tries steps that hold one parameter still:
+    /// those that were to move most, in turn.
+    fn try_along_edge(&mut self, context: &Context) -> bool {
+        let (path, turn) = (&self.origin.path, std::mem::take(&mut self.held));
+        let mut dimensions: Vec<usize> = (0..path.end.len()).collect();
+        dimensions.sort_by(|a, b| path.end[*b].abs().total_cmp(&path.end[*a].abs()));
+        dimensions.truncate(TRUST_REGION.refusals as usize);
+        let is_due = !self.overshot && self.refusals + 1 == TRUST_REGION.failures_at_edge;
+        let Some(&dimension) = dimensions.get(turn).filter(|_| is_due && dimensions.len() > 1)
+        else {
+            return false;
+        };
+        let step = path.holding(dimension);
+        if !step.norm().is_normal() {
+            return false;
+        }
+        context.note(format!("steps keep failing, so dimension {dimension} is held still"));
+        self.step = &step * (self.first_radius.max(1.0) / step.norm()).min(1.0);
+        (self.damping, self.held) = (f64::MIN_POSITIVE, turn + 1);
+        true
     }
 
     fn finish(&self, trial: Trial, gain: f64) -> Move {

@@ -64,6 +64,9 @@ pub(super) struct TrustRegion {
     /// After this many refusals the step is thousands of times shorter, and new slopes are the
     /// better use of runs.
     pub refusals: u32,
+    /// After this many failed steps the mean may stand at the edge of where the model works, and
+    /// steps that hold one parameter still are tried, which can follow that edge.
+    pub failures_at_edge: u32,
     /// A flat parameter's scale is at least this share of its size, as its default start_sd is.
     pub relative_scale: f64,
     /// Steps are damped as by a prior this many scales wide around the mean, or rounding in the
@@ -83,6 +86,7 @@ pub(super) const TRUST_REGION: TrustRegion = TrustRegion {
     corrections: 2,
     longest_correction: 0.25,
     refusals: 8,
+    failures_at_edge: 3,
     relative_scale: 0.1,
     widest_flat_step: 1e3,
     most_slopes: 1 << 21,
@@ -154,6 +158,11 @@ pub(super) struct Noise {
     pub twin_suffices: f64,
     /// Unevenness of more noise sds an output than this is taken for noise only on a twin's word.
     pub largest_per_output: f64,
+    /// Rounding noise above both this and the data's own is treated as the published iteration does.
+    /// It is a step of ten sds.
+    pub largest_rounding: f64,
+    /// What was only uneven is forgotten once a probe finds less than this share of it.
+    pub gone: f64,
     /// Curvature is real by as much as it exceeds this many times what noise would give. Even with
     /// one output, noise does so only once in 80 times.
     pub margin: f64,
@@ -186,6 +195,8 @@ pub(super) const NOISE: Noise = Noise {
     rippled: 0.1,
     twin_suffices: 0.33,
     largest_per_output: 3.0,
+    largest_rounding: 3.0,
+    gone: 0.2,
     margin: 2.5,
     memory: 0.6,
     most_rise: 2.0,
