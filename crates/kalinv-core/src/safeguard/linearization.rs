@@ -7,6 +7,7 @@ use super::probe::Texture;
 use super::tuning::{CURVATURE, NOISE};
 use crate::filters::{Gaussian, Stencil, Survey};
 use crate::kernel::Evidence;
+use crate::method::Context;
 use crate::problem::LatentPrior;
 
 /// The model's own noise.
@@ -76,6 +77,14 @@ impl Linearization {
         (self.dimension() as f64).sqrt().min(2.0)
     }
 
+    /// For the log. An axis moves its own parameter, and those after it as far as they go with it.
+    pub fn axis_name(&self, context: &Context, axis: usize) -> String {
+        match self.stencil {
+            Stencil::Simplex => format!("vertex {axis}"),
+            _ => context.problem.latent_names().swap_remove(axis),
+        }
+    }
+
     fn slope(&self, axis: usize) -> f64 {
         self.data_slopes[axis].hypot(self.prior_slopes[axis])
     }
@@ -125,7 +134,9 @@ impl Linearization {
 
     /// Whether an unevenness is small enough to be noise, and not a peak that the points straddle.
     pub fn may_be_noise(&self, norm: f64) -> bool {
-        norm <= NOISE.largest_per_output * (self.outputs as f64).sqrt()
+        let of_data = (self.outputs as f64).sqrt();
+        let near_fit = NOISE.largest_near_fit * of_data;
+        norm <= if self.misfit <= near_fit { near_fit } else { NOISE.largest_per_output * of_data }
     }
 
     pub fn is_noisy(&self) -> bool {

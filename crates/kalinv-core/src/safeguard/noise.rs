@@ -51,8 +51,8 @@ impl NoiseEstimate {
         if let Some(found) = self.found.filter(|found| found.noise < credible) {
             self.learn(linearization, found);
             context.note(format!(
-                "the probe along axis {} finds the model {}, {} noise sds from its prediction; its noise is taken as {}",
-                found.axis,
+                "the probe along {} finds the model {} (off by {} noise sds, judged beside its curvature); its noise is taken as {}",
+                linearization.axis_name(context, found.axis),
                 format!("{:?}", found.texture).to_lowercase(),
                 figure(found.noise),
                 figure(self.noise.level)

@@ -102,11 +102,11 @@ impl<'a> Spacing<'a> {
         let widths =
             factor.diagonal().component_div(&posterior.factor.diagonal()) / PUBLISHED_WIDTH;
         context.note(format!(
-            "the next sigma points lie at {} to {} times the published width; the slopes hold for {} times the last along axis {}",
+            "the next sigma points lie at {} to {} times the published width; the slopes hold for {} times the last along {}",
             figure(widths.min()),
             figure(widths.max()),
             figure(self.reach.min()),
-            self.reach.imin(),
+            self.linearization.axis_name(context, self.reach.imin()),
         ));
         NextPoints { around: Gaussian { mean: posterior.mean.clone(), factor }, outgrown }
     }

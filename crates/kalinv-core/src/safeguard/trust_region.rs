@@ -215,7 +215,8 @@ impl Search {
         if !step.norm().is_normal() {
             return false;
         }
-        context.note(format!("steps keep failing, so dimension {dimension} is held still"));
+        let name = &context.problem.latent_names()[dimension];
+        context.note(format!("steps keep failing, so {name} is held still"));
         self.step = &step * (self.first_radius.max(1.0) / step.norm()).min(1.0);
         (self.damping, self.held) = (f64::MIN_POSITIVE, turn + 1);
         true

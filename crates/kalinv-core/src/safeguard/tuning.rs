@@ -158,6 +158,9 @@ pub(super) struct Noise {
     pub twin_suffices: f64,
     /// Unevenness of more noise sds an output than this is taken for noise only on a twin's word.
     pub largest_per_output: f64,
+    /// The same where the misfit is no larger either. Little is then left to straddle, and rounding
+    /// one of several correlated parameters makes jumps of that size.
+    pub largest_near_fit: f64,
     /// Rounding noise above both this and the data's own is treated as the published iteration does.
     /// It is a step of ten sds.
     pub largest_rounding: f64,
@@ -195,6 +198,7 @@ pub(super) const NOISE: Noise = Noise {
     rippled: 0.1,
     twin_suffices: 0.33,
     largest_per_output: 3.0,
+    largest_near_fit: 10.0,
     largest_rounding: 3.0,
     gone: 0.2,
     margin: 2.5,

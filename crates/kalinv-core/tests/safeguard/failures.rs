@@ -4,7 +4,7 @@ use kalinv_core::{Error, Inversion, Settings};
 use rand::{RngExt, SeedableRng};
 
 use crate::driver::{RULES, calibrate, rule};
-use crate::support::{Linear, normals, problem, run, tell, try_run};
+use crate::support::{Linear, flat, normals, problem, run, tell, try_run};
 
 fn unless(fails: bool, outputs: Vec<f64>) -> Vec<f64> {
     if fails { vec![f64::NAN; outputs.len()] } else { outputs }
@@ -79,5 +79,20 @@ fn a_model_that_breaks_for_good_stops_after_few_runs() {
         });
         assert!(matches!(outcome, Err(Error::TooManyFailures(_))), "{working}");
         assert!(runs < 50, "{working}: {runs}");
+    }
+}
+
+#[test]
+fn a_search_that_meets_an_edge_follows_it_to_an_answer_beside_it() {
+    // From the start, the straight way to (3, 0.1) is open, but the tangent's overshoots the edge.
+    let model = |t: &[f64]| vec![t[0], t[1] * t[0].exp() / 20.0, t[1] - t[0] * t[0] / 9.0];
+    let problem = problem(vec![flat(0.0, 0.1), flat(0.2, 0.1)], &model(&[3.0, 0.1]), 0.001);
+    for marker in [f64::NAN, -1e30, -9999.0] {
+        let done = calibrate(&problem, Settings::default(), |t, _| {
+            if t[1] < 0.09 { vec![marker; 3] } else { model(t) }
+        });
+        let mean = &done.answer.mean;
+        assert!(done.stop.is_some(), "{marker}: {mean}");
+        assert!((mean[0] - 3.0).abs() < 1e-3 && (mean[1] - 0.1).abs() < 1e-3, "{marker}: {mean}");
     }
 }

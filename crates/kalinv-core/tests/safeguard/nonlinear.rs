@@ -91,6 +91,28 @@ fn settles_against_a_bound_that_the_data_lie_beyond() {
 }
 
 #[test]
+fn a_prior_that_saturates_does_not_pass_for_rounding() {
+    // A yield of 0.7 from a first-order reaction, whose prior lies mostly near its lower bound.
+    let model = |t: &[f64]| (1..=8).map(|k| t[1] * -(-t[0] * f64::from(k)).exp_m1()).collect();
+    let data: Vec<f64> = model(&[0.35, 0.7]);
+    let summary = |of_yield| {
+        let problem = problem(vec![Prior::lognormal(0.3, 0.2).unwrap(), of_yield], &data, 0.005);
+        let done = calibrate(&problem, Settings::default(), |t, _| model(t));
+        problem.summarize(&done.inversion.estimate(&problem)).remove(0)
+    };
+    // The data outweigh any of these priors.
+    let expected = summary(Prior::uniform(0.0, 1.0).unwrap());
+    for (mean, sd) in [(0.1, 0.22), (0.1, 0.25), (0.05, 0.17), (0.02, 0.11), (0.3, 0.4)] {
+        let found = summary(Prior::bounded(mean, sd, 0.0, 1.0).unwrap());
+        for index in 0..2 {
+            let error = (found.mean[index] - [0.35, 0.7][index]) / expected.sd[index];
+            let ratio = found.sd[index] / expected.sd[index];
+            assert!(error.abs() < 0.3 && (ratio - 1.0).abs() < 0.1, "{mean} {sd}: {error} {ratio}");
+        }
+    }
+}
+
+#[test]
 fn a_change_of_units_changes_nothing() {
     let units = [2.0_f64.powi(-40), 2.0_f64.powi(30)];
     let priors = vec![flat(-1.2 * units[0], 0.12 * units[0]), flat(units[1], 0.1 * units[1])];
