@@ -113,7 +113,7 @@ def describe(answer: Answer, dataset: Dataset) -> str:
 
 
 def print_totals(columns: Sequence[Sequence[tuple[bool, Answer]]]) -> None:
-    """A column has each of one method's answers, and whether it is right. The default's is first."""
+    """A column has a method's answers, each with whether it is right. The default's is first."""
 
     def is_in_time(answer: Answer) -> bool:
         return (answer.iterations or 0) <= DEFAULT_MAX_ITERATIONS

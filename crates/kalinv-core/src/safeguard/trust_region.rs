@@ -177,7 +177,8 @@ impl Search {
         self.correction.fill(0.0);
         self.corrections = 0;
         if self.held == 0 {
-            self.radius = self.step.norm() / TRUST_REGION.shrink;
+            let cuts = 1 + self.refusals / TRUST_REGION.refusals_per_cut;
+            self.radius = self.step.norm() / TRUST_REGION.shrink.powi(cuts as i32);
             self.overshot |= overshot;
         }
         if self.try_along_edge(context) {

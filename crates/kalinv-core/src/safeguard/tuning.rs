@@ -61,7 +61,9 @@ pub(super) struct TrustRegion {
     pub corrections: u32,
     /// The longest, as a share of the step, beyond which second order is not enough either.
     pub longest_correction: f64,
-    /// After this many refusals the step is thousands of times shorter, and new slopes are the
+    /// After each so many refusals it is divided once more, since the step was wrong by orders.
+    pub refusals_per_cut: u32,
+    /// After this many refusals the step is millions of times shorter, and new slopes are the
     /// better use of runs.
     pub refusals: u32,
     /// After this many failed steps the mean may stand at the edge of where the model works, and
@@ -85,6 +87,7 @@ pub(super) const TRUST_REGION: TrustRegion = TrustRegion {
     grow: 2.0,
     corrections: 2,
     longest_correction: 0.25,
+    refusals_per_cut: 3,
     refusals: 8,
     failures_at_edge: 3,
     relative_scale: 0.1,
