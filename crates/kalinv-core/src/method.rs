@@ -115,7 +115,8 @@ impl Residuals {
         self.failed.truncate(count);
         self.norms.truncate(count);
         if self.matrix.ncols() > count {
-            self.matrix.resize_horizontally_mut(count, 0.0);
+            // `resize_horizontally_mut` would clone the matrix, which may be most of the memory.
+            self.matrix = std::mem::take(&mut self.matrix).resize_horizontally(count, 0.0);
         }
     }
 }
