@@ -93,7 +93,8 @@ fn three_constants_of_lorenz_63_are_found_in_any_order() {
         let parameters = format!("[parameters]\n{}", tables.concat());
         let project =
             lorenz(&parameters, "[observations.moments]\nsamples = { file = 'windows.csv' }");
-        for index in 0..4 {
+        // About one in a hundred ends over an sd away, which would rule the RMS of a few.
+        for index in 0..10 {
             let start = format!("parameters.sigma.mean={}", 8.0 + 1e-4 * f64::from(index));
             let found = settled(&project, &index.to_string(), &start, &NAMES);
             for ((found, exact), name) in found.iter().zip(NOISE_FREE).zip(NAMES) {
@@ -102,7 +103,6 @@ fn three_constants_of_lorenz_63_are_found_in_any_order() {
             errors.push((found[0].0 - 10.0).powi(2));
         }
     }
-    // The published iteration's is 0.24.
     let error = (errors.iter().sum::<f64>() / errors.len() as f64).sqrt();
     println!("the RMS distance of sigma from 10 is {error:.2}");
     assert!(error < 0.36, "{error}");
