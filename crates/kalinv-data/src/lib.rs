@@ -20,7 +20,7 @@ mod table;
 mod template;
 mod text;
 
-pub use answer::{Answer, AnswerError, Fault, Wanted, read_answer, read_each};
+pub use answer::{Answer, AnswerError, Fault, Surplus, Wanted, read_answer, read_each};
 pub use error::Error;
 pub use keys::{Axes, Keys};
 pub use limits::Room;

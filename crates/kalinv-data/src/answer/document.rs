@@ -1,16 +1,14 @@
 //! The JSON answer: `outputs`, `jacobian` and `error`.
 
-use std::path::{Component, Path};
-
 use super::members::read_members;
 use super::sink::Sink;
-use super::{Answer, AnswerError, Fault, Wanted, sourced};
+use super::values::fill;
+use super::{Answer, AnswerError, Fault, Surplus, Wanted};
 use crate::error::{Problem, excerpt, quote};
 use crate::json::{Kind, Scanner};
-use crate::keys::Axes;
 use crate::names::{Names, fold, suggestion};
 use crate::number;
-use crate::source::{FileSource, Files};
+use crate::source::Files;
 
 /// Whether well-formed JSON held what was wanted. It waits until the syntax has been checked to
 /// the end, since the text may yet prove to be a log and not the answer.
@@ -42,7 +40,12 @@ impl<'a> Document<'a> {
     }
 
     /// `place` names the text in messages.
-    pub fn read(&mut self, mut scanner: Scanner, place: &str) -> Result<Verdict, Problem> {
+    pub fn read(&mut self, scanner: Scanner, place: &str) -> Result<Verdict, Problem> {
+        // Text that is no JSON was a log, and its outputs are not the answer's.
+        self.read_object(scanner, place).inspect_err(|_| self.answer.surplus = Surplus::default())
+    }
+
+    fn read_object(&mut self, mut scanner: Scanner, place: &str) -> Result<Verdict, Problem> {
         if scanner.kind()? != Kind::Object {
             return Err("the answer must be a JSON object, as {\"outputs\": {...}}".into());
         }
@@ -95,11 +98,13 @@ impl<'a> Document<'a> {
 
     fn outputs(&mut self, scanner: &mut Scanner, place: &str) -> Result<Verdict, Problem> {
         let needed = |index: usize| self.wanted[index].source.is_none();
-        self.verdicts =
-            read_members(scanner, place, "output", &self.names, needed, |scanner, index| {
-                let target = &mut self.answer.outputs[self.starts[index]..];
-                fill(scanner, self.files, place, Sink::output(&self.wanted[index], target))
-            })?;
+        let Answer { outputs, surplus, .. } = &mut *self.answer;
+        let read = |scanner: &mut Scanner, index: usize| {
+            let target = &mut outputs[self.starts[index]..];
+            fill(scanner, self.files, place, Sink::output(&self.wanted[index], target))
+        };
+        let keep = |scanner: &mut Scanner, name: &str| surplus.read(scanner, self.files, name);
+        self.verdicts = read_members(scanner, place, "output", &self.names, needed, keep, read)?;
         Ok(first_fault(self.verdicts.clone()))
     }
 
@@ -113,22 +118,32 @@ impl<'a> Document<'a> {
         let names = Names::new(parameters.iter().map(|parameter| parameter.0.as_str()));
         let columns = starts(parameters.iter().map(|parameter| parameter.1));
         let stride: usize = parameters.iter().map(|parameter| parameter.1).sum();
-        let all = |_| true;
-        read_members(scanner, place, "Jacobian of output", &self.names, all, |scanner, index| {
-            let (output, rows) = (&self.wanted[index], &mut matrix[self.starts[index] * stride..]);
-            if scanner.kind()? != Kind::Object {
-                let sink = Sink::output(output, rows).derivatives("all parameters", stride, stride);
-                return fill(scanner, self.files, place, sink);
-            }
-            let what = format!("derivative of {} by", quote(&output.name));
-            read_members(scanner, place, &what, &names, all, |scanner, parameter| {
-                let (name, size) = &parameters[parameter];
-                let (by, block) = (quote(name), rows.get_mut(columns[parameter]..));
-                let sink = Sink::output(output, block.unwrap_or_default());
-                fill(scanner, self.files, place, sink.derivatives(&by, *size, stride))
-            })
-            .map(first_fault)
-        })
+        let (all, skip) = (|_| true, |scanner: &mut Scanner, _: &str| scanner.skip());
+        read_members(
+            scanner,
+            place,
+            "Jacobian of output",
+            &self.names,
+            all,
+            skip,
+            |scanner, index| {
+                let (output, rows) =
+                    (&self.wanted[index], &mut matrix[self.starts[index] * stride..]);
+                if scanner.kind()? != Kind::Object {
+                    let sink =
+                        Sink::output(output, rows).derivatives("all parameters", stride, stride);
+                    return fill(scanner, self.files, place, sink);
+                }
+                let what = format!("derivative of {} by", quote(&output.name));
+                read_members(scanner, place, &what, &names, all, skip, |scanner, parameter| {
+                    let (name, size) = &parameters[parameter];
+                    let (by, block) = (quote(name), rows.get_mut(columns[parameter]..));
+                    let sink = Sink::output(output, block.unwrap_or_default());
+                    fill(scanner, self.files, place, sink.derivatives(&by, *size, stride))
+                })
+                .map(first_fault)
+            },
+        )
         .map(first_fault)
     }
 }
@@ -140,87 +155,6 @@ fn first_fault(verdicts: Vec<Verdict>) -> Verdict {
 /// Where each of consecutive pieces starts.
 fn starts(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
     lengths.scan(0, |next, length| Some(std::mem::replace(next, *next + length))).collect()
-}
-
-/// Reads a number, nested arrays of them, or the .npy file that a string names.
-fn fill(
-    scanner: &mut Scanner,
-    files: &Files,
-    place: &str,
-    mut sink: Sink,
-) -> Result<Verdict, Problem> {
-    if scanner.kind()? != Kind::String {
-        let mut shape = Vec::new();
-        flatten(scanner, &mut sink, &mut shape, 0)?;
-        let axes = sink
-            .observation()
-            .filter(|_| !shape.contains(&None))
-            .map(|observation| &observation.axes);
-        let shape: Vec<_> = shape.into_iter().flatten().collect();
-        if let Some(cause) = axes.and_then(|axes| Axes::of_shape(&shape).transposition_of(axes)) {
-            return Ok(
-                Err(Fault::WrongShape.in_file(place, format!("{} {cause}", sink.subject()))),
-            );
-        }
-        return Ok(sink.finish(place));
-    }
-    let text = scanner.text()?;
-    if !text.to_ascii_lowercase().ends_with(".npy") {
-        push_text(&text, &mut sink);
-        return Ok(sink.finish(place));
-    }
-    // A file outside the run's folder could be another run's, or be overwritten by one.
-    let file = Path::new(&text);
-    let is_inside = match file.is_absolute() {
-        true => is_same_folder_or_below(file, &files.path(Path::new("."))),
-        false => file.components().all(|part| part != Component::ParentDir),
-    };
-    if !is_inside {
-        let cause = format!("{} names {}, outside the run's folder", sink.subject(), quote(&text));
-        return Ok(Err(Fault::Unreadable.in_file(place, cause)));
-    }
-    Ok(sourced::read(files, &FileSource::whole(file.into()), sink).map(drop))
-}
-
-fn is_same_folder_or_below(file: &Path, folder: &Path) -> bool {
-    let parent = file.parent().and_then(|parent| parent.canonicalize().ok());
-    parent.zip(folder.canonicalize().ok()).is_some_and(|(parent, run)| parent.starts_with(run))
-}
-
-/// `shape` gets the length of the arrays at each depth, or `None` where they differ.
-fn flatten(
-    scanner: &mut Scanner,
-    sink: &mut Sink,
-    shape: &mut Vec<Option<usize>>,
-    depth: usize,
-) -> Result<(), Problem> {
-    match scanner.kind()? {
-        Kind::Array => {
-            let (is_first, mut length) = (shape.len() == depth, 0);
-            shape.extend(is_first.then_some(None));
-            scanner.array(|scanner| {
-                length += 1;
-                flatten(scanner, sink, shape, depth + 1)
-            })?;
-            shape[depth] = Some(length).filter(|_| is_first || shape[depth] == Some(length));
-        }
-        Kind::Object => {
-            scanner.skip()?;
-            sink.push(f64::NAN, || "an object, not a number".into());
-        }
-        Kind::String | Kind::Word => {
-            let bytes = scanner.scalar()?;
-            match fast_float2::parse::<f64, _>(bytes) {
-                Ok(value) if value.is_finite() => sink.push(value, String::new),
-                _ => push_text(&String::from_utf8_lossy(bytes), sink),
-            }
-        }
-    }
-    Ok(())
-}
-
-fn push_text(text: &str, sink: &mut Sink) {
-    sink.push(number::parse_ungrouped(text).unwrap_or(f64::NAN), || number::describe(text));
 }
 
 /// Appends the words of a value of any kind. Returns whether any of them says something.

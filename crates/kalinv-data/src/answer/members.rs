@@ -17,7 +17,7 @@ struct Slot {
     doubt: Option<String>,
 }
 
-/// Has `read` consume the member for each of `names` that is `needed`, and skips the others.
+/// Has `read` consume the member for each of `names` that is `needed`, and `pass` the others.
 /// Each is a `what` in messages, and gets a verdict.
 pub fn read_members<'a>(
     scanner: &mut Scanner<'a>,
@@ -25,6 +25,7 @@ pub fn read_members<'a>(
     what: &str,
     names: &Names,
     needed: impl Fn(usize) -> bool,
+    mut pass: impl FnMut(&mut Scanner<'a>, &str) -> Result<(), Problem>,
     mut read: impl FnMut(&mut Scanner<'a>, usize) -> Result<Verdict, Problem>,
 ) -> Result<Vec<Verdict>, Problem> {
     let wrong = |cause: String| Err(Fault::WrongShape.in_file(place, cause));
@@ -47,22 +48,23 @@ pub fn read_members<'a>(
                         slots[slot].doubt = Some(ambiguity(&name, list[first], list[second]));
                     }
                 }
-                return scanner.skip();
+                return pass(scanner, &name);
             }
             _ => {
+                pass(scanner, &name)?;
                 if others.len() < MOST_OTHERS {
                     others.push(name);
                 }
-                return scanner.skip();
+                return Ok(());
             }
         };
         let slot = &mut slots[index];
         match &slot.filled {
             Some((earlier, was_exact, _)) if *was_exact == exact => {
                 slot.doubt = Some(ambiguity(list[index], earlier, &name));
-                scanner.skip()
+                pass(scanner, &name)
             }
-            Some((_, true, _)) => scanner.skip(),
+            Some((_, true, _)) => pass(scanner, &name),
             _ => {
                 *slot = Slot { filled: Some((name, exact, read(scanner, index)?)), doubt: None };
                 Ok(())

@@ -6,7 +6,10 @@ mod members;
 mod read;
 mod sink;
 mod sourced;
+mod surplus;
 mod types;
+mod values;
 
 pub use read::{read_answer, read_each};
+pub use surplus::Surplus;
 pub use types::{Answer, AnswerError, Fault, Wanted};

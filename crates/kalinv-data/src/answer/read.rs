@@ -23,8 +23,7 @@ pub fn read_answer(
         .map(|parameters| limits::count_values(&[rows, parameters.iter().map(|p| p.1).sum()]))
         .transpose()
         .map_err(|problem| Fault::Unreadable.in_file("the Jacobian", problem))?;
-    let mut answer =
-        Answer { outputs: vec![0.0; rows], jacobian: entries.map(|count| vec![0.0; count]) };
+    let mut answer = Answer::blank(rows, entries);
 
     let needs_json = jacobian.is_some() || wanted.iter().any(|output| output.source.is_none());
     let files = Files::new(folder);
@@ -50,13 +49,13 @@ pub fn read_answer(
 }
 
 /// Reads each output apart from the others, so that one look shows every fault, and tells how.
+/// A value that is not observed is 0, so that two runs can be compared.
 pub fn read_each(
     folder: &Path,
     wanted: &[Wanted],
 ) -> Vec<Result<(Vec<f64>, Account), AnswerError>> {
     let rows = wanted.iter().map(|output| output.observed.len()).sum();
-    let (files, mut answer) =
-        (Files::new(folder), Answer { outputs: vec![0.0; rows], jacobian: None });
+    let (files, mut answer) = (Files::new(folder), Answer::blank(rows, None));
     let mut document = Document::new(&files, wanted, None, &mut answer);
     let whole = locate::read_json(folder, &mut document);
     // Any fault but a member's own is the whole answer's.
@@ -73,6 +72,8 @@ pub fn read_each(
             Some(source) => sourced::read(&files, source, Sink::output(output, &mut values)),
             None => verdicts.get(at).unwrap_or(&whole).clone().map(|()| Account::default()),
         };
+        let unobserved = values.iter_mut().zip(&output.observed).filter(|pair| !pair.1);
+        unobserved.for_each(|(value, _)| *value = 0.0);
         Ok((values, account?))
     };
     wanted.iter().enumerate().map(read).collect()

@@ -36,11 +36,15 @@ impl<'a> Sink<'a> {
     }
 
     /// Takes the next value. `describe` says what stood there, if that turns out to matter.
+    /// Where nothing is observed, only an output of the JSON answer is kept.
     #[inline]
     pub fn push(&mut self, value: f64, describe: impl FnOnce() -> String) {
-        if self.output.observed.get(self.row) == Some(&true) && self.column < self.width {
+        if let Some(&is_observed) = self.output.observed.get(self.row)
+            && (is_observed || (self.by.is_none() && self.output.source.is_none()))
+            && self.column < self.width
+        {
             self.target[self.row * self.stride + self.column] = value;
-            if !value.is_finite() && self.flaw.is_none() {
+            if !value.is_finite() && is_observed && self.flaw.is_none() {
                 self.flaw = Some((self.row, describe()));
             }
         }

@@ -26,7 +26,7 @@ pub fn read(files: &Files, source: &FileSource, mut sink: Sink) -> Result<Accoun
         .map_err(|cause| fail(Fault::WrongShape, cause.into()))?;
     let values = &reading.numbers.values;
     let mut push = |pick| match pick {
-        Pick::Nothing => sink.push(0.0, String::new),
+        Pick::Nothing => sink.push(f64::NAN, String::new),
         Pick::Row(row) => sink.push(values[row], || reading.describe(row)),
         Pick::Between(lower, upper, weight) => {
             let faulty = if values[lower].is_finite() { upper } else { lower };

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::Surplus;
 use crate::error::Problem;
 use crate::keys::{Axes, Keys};
 use crate::source::FileSource;
@@ -23,10 +24,18 @@ pub struct Wanted {
 /// What a run gave.
 #[derive(Debug)]
 pub struct Answer {
-    /// Every wanted output in turn. A value that is not observed is 0.
+    /// Every wanted output in turn. Where nothing is observed, NaN unless the JSON answer has a number.
     pub outputs: Vec<f64>,
     /// Row by row: one row an output, one column a calibrated value.
     pub jacobian: Option<Vec<f64>>,
+    pub surplus: Surplus,
+}
+
+impl Answer {
+    pub(super) fn blank(rows: usize, entries: Option<usize>) -> Self {
+        let jacobian = entries.map(|count| vec![0.0; count]);
+        Self { outputs: vec![f64::NAN; rows], jacobian, surplus: Surplus::default() }
+    }
 }
 
 /// Why a run's folder holds no usable answer.

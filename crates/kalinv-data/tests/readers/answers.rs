@@ -74,7 +74,8 @@ fn a_value_that_is_not_finite_matters_only_where_observed() {
             Fault::NotFinite,
             &["`y`", "index 1", word.trim_matches('"')],
         );
-        assert_eq!(answer("output.json", text, "x.").unwrap(), [1.0, 0.0]);
+        let outputs = answer("output.json", text, "x.").unwrap();
+        assert!(outputs[0] == 1.0 && !outputs[1].is_finite(), "{word}: {outputs:?}");
     }
 }
 
@@ -141,14 +142,17 @@ fn json_npy_and_sources_mix() {
     let json = ("output.json", &br#"{"outputs": {"a": 1, "b": "b.npy"}}"#[..]);
     let mixed = folder(&[table, json, ("b.npy", &fixture("scalar.npy"))]);
     let all = [wanted("b", "x"), sourced.clone(), wanted("a", "x")];
-    assert_eq!(read_answer(mixed.path(), &all, None).unwrap().outputs, [0.1, 7.0, 0.0, 9.0, 1.0]);
+    assert_same(
+        &read_answer(mixed.path(), &all, None).unwrap().outputs,
+        &[0.1, 7.0, NAN, 9.0, 1.0],
+    );
 
     let read = |files: &[_], output: &Wanted| {
         read_answer(folder(files).path(), std::slice::from_ref(output), None)
     };
-    assert_eq!(
-        read(&[table, ("stdout.log", b"{ banner")], &sourced).unwrap().outputs,
-        [7.0, 0.0, 9.0]
+    assert_same(
+        &read(&[table, ("stdout.log", b"{ banner")], &sourced).unwrap().outputs,
+        &[7.0, NAN, 9.0],
     );
     assert_says(
         read(&[table, ("output.json", br#"{"error": "no"}"#)], &sourced),
@@ -180,4 +184,30 @@ fn a_jacobian_comes_by_parameter_or_as_a_matrix() {
     assert_says(read(r#"{"a": [1, 2, 3]}"#), &["`y`", "`v`"]);
     assert_says(read(r#"{"a": [1, 2, 3], "v": [1, 2, 3]}"#), &["`v`", "3 x 2"]);
     assert_says(read("[[1, 2, 3], [1, 2, 3], [4, NaN, 6]]"), &["Jacobian", "index 2"]);
+}
+
+#[test]
+fn outputs_without_data_come_with_the_answer_in_any_encoding() {
+    let line =
+        r#"{"outputs": {"a": [[5], [*, "6"]], "y": [1, 2.5], "Y": 7, "b": "none", "c": []}}"#;
+    let log = format!("{{\"outputs\": {{\"early\": 0}}}}\n{line}\n");
+    for (file, text) in [("output.json", line), ("stdout.log", &log)] {
+        for bytes in [text.into(), utf16(text, false)] {
+            let run = folder(&[(file, &bytes)]);
+            let answer = read_answer(run.path(), &[wanted("y", "x.")], None).unwrap();
+            assert_eq!(answer.outputs, [1.0, 2.5]);
+            assert_eq!(answer.surplus.names, [("a".into(), 3), ("Y".into(), 1)]);
+            assert_same(&answer.surplus.values, &[5.0, NAN, 6.0, 7.0]);
+        }
+    }
+}
+
+#[test]
+fn only_the_first_thousand_outputs_without_data_are_kept() {
+    let others: String = (0..1002).map(|at| format!("\"o{at}\": {at}, ")).collect();
+    let text = format!(r#"{{"outputs": {{{others}"y": -1}}}}"#);
+    let run = folder(&[("output.json", text.as_bytes())]);
+    let answer = read_answer(run.path(), &[wanted("y", "x")], None).unwrap();
+    assert_eq!(answer.outputs, [-1.0]);
+    assert_eq!(answer.surplus.values, (0..1000).map(f64::from).collect::<Vec<_>>());
 }

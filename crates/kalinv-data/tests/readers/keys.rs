@@ -59,11 +59,11 @@ fn day_and_month_are_never_guessed() {
 fn output_rows_follow_the_observations() {
     let observations = "date,q\n2024-01-14,5\n2024-01-20,NA\n2024-01-13,6\n";
     let outputs = "q Date\n***** 12/01/2024\n1.5 13/01/2024\n2.5 14/01/2024\n";
-    assert_eq!(matched(observations, outputs, r#""column": "q""#).unwrap(), [2.5, 0.0, 1.5]);
+    assert_same(&matched(observations, outputs, r#""column": "q""#).unwrap(), &[2.5, NAN, 1.5]);
     let renamed = outputs.replace("Date", "day");
-    assert_eq!(
-        matched(observations, &renamed, r#""column": "q", "key": "day""#).unwrap(),
-        [2.5, 0.0, 1.5]
+    assert_same(
+        &matched(observations, &renamed, r#""column": "q", "key": "day""#).unwrap(),
+        &[2.5, NAN, 1.5],
     );
     assert_eq!(matched("date,q\nWell A,1\n", "date,q\nb,1\nwell a,2\n", KEYED).unwrap(), [2.0]);
 

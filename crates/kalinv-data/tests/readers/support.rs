@@ -78,6 +78,12 @@ pub fn utf16(text: &str, big_endian: bool) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }
 
+/// Compares as text, in which NaN equals NaN.
+#[track_caller]
+pub fn assert_same(found: &[f64], expected: &[f64]) {
+    assert_eq!(format!("{found:?}"), format!("{expected:?}"));
+}
+
 #[track_caller]
 pub fn assert_reads(bytes: impl AsRef<[u8]>, options: &str, expected: &[f64]) {
     let found = read(&bytes, options).map(|numbers| numbers.values);

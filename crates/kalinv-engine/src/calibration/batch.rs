@@ -14,7 +14,6 @@ use xxhash_rust::xxh3::Xxh3;
 use super::Place;
 use super::ledger::Claim;
 use super::stage::check_rewritten;
-use super::surplus::Surplus;
 use crate::error::Result;
 use crate::store::{AttemptRecord, Failure, PointKey, Reason, RunId, RunNumbers, runs};
 
@@ -26,7 +25,6 @@ pub struct BatchRuns {
     progress: Mutex<Progress>,
     /// Held while a large answer is read.
     pub(super) reading: Mutex<()>,
-    pub(super) surplus: Surplus,
     /// The runs that an earlier iteration made and counted.
     counted: HashSet<usize>,
     /// Whether a run's final failure was read from the journal.
@@ -46,7 +44,6 @@ impl BatchRuns {
         let outcomes = Some(batch.outcomes(&place.setup.problem));
         let progress = Mutex::new(Progress { outcomes, attempts: vec![Vec::new(); batch.len()] });
         let mut runs = Self {
-            surplus: Surplus::new(&place.setup.wanted),
             place,
             batch,
             iteration,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use kalinv_data::Fault;
+use kalinv_data::{Answer, Fault};
 use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
 use super::batch::{BatchRuns, digest};
@@ -60,15 +60,16 @@ impl Host for BatchRuns {
     ) -> Result<Next, HostError> {
         let (run, _turn) = (attempt.run, self.turn_to_read());
         let outcome = match Failure::of_ending(ending) {
-            None => self
-                .read(attempt)
-                .map_err(Failure::from)
-                .map(|answer| RunNumbers {
-                    outputs: answer.outputs,
-                    jacobian: answer.jacobian.unwrap_or_default(),
-                    ..RunNumbers::default()
-                })
-                .and_then(|numbers| self.accept(run, &numbers).map(|()| numbers)),
+            None => self.read(attempt).map_err(Failure::from).and_then(|answer| {
+                let Answer { outputs, jacobian, surplus } = answer;
+                let numbers = RunNumbers {
+                    outputs,
+                    jacobian: jacobian.unwrap_or_default(),
+                    other_outputs: surplus.values,
+                    parameters: Vec::new(),
+                };
+                self.accept(run, &numbers).map(|()| (numbers, surplus.names))
+            }),
             // A model that says why it gave up often exits with an error status too.
             Some(exit @ Failure { reason: Reason::ExitStatus, .. }) => Err(self
                 .read(attempt)
@@ -82,12 +83,8 @@ impl Host for BatchRuns {
             runs::check_space(self.place.folder.root())?;
         }
         let setup = &self.place.setup;
-        let mut numbers = outcome.unwrap_or_default();
+        let (mut numbers, other_outputs) = outcome.unwrap_or_default();
         numbers.parameters = setup.problem.physical(self.point(run));
-        let other_outputs = match failure {
-            None => self.surplus.add(&attempt.folder, &setup.wanted, &mut numbers),
-            Some(_) => Vec::new(),
-        };
         let record = AttemptRecord {
             run: self.id(run),
             attempt: attempt.number,

@@ -16,7 +16,6 @@ mod runner;
 mod snapshot;
 mod stage;
 mod state;
-mod surplus;
 mod verification;
 
 pub use activity::{Activity, ActivityReport};
