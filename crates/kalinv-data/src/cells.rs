@@ -1,5 +1,6 @@
 //! Texts that should be numbers, and the decimal mark that they share.
 
+use crate::censoring;
 use crate::error::{Problem, quote};
 use crate::limits;
 use crate::number::{self, Decimal, mark_shown};
@@ -42,7 +43,8 @@ impl Cells {
         let decimal = given.map_or_else(|| self.decimal(usual), Ok)?;
         let mut reading = Reading::of(Vec::with_capacity(self.len()), vec![self.len()]);
         for (text, line) in self.iter() {
-            reading.push(number::parse(text, decimal), text, line, missing_words);
+            let limit = || censoring::parse(text, decimal);
+            reading.push(number::parse(text, decimal), limit, text, line, missing_words);
         }
         Ok(reading)
     }

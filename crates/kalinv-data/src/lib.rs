@@ -4,6 +4,7 @@
 
 mod answer;
 mod cells;
+mod censoring;
 mod error;
 mod file;
 mod index;
@@ -21,6 +22,7 @@ mod template;
 mod text;
 
 pub use answer::{Answer, AnswerError, Fault, Surplus, Wanted, read_answer, read_each};
+pub use censoring::Censoring;
 pub use error::Error;
 pub use keys::{Axes, Keys};
 pub use limits::Room;

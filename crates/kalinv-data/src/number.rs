@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::censoring::{is_censored, without_sign};
 use crate::error::quote;
 use crate::names::is_invisible;
 
@@ -22,7 +23,7 @@ pub fn mark_shown(text: &str) -> Option<Decimal> {
     if !text.contains(['.', ',']) {
         return None;
     }
-    match [Decimal::Point, Decimal::Comma].map(|mark| parse(text, mark).is_some()) {
+    match [Decimal::Point, Decimal::Comma].map(|mark| parse(without_sign(text), mark).is_some()) {
         [true, false] => Some(Decimal::Point),
         [false, true] => Some(Decimal::Comma),
         _ => None,
@@ -78,22 +79,25 @@ pub fn parse_ungrouped(text: &str) -> Option<f64> {
     if text.contains(',') { None } else { parse(text, Decimal::Point) }
 }
 
-/// Whether `text` is a number under either decimal mark.
+/// Whether `text` is a number under either decimal mark, be it a censored one.
 pub fn is_number(text: &str) -> bool {
     [Decimal::Point, Decimal::Comma]
         .iter()
-        .any(|&mark| parse(text, mark).is_some_and(|x| !x.is_nan()))
+        .any(|&mark| parse(without_sign(text), mark).is_some_and(|x| !x.is_nan()))
 }
 
-/// Whether `text` stands where a number would: one, a missing one or an overflowed one.
+/// Whether `text` stands where a number would: one, or a missing, overflowed or censored one.
 pub fn is_value(text: &str) -> bool {
     parse(text, Decimal::Point).or_else(|| parse(text, Decimal::Comma)).is_some()
         || is_overflow(text)
+        || is_censored(text)
 }
 
 /// True also of a spoilt number, such as "<0.1" or "12a".
 pub fn starts_as_number(text: &str) -> bool {
-    text.trim_start_matches(['-', '+', '.', '<', '>']).starts_with(|c: char| c.is_ascii_digit())
+    without_sign(text)
+        .trim_start_matches(['-', '+', '.', '<', '>'])
+        .starts_with(|c: char| c.is_ascii_digit())
 }
 
 pub fn is_overflow(text: &str) -> bool {
@@ -110,6 +114,9 @@ pub fn is_vector(text: &str) -> bool {
 pub fn describe(text: &str) -> String {
     let why = match parse_ungrouped(text) {
         Some(value) if !value.is_finite() => "not a finite number",
+        _ if parse_ungrouped(without_sign(text)).is_some_and(f64::is_finite) => {
+            "a limit and not a number"
+        }
         _ if is_number(text) => "a number only with another decimal mark than is in use here",
         None if is_overflow(text) => "Fortran's mark of overflow: the value did not fit its format",
         None if text.ends_with('%') => "a percentage: write it as a plain number",

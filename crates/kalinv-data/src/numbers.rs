@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::censoring::Censoring;
 use crate::error::{Problem, excerpt};
 use crate::keys::{Axes, Keys};
 use crate::number;
@@ -13,10 +14,27 @@ pub struct Numbers {
     pub values: Vec<f64>,
     /// Empty for a single number, `[rows]` for a column or a list, `[rows, columns]` for a table.
     pub shape: Vec<usize>,
+    /// One for each value, or empty if none is censored. A censored value is its limit.
+    pub censoring: Vec<Censoring>,
     /// Present when the source has a `key`.
     pub keys: Option<Keys>,
     pub axes: Axes,
     pub account: Account,
+}
+
+impl Numbers {
+    pub fn censoring_at(&self, index: usize) -> Censoring {
+        self.censoring.get(index).copied().unwrap_or(Censoring::Exact)
+    }
+
+    /// Keeps the values of these indices, in this order. `None` gives a missing one.
+    pub(crate) fn reorder(&mut self, order: impl Iterator<Item = Option<usize>> + Clone) {
+        if !self.censoring.is_empty() {
+            let side = |at: Option<usize>| at.map_or(Censoring::Exact, |at| self.censoring[at]);
+            self.censoring = order.clone().map(side).collect();
+        }
+        self.values = order.map(|at| at.map_or(f64::NAN, |at| self.values[at])).collect();
+    }
 }
 
 /// How a file was read, for the user to see.
@@ -58,6 +76,8 @@ pub struct Flaw {
     text: String,
     /// False for a missing or infinite value.
     is_malformed: bool,
+    /// What it says if it is censored. It is a flaw until a source is known to allow that.
+    limit: Option<(Censoring, f64)>,
 }
 
 impl Reading {
@@ -65,14 +85,23 @@ impl Reading {
         Self { numbers: Numbers { values, shape, ..Numbers::default() }, ..Self::default() }
     }
 
-    /// Appends what `text` was parsed to.
-    pub fn push(&mut self, parsed: Option<f64>, text: &str, line: usize, missing_words: &[String]) {
+    /// Appends what `text` was parsed to. `limit` reads it as a censored value.
+    pub fn push(
+        &mut self,
+        parsed: Option<f64>,
+        limit: impl FnOnce() -> Option<(Censoring, f64)>,
+        text: &str,
+        line: usize,
+        missing_words: &[String],
+    ) {
         let index = self.numbers.values.len();
         let is_missing = missing_words.iter().any(|word| word.eq_ignore_ascii_case(text));
         let parsed = if is_missing { Some(f64::NAN) } else { parsed };
         if !parsed.is_some_and(f64::is_finite) {
             let text = text.chars().take(100).collect();
-            self.flaws.push(Flaw { index, line, text, is_malformed: parsed.is_none() });
+            let is_malformed = parsed.is_none();
+            let limit = is_malformed.then(limit).flatten();
+            self.flaws.push(Flaw { index, line, text, is_malformed, limit });
         }
         self.numbers.values.push(parsed.unwrap_or(f64::NAN));
     }
@@ -91,17 +120,33 @@ impl Reading {
         }
     }
 
+    /// Turns each censored value from a flaw into its limit.
+    pub fn admit_censored(&mut self) {
+        let Numbers { values, censoring, account, .. } = &mut self.numbers;
+        let flaws = self.flaws.len();
+        self.flaws.retain(|flaw| {
+            let Some((side, limit)) = flaw.limit else { return true };
+            censoring.resize(values.len(), Censoring::Exact);
+            (censoring[flaw.index], values[flaw.index]) = (side, limit);
+            false
+        });
+        account.facts.push(format!("{} censored", flaws - self.flaws.len()));
+    }
+
     /// The numbers, unless one of them is malformed.
     pub fn strict(self) -> Result<Numbers, Problem> {
         let Some(flaw) = self.flaws.iter().find(|flaw| flaw.is_malformed) else {
             return Ok(self.numbers);
         };
-        let what = number::describe(&flaw.text);
         let remedy = match number::is_vector(&flaw.text) {
             true => "pick one of its components with a `regex`".into(),
             false => format!("correct it, or set `missing = [{:?}]`", excerpt(&flaw.text, 40)),
         };
+        let what = match flaw.limit {
+            Some(_) => Censoring::refusal(&flaw.text),
+            None => format!("{}; {remedy}", number::describe(&flaw.text)),
+        };
         let part = self.part.as_ref().map_or(String::new(), |part| format!(" in {part}"));
-        Err(Problem::at(flaw.line, format!("a value{part} is {what}; {remedy}")))
+        Err(Problem::at(flaw.line, format!("a value{part} is {what}")))
     }
 }

@@ -143,3 +143,11 @@ fn output_rows_are_matched_by_date() {
     project.write("obs", "date,q\n2024-01-13,1\n2024-01-14,2\n2024-01-15,\n");
     assert_posterior(&project, &[1.0, 3.0], &[1.0, 2.0], 1e-9);
 }
+
+#[test]
+fn a_censored_value_is_refused_unless_it_is_asked_for() {
+    for (values, place) in [(COLUMN, "obs, line 3"), ("[1, '<0.5', 3, 4]", "kalinv.toml")] {
+        let project = observing(values, "y\n1\n<0.5\n3\n4\n");
+        project.run(&[]).exits(2).logs(&[place, "`<0.5`", "`censored = true`"]);
+    }
+}

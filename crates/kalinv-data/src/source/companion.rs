@@ -40,8 +40,7 @@ impl Numbers {
         let is_same = order.len() == self.values.len()
             && order.iter().enumerate().all(|(at, row)| row.is_none_or(|row| row == at));
         if !is_same {
-            self.values =
-                order.into_iter().map(|row| row.map_or(f64::NAN, |row| self.values[row])).collect();
+            self.reorder(order.into_iter());
             (self.shape, self.keys) = (leader.shape.clone(), leader.keys.clone());
         }
         Ok(())
@@ -76,11 +75,8 @@ impl Numbers {
             });
         };
         let width = header.len();
-        self.values = self
-            .values
-            .chunks(width)
-            .flat_map(|row| order.iter().map(|&column| row[column]))
-            .collect();
+        let rows = (0..self.values.len()).step_by(width);
+        self.reorder(rows.flat_map(|row| order.iter().map(move |column| Some(row + column))));
         self.shape = vec![self.values.len() / order.len().max(1), order.len()];
         self.axes = Default::default();
         Ok(Some(order))

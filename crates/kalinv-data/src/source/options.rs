@@ -70,6 +70,9 @@ pub struct FileSource {
     pub(super) skip_footer: Option<usize>,
     /// The code page of a file that is not Unicode, as `"windows-1251"` or `"shift_jis"`.
     pub(super) encoding: Option<String>,
+    /// No key of a source, since only an observation's `values` can use it.
+    #[serde(skip)]
+    pub(super) allows_censored: bool,
 }
 
 /// What a file turns out to be, which decides the options that have a use.
@@ -87,6 +90,12 @@ impl FileSource {
     /// All of a file.
     pub fn whole(file: PathBuf) -> Self {
         Self { file, ..Self::default() }
+    }
+
+    /// The same, with cells such as `<0.05` read into [`Numbers::censoring`](crate::Numbers).
+    #[must_use]
+    pub fn allowing_censored(self) -> Self {
+        Self { allows_censored: true, ..self }
     }
 
     /// Whether it names the columns or coordinates of a `key`.
@@ -224,7 +233,7 @@ impl FileSource {
     pub(super) fn check_for(&self, format: Format, what: &str) -> Result<(), Problem> {
         use Format::*;
         let has_words = !self.missing_words().is_empty();
-        let options: [(&str, bool, &str, &[Format]); 15] = [
+        let options: [(&str, bool, &str, &[Format]); 16] = [
             ("`column`", self.column.is_some(), "tables", &[Table, Workbook]),
             ("`variable`", self.variable.is_some(), "NetCDF", &[NetCdf]),
             ("`pointer`", self.pointer.is_some(), "JSON", &[Json]),
@@ -239,6 +248,7 @@ impl FileSource {
             ("`row_names`", self.row_names.is_some(), "tables in text", &[Table]),
             ("`decimal`", self.decimal.is_some(), "tables", &[Table, Workbook, Log]),
             ("`encoding`", self.encoding.is_some(), "text", &[Table, Json, Log]),
+            ("`censored = true`", self.allows_censored, "text", &[Table, Workbook, Json, Log]),
             ("a word in `missing`", has_words, "text", &[Table, Workbook, Json, Log]),
         ];
         let useless = options

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
+use crate::censoring::Censoring;
 use crate::error::{Problem, counted, quote};
 use crate::json::{Kind, Scanner};
 use crate::names::{Names, fold, suggestion, time_for_temperature};
@@ -168,7 +169,8 @@ fn gather(scanner: &mut Scanner, missing_words: &[String]) -> Result<Reading, Pr
         }
         Kind::String | Kind::Word => {
             let (line, text, mut reading) = (scanner.line, scanner.text()?, Reading::default());
-            reading.push(number::parse_ungrouped(&text), &text, line, missing_words);
+            let limit = || Censoring::parse(&text);
+            reading.push(number::parse_ungrouped(&text), limit, &text, line, missing_words);
             Ok(reading)
         }
     }

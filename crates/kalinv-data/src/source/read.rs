@@ -14,7 +14,6 @@ use crate::file::absent;
 use crate::keys::{Axes, Keys};
 use crate::limits::Room;
 use crate::netcdf::{self, Dataset};
-use crate::number::Decimal;
 use crate::numbers::{Numbers, Reading};
 use crate::table::{Delimiter, Dialect, Query, Sheet, read_plain};
 use crate::{index, text};
@@ -62,6 +61,9 @@ impl Files {
                 .iter_mut()
                 .filter(|x| is_sentinel(**x))
                 .for_each(|x| *x = f64::NAN);
+        }
+        if source.allows_censored {
+            reading.admit_censored();
         }
         let selectors =
             [("pointer", &source.pointer), ("regex", &source.regex), ("index", &source.index)];
@@ -168,7 +170,7 @@ impl Reader<'_> {
 
     fn workbook(&self, workbook: &Workbook) -> Result<Reading, Problem> {
         let dialect = Dialect { delimiter: Some(Delimiter::Byte(b'\t')), ..self.dialect()? };
-        let decimal = dialect.decimal.unwrap_or(Decimal::Point);
+        let decimal = dialect.decimal;
         let part = |sheet| Part { sheet, ..Part::default() };
         let has_column = |at: usize| {
             let sheet = workbook

@@ -1,5 +1,6 @@
 //! Spots a number that stands for a missing value, and was not declared as one.
 
+use crate::censoring::Censoring;
 use crate::numbers::Numbers;
 
 /// Nothing is measured this large.
@@ -10,7 +11,10 @@ const USUAL: [f64; 7] = [32_767.0, 32_768.0, 65_535.0, 6999.0, 7999.0, 8888.0, 8
 impl Numbers {
     /// A warning, if some value looks like -9999 or -1e30 and is far from all the others.
     pub fn sentinel_warning(&self) -> Option<String> {
-        let finite = || self.values.iter().copied().filter(|value| value.is_finite());
+        // An instrument's limit is often a row of nines.
+        let exact =
+            || (0..self.values.len()).filter(|&at| self.censoring_at(at) == Censoring::Exact);
+        let finite = || exact().map(|at| self.values[at]).filter(|value| value.is_finite());
         let (low, high) = finite()
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
         let sentinel = [low, high]

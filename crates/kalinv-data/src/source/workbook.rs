@@ -1,13 +1,14 @@
 //! The sheets of an .xlsx workbook, each turned into a table of text whose lines are its rows.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::io::Cursor;
 use std::rc::Rc;
 
 use calamine::{DataRef, Reader, SheetType, Xlsx};
 
 use super::written::Column;
+use crate::censoring::is_censored;
 use crate::error::{Problem, counted, quote};
 use crate::file::Input;
 use crate::limits::{self, TEXT_BYTES};
@@ -18,7 +19,7 @@ use crate::number::{self, Decimal};
 pub struct Workbook {
     book: RefCell<Xlsx<Cursor<Vec<u8>>>>,
     names: Vec<String>,
-    texts: Memo<(usize, Decimal), Rc<str>>,
+    texts: Memo<(usize, Option<Decimal>), Rc<str>>,
 }
 
 pub fn recognizes(head: &[u8]) -> bool {
@@ -71,7 +72,7 @@ impl Workbook {
             None => {}
         }
         let is_filled =
-            |&sheet: &usize| self.text(sheet, Decimal::Point).map_or(true, |text| !text.is_empty());
+            |&sheet: &usize| self.text(sheet, None).map_or(true, |text| !text.is_empty());
         let filled: Vec<_> = (0..count).filter(is_filled).collect();
         let fitting: Vec<_> = filled
             .iter()
@@ -95,12 +96,12 @@ impl Workbook {
     }
 
     /// The sheet's cells between tabs, with as many in every line. Numbers get the `decimal` mark
-    /// that those stored as text are said to have.
-    pub fn text(&self, sheet: usize, decimal: Decimal) -> Result<Rc<str>, Problem> {
+    /// that those stored as text are said to have, or else show.
+    pub fn text(&self, sheet: usize, decimal: Option<Decimal>) -> Result<Rc<str>, Problem> {
         self.texts.get((sheet, decimal), || self.spell(sheet, decimal).map(Rc::from))
     }
 
-    fn spell(&self, sheet: usize, decimal: Decimal) -> Result<String, Problem> {
+    fn spell(&self, sheet: usize, decimal: Option<Decimal>) -> Result<String, Problem> {
         let unreadable =
             |error| format!("the sheet {} cannot be read: {error}", quote(self.name(sheet)));
         let cells = self.cells(sheet, decimal).map_err(unreadable)?;
@@ -128,23 +129,28 @@ impl Workbook {
     fn cells(
         &self,
         sheet: usize,
-        decimal: Decimal,
+        decimal: Option<Decimal>,
     ) -> Result<BTreeMap<(u32, u32), String>, calamine::XlsxError> {
         let (mut book, mut cells) = (self.book.borrow_mut(), BTreeMap::new());
         let merged = book.merge_cells_by_sheet_name(self.name(sheet))?;
         let mut reader = book.worksheet_cells_reader(self.name(sheet))?;
+        let mut numbers = HashSet::new();
         while let Some(cell) = reader.next_cell_with_formula()? {
             let text = match (&cell.value, cell.formula) {
                 // A program wrote the formula, and no spreadsheet has worked it out since.
                 (DataRef::Empty, Some(formula)) => {
                     as_text(&format!("={formula} (never calculated)"))
                 }
-                (value, _) => spell(value, decimal),
+                (value, _) => spell(value),
             };
+            if matches!(cell.value, DataRef::Float(_)) && text.contains('.') {
+                numbers.insert(cell.pos);
+            }
             if !text.is_empty() {
                 cells.insert(cell.pos, text);
             }
         }
+        share_mark(&mut cells, &numbers, decimal);
         // A label merged down over several rows is the label of each.
         let last_row = cells.keys().next_back().map_or(0, |last| last.0);
         for region in merged.iter().filter(|region| region.start.1 == region.end.1) {
@@ -166,7 +172,27 @@ impl Workbook {
     }
 }
 
-fn spell(value: &DataRef, decimal: Decimal) -> String {
+/// Gives the cells that are stored as `numbers` the decimal mark of those stored as text.
+fn share_mark(
+    cells: &mut BTreeMap<(u32, u32), String>,
+    numbers: &HashSet<(u32, u32)>,
+    given: Option<Decimal>,
+) {
+    let texts = cells.iter().filter(|cell| !numbers.contains(cell.0));
+    let shown: HashSet<_> = texts.filter_map(|cell| number::mark_shown(cell.1)).collect();
+    let decimal =
+        given.or([Decimal::Point, Decimal::Comma].into_iter().find(|m| shown.contains(m)));
+    for (place, text) in cells {
+        match decimal {
+            Some(Decimal::Comma) if numbers.contains(place) => *text = text.replace('.', ","),
+            // The points that the numbers were given here must not settle `<1,250`.
+            None if text.contains(',') && is_censored(text) => *text += " (set `decimal`)",
+            _ => {}
+        }
+    }
+}
+
+fn spell(value: &DataRef) -> String {
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(whole) => whole.to_string(),
@@ -174,7 +200,6 @@ fn spell(value: &DataRef, decimal: Decimal) -> String {
             number.to_string()
         }
         DataRef::Float(number) => match format!("{number:?}") {
-            text if decimal == Decimal::Comma => text.replace('.', ","),
             // A further digit keeps 1.234 from being taken for thousands.
             text if text.contains('.')
                 && number::mark_shown(&text).is_none()

@@ -8,6 +8,7 @@ use super::lines::Line;
 use super::row_names::RowNames;
 use super::split::{self, Delimiter, is_several_numbers};
 use super::vocabulary;
+use crate::censoring;
 use crate::error::{Problem, counted};
 use crate::number::{self, Decimal};
 
@@ -139,10 +140,8 @@ impl<'a> Shape<'a> {
     fn surveyed(mut self, rows: &[Line<'a>]) -> Option<Self> {
         let is_under = |row: &Line| self.is_under(row, &split::at_gaps(row.text));
         // A column may be empty in all of these rows.
-        let is_placed = |row: &Line<'a>| {
-            let cells = split::at_gaps(row.text);
-            cells.len() > 1 && self.by_extent(row, cells).is_some()
-        };
+        let is_placed =
+            |row: &Line<'a>| split::at_gaps(row.text).len() > 1 && self.by_gaps(row).is_some();
         self.is_aligned = self.line.content.trim().contains("  ")
             && (rows.iter().any(is_under) || rows.iter().all(is_placed));
         self.sample = rows.iter().filter_map(|row| self.place(row)).collect();
@@ -192,7 +191,7 @@ impl<'a> Shape<'a> {
         }
         // "Well 3" beside an empty cell has as many words as the header.
         let has_spaced_label = self.is_aligned && self.has_spaced_cells;
-        let by_extent = || self.by_extent(row, split::at_gaps(row.text));
+        let by_extent = || self.by_gaps(row);
         (has_spaced_label.then(by_extent).flatten())
             .or_else(|| self.by_count(row))
             .or_else(|| self.by_extent(row, split::mended(row.text)))
@@ -201,13 +200,18 @@ impl<'a> Shape<'a> {
 
     fn by_count(&self, row: &Line<'a>) -> Option<Vec<&'a str>> {
         let count = self.names.len();
-        let cuts: [fn(&str) -> Vec<&str>; 3] =
-            [|text| Delimiter::Blanks.split(text), split::mended, split::at_gaps];
+        let cuts: [fn(&str) -> Vec<&str>; 4] =
+            [|text| Delimiter::Blanks.split(text), split::mended, split::at_gaps, split::words];
+        // A sign may have a column of its own, but under numbers it belongs to the next word.
+        let is_torn = |cells: &[&str]| {
+            let mut values = cells.iter().zip(&self.has_values).filter(|pair| *pair.1);
+            !self.sample.is_empty() && values.any(|(cell, _)| censoring::is_sign(cell))
+        };
         let is_fused = |cells: &[&str]| matches!(*cells, [only] if only.contains('-') && split::mended(only).len() > 1 && !only.contains(' '));
         let exact = cuts
             .iter()
             .map(|cut| cut(row.text))
-            .find(|cells| cells.len() == count && !is_fused(cells));
+            .find(|cells| cells.len() == count && !is_fused(cells) && !is_torn(cells));
         exact.or_else(|| {
             let mut cells = split::mended(row.text);
             (self.dialect.row_names == Some(false) && cells.len() == count + 1).then(|| {
@@ -215,6 +219,13 @@ impl<'a> Shape<'a> {
                 cells
             })
         })
+    }
+
+    /// By the extents of cells that may hold spaces. The sign of `<  0.05` may stand apart.
+    fn by_gaps(&self, row: &Line<'a>) -> Option<Vec<&'a str>> {
+        let cells = || split::at_gaps(row.text);
+        self.by_extent(row, cells())
+            .or_else(|| self.by_extent(row, split::with_signs_joined(row.text, cells())))
     }
 
     /// Gives each cell of an aligned row to the one name that stands above it.

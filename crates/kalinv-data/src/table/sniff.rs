@@ -3,6 +3,7 @@
 use super::dialect::Dialect;
 use super::lines::{Form, Line, Lines};
 use super::split::Delimiter;
+use crate::censoring::{is_censored, is_sign, without_sign};
 use crate::error::{Problem, quote};
 use crate::number::{self, Decimal};
 
@@ -52,16 +53,22 @@ fn is_numeric(dialect: &Dialect, line: &Line) -> bool {
     let has_digit = |piece: &str| piece.contains(|c: char| c.is_ascii_digit());
     let mut pieces = line.text.split([' ', '\t', ',', ';', '|', '"']);
     line.form == Form::Text
-        && pieces
-            .all(|piece| has_digit(piece) || number::is_value(piece) || dialect.is_missing(piece))
+        && pieces.all(|piece| {
+            has_digit(piece)
+                || is_sign(piece)
+                || number::is_value(piece)
+                || dialect.is_missing(piece)
+        })
 }
 
 /// Whether each tab ends a cell, which may be empty. Otherwise tabs are padding.
 fn tabs_separate(rows: &[Line]) -> bool {
     let tabs = |row: &Line| row.text.matches('\t').count();
     let is_padded = |row: &Line| row.text.starts_with('\t') || row.text.contains("\t\t");
-    rows.iter()
-        .all(|row| tabs(row) > 0 && tabs(row) == tabs(&rows[0]) && !row.text.trim().contains(' '))
+    let has_blanks = |row: &Line| {
+        row.text.trim().split('\t').any(|cell| cell.contains(' ') && !is_censored(cell))
+    };
+    rows.iter().all(|row| tabs(row) > 0 && tabs(row) == tabs(&rows[0]) && !has_blanks(row))
         && !rows.iter().all(is_padded)
 }
 
@@ -88,7 +95,8 @@ fn commas_separate(
         return Ok(false);
     }
     // Of 1,280.5 and 100,200,300, thousands are much the less likely reading.
-    if decimal.is_some() || !all(|cell| number::parse(cell, Decimal::Comma).is_some()) {
+    if decimal.is_some() || !all(|cell| number::parse(without_sign(cell), Decimal::Comma).is_some())
+    {
         return Ok(true);
     }
     let remedy = "set `decimal = \",\"` or `delimiter = \",\"`";

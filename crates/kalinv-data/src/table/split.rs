@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::lines::closing_quote;
+use crate::censoring;
 use crate::error::{Problem, quote};
 use crate::keys::Spelled;
 use crate::names::is_invisible;
@@ -45,9 +46,25 @@ impl Delimiter {
         match self.character() {
             Some(mark) if text.contains('"') => split_quoted(text, mark),
             Some(mark) => text.split(mark).map(clean).collect(),
-            None => split_aligned(text, 1),
+            None => with_signs_joined(text, words(text)),
         }
     }
+}
+
+/// Splits at every blank, also that of `< 0.05`.
+pub fn words(text: &str) -> Vec<&str> {
+    split_aligned(text, 1)
+}
+
+/// Joins the sign of a censored value to its number, unless quotes part them.
+pub fn with_signs_joined<'a>(text: &'a str, words: Vec<&'a str>) -> Vec<&'a str> {
+    if !words.iter().any(|word| censoring::is_sign(word)) {
+        return words;
+    }
+    join(text, words, |sign, next| {
+        let both = &text[offset(text, sign)..offset(text, next) + next.len()];
+        censoring::is_sign(sign) && censoring::is_censored(both)
+    })
 }
 
 /// Splits at two or more blanks, so that a cell may hold single ones.
@@ -92,7 +109,7 @@ pub fn names_by_words(text: &str) -> Vec<&str> {
 /// Mends what blanks alone cut wrongly: a remark at the end, a vector in brackets, a time after
 /// its date, and numbers with no space between them.
 pub fn mended(text: &str) -> Vec<&str> {
-    let mut words = split_aligned(text, 1);
+    let mut words = Delimiter::Blanks.split(text);
     let remark = words.iter().skip(1).position(|word| {
         word.starts_with(['#', '!'])
             && !number::is_value(word)

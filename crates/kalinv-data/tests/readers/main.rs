@@ -2,6 +2,7 @@
 
 mod answers;
 mod arrays;
+mod censored;
 mod keys;
 mod layouts;
 mod pairing;

@@ -194,13 +194,14 @@ fn describe_number(number: f64) -> String {
 }
 
 pub(super) fn describe_numbers(numbers: &Numbers) -> String {
-    if let ([number], None) = (&numbers.values[..], &numbers.keys) {
+    if let ([number], None, []) = (&numbers.values[..], &numbers.keys, &numbers.censoring[..]) {
         return describe_number(*number);
     }
     let mut digest = Xxh3::new();
     for value in &numbers.values {
         digest.update(&if value.is_nan() { f64::NAN } else { *value }.to_le_bytes());
     }
+    numbers.censoring.iter().for_each(|&side| digest.update(&[side as u8]));
     for key in numbers.keys.iter().flat_map(|keys| keys.canonical()) {
         digest.update(key.as_bytes());
         digest.update(b"\n");

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use kalinv_data::{Files, Numbers, Purpose, Room};
+use kalinv_data::{Censoring, Files, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
 
 use super::definition::describe_numbers;
@@ -124,6 +124,9 @@ impl<'a> Loader<'a> {
     }
 
     fn read(&self, key: &Key, source: &Source, purpose: Purpose) -> Result<Numbers> {
+        if let Source::Censored(_, text) = source {
+            return Err(self.error(key, format!("a value is {}", Censoring::refusal(text))));
+        }
         let file = match source.inline() {
             Ok(numbers) => return Ok(numbers),
             Err(file) => file,

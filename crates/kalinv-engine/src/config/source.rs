@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use kalinv_data::{Axes, FileSource, Numbers};
+use kalinv_data::{Axes, Censoring, FileSource, Numbers};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::MapAccessDeserializer;
-use serde::de::{Error, MapAccess, SeqAccess, Visitor};
+use serde::de::{Error, MapAccess, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer};
 
 #[derive(Clone, Debug)]
@@ -15,10 +15,26 @@ pub enum Source {
     Integer(i64),
     /// A number, a list, or a list of rows.
     Inline(Numbers),
+    /// The same with a string such as "<0.05", the first of which is kept for the refusal.
+    Censored(Numbers, String),
     File(Box<FileSource>),
 }
 
 impl Source {
+    /// This source with values such as `<0.05` and `>10` allowed, which are otherwise refused.
+    ///
+    /// Hand it to `Loader::leader` in place of an observation's `values`. In the result each such
+    /// value is its limit, and `Numbers::censoring_at(index)` gives its side; `Numbers::censoring`
+    /// is empty if no value is censored. The sides are a part of the calibration's definition.
+    #[allow(dead_code)]
+    pub fn allowing_censored(&self) -> Self {
+        match self.clone() {
+            Self::Censored(numbers, _) => Self::Inline(numbers),
+            Self::File(file) => Self::File(file.allowing_censored().into()),
+            exact => exact,
+        }
+    }
+
     pub fn file(&self) -> Option<&FileSource> {
         if let Self::File(file) = self { Some(file) } else { None }
     }
@@ -27,7 +43,7 @@ impl Source {
     pub fn inline(&self) -> Result<Numbers, &FileSource> {
         match self {
             Self::Integer(value) => Ok(single(*value as f64)),
-            Self::Inline(numbers) => Ok(numbers.clone()),
+            Self::Inline(numbers) | Self::Censored(numbers, _) => Ok(numbers.clone()),
             Self::File(file) => Err(file),
         }
     }
@@ -60,9 +76,19 @@ impl<'de> Visitor<'de> for SourceVisitor {
         Ok(Source::Inline(single(value)))
     }
 
+    fn visit_str<E: Error>(self, text: &str) -> Result<Source, E> {
+        let (side, limit) =
+            Censoring::parse(text).ok_or_else(|| E::invalid_type(Unexpected::Str(text), &self))?;
+        Ok(Source::Censored(Numbers { censoring: vec![side], ..single(limit) }, text.into()))
+    }
+
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Source, A::Error> {
         let (mut values, mut count, mut item_shape) = (Vec::new(), 0, None);
+        let (mut censoring, mut first_censored) = (Vec::new(), None);
         while let Some(item) = items.next_element::<Source>()? {
+            if let Source::Censored(_, text) = &item {
+                first_censored.get_or_insert_with(|| text.clone());
+            }
             let item = item
                 .inline()
                 .map_err(|_| Error::custom("a list holds numbers or lists, not tables"))?;
@@ -72,16 +98,16 @@ impl<'de> Visitor<'de> for SourceVisitor {
                     count + 1
                 )));
             }
+            censoring.extend((0..item.values.len()).map(|at| item.censoring_at(at)));
             values.extend(item.values);
             count += 1;
         }
         let shape = [vec![count], item_shape.unwrap_or_default()].concat();
-        Ok(Source::Inline(Numbers {
-            values,
-            axes: Axes::of_shape(&shape),
-            shape,
-            ..Numbers::default()
-        }))
+        let numbers = Numbers { values, axes: Axes::of_shape(&shape), shape, ..Numbers::default() };
+        Ok(match first_censored {
+            Some(text) => Source::Censored(Numbers { censoring, ..numbers }, text),
+            None => Source::Inline(numbers),
+        })
     }
 
     fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Source, A::Error> {
@@ -95,10 +121,15 @@ impl JsonSchema for Source {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        const CENSORED: &str = "^ *[<>≤≥]";
         json_schema!({
             "anyOf": [
                 { "type": "number" },
-                { "type": "array", "items": { "type": ["number", "array"] } },
+                { "type": "string", "pattern": CENSORED },
+                {
+                    "type": "array",
+                    "items": { "type": ["number", "array", "string"], "pattern": CENSORED },
+                },
                 generator.subschema_for::<FileSource>(),
             ]
         })
