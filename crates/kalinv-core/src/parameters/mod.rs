@@ -1,6 +1,7 @@
 //! Priors, and the maps between latent space and the model's units.
 
 mod correlation;
+mod exact;
 mod field;
 mod matching;
 mod modes;

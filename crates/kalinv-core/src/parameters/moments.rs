@@ -8,7 +8,8 @@ use super::transform::Transform;
 const REACH: f64 = 8.5;
 
 impl Transform {
-    /// The mean and sd of `physical(z)` for z ~ N(mean, sd²). Both are finite.
+    /// The mean and sd of `physical(z)` for z ~ N(mean, sd²). Both are finite, unless a heavy tail
+    /// has none: then the mean is NaN, or the sd infinite.
     pub fn moments(self, mean: f64, sd: f64) -> (f64, f64) {
         let sd = sd.min(f64::MAX);
         let (physical_mean, physical_sd) = match self {
@@ -21,6 +22,10 @@ impl Transform {
             Self::Below(upper) => {
                 let (distance, sd) = lognormal_moments(-mean, sd);
                 (upper - distance, sd)
+            }
+            Self::Exact(exact) => {
+                let (mean, sd) = exact.moments(mean, sd);
+                return (if mean.is_nan() { mean } else { self.inside(mean) }, sd);
             }
             _ => self.integrate(mean, sd),
         };

@@ -13,7 +13,7 @@ use crate::Error;
 /// The prior of one value. Its `Display` is short, for a table: "normal 0.03 ± 0.02 in (0, 1)".
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Prior {
-    family: Family,
+    pub(super) family: Family,
     pub(super) transform: Transform,
     /// For a flat prior, the same as `start`.
     pub(crate) latent: Gaussian,
@@ -33,17 +33,22 @@ impl Gaussian {
 
 /// How the prior was stated.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-enum Family {
+pub(super) enum Family {
     Normal { mean: f64, sd: f64 },
     Lognormal { mean: f64, sd: f64 },
     Uniform,
     LogUniform,
     Flat,
     LatentNormal,
+    LognormalByMedian { median: f64, factor: f64 },
+    TruncatedNormal { location: f64, scale: f64 },
+    Student { location: f64, scale: f64, freedom: f64 },
+    Gamma { mean: f64, sd: f64, power: f64 },
+    Beta { mean: f64, sd: f64 },
 }
 
 impl Prior {
-    fn new(family: Family, transform: Transform, latent: Gaussian) -> Self {
+    pub(super) fn new(family: Family, transform: Transform, latent: Gaussian) -> Self {
         Self { family, transform, latent, start: latent }
     }
 
@@ -154,10 +159,19 @@ impl Prior {
 
     /// The prior's quantile in the model's units; `None` for a flat prior.
     pub fn quantile(&self, probability: f64) -> Option<f64> {
-        (!self.is_flat() && (0.0..=1.0).contains(&probability)).then(|| {
-            let latent = self.latent.mean + self.latent.sd * normal_quantile(probability);
-            self.transform.physical(latent)
-        })
+        (!self.is_flat() && (0.0..=1.0).contains(&probability))
+            .then(|| self.at_score(normal_quantile(probability)))
+    }
+
+    /// The value in the model's units that has the prior's distribution if `score` is standard
+    /// normal. It is finite and strictly inside the bounds. A flat prior counts from its start.
+    pub fn at_score(&self, score: f64) -> f64 {
+        self.transform.physical(self.latent.mean + self.latent.sd * score)
+    }
+
+    /// The inverse of [`at_score`](Self::at_score); `None` unless the value is strictly inside the bounds.
+    pub fn score_of(&self, value: f64) -> Option<f64> {
+        Some((self.transform.latent(value)? - self.latent.mean) / self.latent.sd)
     }
 
     pub(crate) fn is_flat(&self) -> bool {
@@ -173,7 +187,7 @@ pub(super) fn positive(key: &'static str, value: f64) -> Result<(), Error> {
     Err(Error::invalid(key, message))
 }
 
-fn interval(lower: f64, upper: f64) -> Result<Transform, Error> {
+pub(super) fn interval(lower: f64, upper: f64) -> Result<Transform, Error> {
     let found = || format!("found lower = {} and upper = {}", Short(lower), Short(upper));
     if !(lower < upper && lower.next_up() < upper) {
         return Err(Error::invalid("lower", format!("`lower` must be below `upper`, {}", found())));
@@ -186,7 +200,7 @@ fn interval(lower: f64, upper: f64) -> Result<Transform, Error> {
     Ok(Transform::onto(lower, upper))
 }
 
-fn finite_interval(lower: f64, upper: f64) -> Result<(), Error> {
+pub(super) fn finite_interval(lower: f64, upper: f64) -> Result<(), Error> {
     for (key, bound) in [("lower", lower), ("upper", upper)] {
         if !bound.is_finite() {
             let message = format!("this prior needs a finite `{key}`, found {bound}");
@@ -214,9 +228,23 @@ pub(super) fn latent_of(key: &'static str, value: f64, transform: Transform) -> 
 
 impl fmt::Display for Prior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let spread = |name, mean, sd| format!("{name} {} ± {}", Short(mean), Short(sd));
+        let spread = |name: &str, mean, sd| format!("{name} {} ± {}", Short(mean), Short(sd));
         let family = match self.family {
-            Family::Lognormal { mean, sd } => return f.pad(&spread("lognormal", mean, sd)),
+            Family::Lognormal { mean, sd } => spread("lognormal", mean, sd),
+            Family::LognormalByMedian { median, factor } => {
+                format!("lognormal {} ×/÷ {}", Short(median), Short(factor))
+            }
+            Family::TruncatedNormal { location, scale } => {
+                spread("truncated normal", location, scale)
+            }
+            Family::Student { location, scale, freedom } => {
+                spread(&format!("student({})", Short(freedom)), location, scale)
+            }
+            Family::Gamma { mean, sd, power: 1.0 } => spread("gamma", mean, sd),
+            Family::Gamma { mean, sd, power } => {
+                format!("{} of its power {}", spread("gamma", mean, sd), Short(power))
+            }
+            Family::Beta { mean, sd } => spread("beta", mean, sd),
             Family::Normal { mean, sd } => spread("normal", mean, sd),
             Family::LatentNormal => spread("latent normal", self.latent.mean, self.latent.sd),
             Family::Uniform => "uniform".into(),
@@ -224,8 +252,13 @@ impl fmt::Display for Prior {
             Family::Flat => "flat".into(),
         };
         let (lower, upper) = self.bounds();
-        f.pad(&match self.transform {
+        let is_always_positive = matches!(
+            self.family,
+            Family::Lognormal { .. } | Family::LognormalByMedian { .. } | Family::Gamma { .. }
+        );
+        f.pad(&match Transform::onto(lower, upper) {
             Transform::Identity => family,
+            Transform::Above(0.0) if is_always_positive => family,
             Transform::Above(_) => format!("{family} above {}", Short(lower)),
             Transform::Below(_) => format!("{family} below {}", Short(upper)),
             _ => format!("{family} in ({}, {})", Short(lower), Short(upper)),

@@ -3,7 +3,7 @@
 use kalinv_linalg::{product, transposed};
 use nalgebra::{DMatrix, DMatrixView};
 
-use super::transform::normal_quantile;
+use super::transform::{Transform, normal_quantile};
 use super::{Parameter, Prior};
 
 const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
@@ -17,9 +17,9 @@ const BLOCK_ENTRIES: usize = 1 << 20;
 pub struct Summary {
     /// The latent mean, mapped to the model's units.
     pub estimate: Vec<f64>,
-    /// The mean.
+    /// The mean. It is NaN if a heavy-tailed prior leaves the value without one.
     pub mean: Vec<f64>,
-    /// The standard deviation.
+    /// The standard deviation. It is infinite if a heavy-tailed prior leaves the value without one.
     pub sd: Vec<f64>,
     /// The quantiles 0.025, 0.5 and 0.975.
     pub quantiles: [Vec<f64>; 3],
@@ -68,7 +68,13 @@ impl Parameter {
             draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
             let (mean, sd) = weighted_moments(&draws);
             let quantiles = PROBABILITIES.map(|p| prior.transform.inside(quantile(&draws, p)));
-            summary.push((prior.transform.inside(mean), sd), quantiles);
+            let has_moment = |order: f64| {
+                let Transform::Exact(exact) = &prior.transform else { return true };
+                let latent: Vec<_> = row.iter().copied().zip(weights.iter().copied()).collect();
+                exact.samples_have_moment(order, weighted_moments(&latent).1)
+            };
+            let mean = if has_moment(1.0) { prior.transform.inside(mean) } else { f64::NAN };
+            summary.push((mean, if has_moment(2.0) { sd } else { f64::INFINITY }), quantiles);
         });
         summary
     }
@@ -97,7 +103,7 @@ impl Parameter {
 }
 
 /// The Euclidean norm, without overflow or underflow in the squares.
-fn norm(values: impl Iterator<Item = f64> + Clone) -> f64 {
+pub(super) fn norm(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let unit = values.clone().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
     (unit * values.map(|value| (value / unit).powi(2)).sum::<f64>().sqrt()).min(f64::MAX).abs()
 }

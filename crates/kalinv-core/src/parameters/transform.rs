@@ -7,6 +7,8 @@ use std::f64::consts::{SQRT_2, TAU};
 use libm::{erfc, exp, log};
 use serde::{Deserialize, Serialize};
 
+use super::exact::Exact;
+
 /// The map of one value.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Transform {
@@ -22,6 +24,8 @@ pub(super) enum Transform {
     Uniform(f64, f64),
     /// lower (upper / lower)^Φ(z).
     LogUniform(f64, f64),
+    /// Q(Φ(z)), for the quantile function Q of a prior.
+    Exact(Exact),
 }
 
 impl Transform {
@@ -43,6 +47,7 @@ impl Transform {
             Self::Logistic(lower, upper)
             | Self::Uniform(lower, upper)
             | Self::LogUniform(lower, upper) => (lower, upper),
+            Self::Exact(exact) => (exact.lower, exact.upper),
         }
     }
 
@@ -61,6 +66,7 @@ impl Transform {
             Self::Logistic(lower, upper) => between(lower, upper, logistic),
             Self::Uniform(lower, upper) => between(lower, upper, normal_cdf),
             Self::LogUniform(lower, upper) => exp(between(log(lower), log(upper), normal_cdf)),
+            Self::Exact(exact) => exact.physical(z),
         };
         self.inside(value)
     }
@@ -88,6 +94,7 @@ impl Transform {
             Self::Logistic(..) => log(value - lower) - log(upper - value),
             Self::Uniform(..) => probit(value - lower, upper - value),
             Self::LogUniform(..) => probit(log(value) - log(lower), log(upper) - log(value)),
+            Self::Exact(exact) => exact.latent(value),
         };
         latent.is_finite().then_some(latent)
     }
@@ -104,6 +111,7 @@ impl Transform {
             Self::LogUniform(lower, upper) => {
                 self.physical(z) * (log(upper) - log(lower)) * density()
             }
+            Self::Exact(exact) => exact.slope(z),
         }
     }
 }

@@ -144,7 +144,7 @@ fn same_word(known: &str, written: &str) -> bool {
 
 fn suggestion(written: &str, known: &[&str]) -> String {
     /// Words from other tools that no edit distance would find.
-    const SYNONYMS: [(&str, &str); 10] = [
+    const SYNONYMS: [(&str, &str); 16] = [
         ("std", "sd"),
         ("stdev", "sd"),
         ("sigma", "sd"),
@@ -152,6 +152,12 @@ fn suggestion(written: &str, known: &[&str]) -> String {
         ("max", "upper"),
         ("initial", "start"),
         ("distribution", "prior"),
+        ("loc", "location"),
+        ("df", "degrees_of_freedom"),
+        ("nu", "degrees_of_freedom"),
+        ("cauchy", "student"),
+        ("halfnormal", "truncated_normal"),
+        ("exponential", "gamma"),
         ("gaussian", "normal"),
         ("ensemble_size", "members"),
         ("iterations", "max_iterations"),

@@ -43,11 +43,13 @@ pub fn estimate_rows(problem: &Problem, summaries: &[Summary]) -> Vec<Vec<String
     for (parameter, summary) in problem.parameters().iter().zip(summaries) {
         let priors = parameter.priors();
         for (index, prior) in priors.iter().enumerate().take(ROWS_PER_PARAMETER) {
-            let sd = summary.sd[index];
+            let has_sd = summary.sd[index].is_finite();
+            let interval = summary.quantiles[2][index] - summary.quantiles[0][index];
+            let sd = summary.sd[index].min(if has_sd { f64::MAX } else { interval / 4.0 });
             rows.push(vec![
                 value_name(parameter, index),
                 within(summary.estimate[index], sd),
-                brief(sd),
+                if has_sd { brief(sd) } else { "none".into() },
                 format!(
                     "{} to {}",
                     within(summary.quantiles[0][index], sd),

@@ -52,6 +52,11 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
         }
     };
     let mut notes = vec![spread.to_owned()];
+    let corrected = result.correction().map_or(&[][..], |found| &found.parameters);
+    let mut sds = result.summaries().iter().chain(corrected).flat_map(|summary| &summary.sd);
+    if sds.any(|sd| !sd.is_finite()) {
+        notes.push("A value with an sd of \"none\" has too heavy a tail for one, and perhaps for a mean: result.json has null for them. Use its interval.".into());
+    }
     if let Some(chains) = result.chains {
         notes.push(format!(
             "Effective sample size {:.0}, R-hat {:.3}.",

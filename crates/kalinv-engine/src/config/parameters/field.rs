@@ -91,7 +91,7 @@ impl Table<'_> {
             lists.entry("latent_sd").or_insert(vec![1.0]);
             return Ok(());
         }
-        if lists.contains_key("sd") || self.kind() == PriorName::Flat {
+        if self.kind() == PriorName::Flat {
             return Ok(());
         }
         let sd = if square {
@@ -99,6 +99,22 @@ impl Table<'_> {
         } else {
             DVector::from_iterator(rows, matrix.row_iter().map(|row| row.norm()))
         };
+        let width = match self.kind() {
+            PriorName::TruncatedNormal | PriorName::Student => "scale",
+            _ if self.is_by_median() => "factor",
+            _ => "sd",
+        };
+        if lists.contains_key(width) {
+            let odd = sd.iter().position(|sd| (sd - 1.0).abs() > 1e-4);
+            let Some(index) = odd.filter(|_| !self.scales_with_its_matrix(lists)) else {
+                return Ok(());
+            };
+            let message = format!(
+                "gives the value at index {index} a variance of {}, but beside `{width}` it must be a correlation, with a variance of 1 for each value. Scale it, or let it give the prior's `sd` or `scale`",
+                sd[index] * sd[index]
+            );
+            return self.refuse(key, message);
+        }
         let bounded = self.kind() != PriorName::Normal
             || lists.contains_key("lower")
             || lists.contains_key("upper");
@@ -116,9 +132,22 @@ impl Table<'_> {
                 column /= sd[index];
             }
         }
-        if matches!(self.kind(), PriorName::Normal | PriorName::Lognormal) {
-            lists.insert("sd", sd.data.into());
+        let is_in_model_units = width != "factor" && !lists.contains_key("power");
+        if is_in_model_units && !matches!(self.kind(), PriorName::Uniform | PriorName::Loguniform) {
+            lists.insert(width, sd.data.into());
         }
         Ok(())
+    }
+
+    /// Whether a written `sd` multiplies a matrix. For any other prior, latent variances other than
+    /// 1 would change the distribution of each value, and not only its width.
+    fn scales_with_its_matrix(&self, lists: &Lists) -> bool {
+        match self.kind() {
+            PriorName::Normal | PriorName::Uniform | PriorName::Loguniform => true,
+            PriorName::Lognormal => {
+                !["factor", "lower", "upper"].iter().any(|key| lists.contains_key(key))
+            }
+            _ => false,
+        }
     }
 }

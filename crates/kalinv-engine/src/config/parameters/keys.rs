@@ -15,6 +15,18 @@ pub struct ParameterConfig {
     pub(super) mean: Option<Source>,
     /// The prior sd, in the model's units. With `covariance` or `modes`, an optional factor on them.
     pub(super) sd: Option<Source>,
+    /// The centre of a truncated_normal or student prior, before bounds cut it.
+    pub(super) location: Option<Source>,
+    /// The width of a truncated_normal or student prior, before bounds cut it.
+    pub(super) scale: Option<Source>,
+    /// Of a student prior. 1 is a Cauchy prior.
+    pub(super) degrees_of_freedom: Option<Source>,
+    /// In place of `mean`, for a lognormal prior.
+    pub(super) median: Option<Source>,
+    /// With `median`: the geometric sd. Two thirds of the prior lie within this factor of the median.
+    pub(super) factor: Option<Source>,
+    /// A gamma prior, with its `mean` and `sd`, is that of this power of the value. Default 1.
+    pub(super) power: Option<Source>,
     /// The model never sees a smaller value.
     pub(super) lower: Option<Source>,
     /// The model never sees a larger value.
@@ -50,13 +62,17 @@ pub struct ParameterConfig {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub(super) enum PriorName {
     Normal,
     Lognormal,
     Uniform,
     Loguniform,
     Flat,
+    TruncatedNormal,
+    Student,
+    Gamma,
+    Beta,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -73,6 +89,12 @@ impl ParameterConfig {
         [
             ("mean", &self.mean),
             ("sd", &self.sd),
+            ("location", &self.location),
+            ("scale", &self.scale),
+            ("degrees_of_freedom", &self.degrees_of_freedom),
+            ("median", &self.median),
+            ("factor", &self.factor),
+            ("power", &self.power),
             ("lower", &self.lower),
             ("upper", &self.upper),
             ("start", &self.start),
@@ -82,6 +104,18 @@ impl ParameterConfig {
         ]
         .into_iter()
         .filter_map(|(name, source)| Some((name, source.as_ref()?)))
+    }
+
+    /// The keys given that the prior of one number does not have.
+    pub(super) fn keys_beyond_a_prior(&self) -> impl Iterator<Item = &'static str> {
+        [
+            ("value", self.value.is_some()),
+            ("size", self.size.is_some()),
+            ("coordinates", self.coordinates.is_some()),
+        ]
+        .into_iter()
+        .filter_map(|(name, given)| given.then_some(name))
+        .chain(self.field_keys())
     }
 
     /// The keys given that correlate the values.

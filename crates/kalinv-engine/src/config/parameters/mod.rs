@@ -9,3 +9,5 @@ mod table;
 pub use keys::ParameterConfig;
 pub use layout::Layout;
 pub use table::resolve;
+#[allow(unused_imports, reason = "for the tables of noise values")]
+pub use table::scalar_prior;

@@ -17,6 +17,12 @@ impl Table<'_> {
             && (self.config.latent_mean.is_some() || self.config.latent_sd.is_some())
     }
 
+    /// Whether a lognormal prior is stated by its median.
+    pub fn is_by_median(&self) -> bool {
+        self.kind() == PriorName::Lognormal
+            && (self.config.median.is_some() || self.config.factor.is_some())
+    }
+
     pub fn kind(&self) -> PriorName {
         self.config.prior.unwrap_or(PriorName::Normal)
     }
@@ -48,20 +54,32 @@ impl Table<'_> {
     }
 
     fn check_keys(&self, lists: &Lists) -> Result<()> {
+        const BOUNDS: &[&str] = &["lower", "upper"];
         let (needed, optional): (&[&str], &[&str]) = match self.kind() {
-            PriorName::Normal if self.is_latent() => {
-                (&["latent_mean", "latent_sd"], &["lower", "upper"])
-            }
-            PriorName::Normal => (&["mean", "sd"], &["lower", "upper"]),
-            PriorName::Lognormal => (&["mean", "sd"], &[]),
+            PriorName::Normal if self.is_latent() => (&["latent_mean", "latent_sd"], BOUNDS),
+            PriorName::Lognormal if self.is_by_median() => (&["median", "factor"], BOUNDS),
+            PriorName::Normal | PriorName::Lognormal | PriorName::Beta => (&["mean", "sd"], BOUNDS),
+            PriorName::Gamma => (&["mean", "sd"], &["power"]),
+            PriorName::TruncatedNormal => (&["location", "scale"], BOUNDS),
+            PriorName::Student => (&["location", "scale", "degrees_of_freedom"], BOUNDS),
             PriorName::Uniform | PriorName::Loguniform => (&["lower", "upper"], &[]),
-            PriorName::Flat => (&["start"], &["lower", "upper"]),
+            PriorName::Flat => (&["start"], BOUNDS),
         };
-        let name = format!("{:?}", self.kind()).to_lowercase();
-        let takes = format!("a {name} prior takes `{}`", needed.join("` and `"));
+        let name = format!("{:?}", self.kind()).replace("dN", "d_n").to_lowercase();
+        let takes = match self.kind() {
+            PriorName::Lognormal => "`mean` and `sd`, or `median` and `factor`".into(),
+            _ => format!("`{}`", needed.join("` and `")),
+        };
+        let takes = format!("a {name} prior takes {takes}");
         let bounded = lists.contains_key("lower") || lists.contains_key("upper");
         if let Some(field) = needed.iter().find(|field| !lists.contains_key(*field)) {
             let hint = match self.config.prior {
+                None if lists.contains_key("median") => {
+                    ". For a median, write prior = \"lognormal\""
+                }
+                None if lists.contains_key("location") => {
+                    ". For a location, write prior = \"truncated_normal\" or \"student\""
+                }
                 None if bounded => ". For bounds alone, write prior = \"uniform\"",
                 None if lists.contains_key("start") => {
                     ". For a start alone, write prior = \"flat\""
@@ -72,8 +90,8 @@ impl Table<'_> {
         }
         let known = [needed, optional, &["start", "start_sd"]].concat();
         let Some(field) = lists.keys().find(|field| !known.contains(field)) else { return Ok(()) };
-        let hint = if self.kind() == PriorName::Lognormal && bounded {
-            ". For other bounds than 0, write prior = \"normal\""
+        let hint = if self.kind() == PriorName::Gamma && BOUNDS.contains(field) {
+            ". For other bounds than 0, write prior = \"lognormal\" or \"beta\""
         } else {
             ""
         };
@@ -89,7 +107,28 @@ impl Table<'_> {
                 Prior::latent_normal(needed("latent_mean"), needed("latent_sd"), lower, upper)
             }
             PriorName::Normal => Prior::bounded(needed("mean"), needed("sd"), lower, upper),
-            PriorName::Lognormal => Prior::lognormal(needed("mean"), needed("sd")),
+            PriorName::Lognormal => {
+                let whole = if self.is_by_median() {
+                    Prior::lognormal_by_median(needed("median"), needed("factor"))
+                } else {
+                    Prior::lognormal(needed("mean"), needed("sd"))
+                };
+                whole?.truncated(if lower == f64::NEG_INFINITY { 0.0 } else { lower }, upper)
+            }
+            PriorName::TruncatedNormal => {
+                Prior::truncated_normal(needed("location"), needed("scale"), lower, upper)
+            }
+            PriorName::Student => {
+                let freedom = needed("degrees_of_freedom");
+                Prior::student(needed("location"), needed("scale"), freedom, lower, upper)
+            }
+            PriorName::Gamma => {
+                Prior::gamma_of_power(needed("mean"), needed("sd"), get("power").unwrap_or(1.0))
+            }
+            PriorName::Beta => {
+                let (lower, upper) = (get("lower").unwrap_or(0.0), get("upper").unwrap_or(1.0));
+                Prior::beta(needed("mean"), needed("sd"), lower, upper)
+            }
             PriorName::Uniform => Prior::uniform(lower, upper),
             PriorName::Loguniform => Prior::loguniform(lower, upper),
             PriorName::Flat => Prior::flat(needed("start"), get("start_sd"), lower, upper),

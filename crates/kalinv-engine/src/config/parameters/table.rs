@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use indexmap::IndexMap;
-use kalinv_core::Parameter;
+use kalinv_core::{Parameter, Prior};
 use kalinv_data::{FileSource, Numbers};
 use kalinv_protocol::Value;
 use nalgebra::DMatrix;
@@ -56,6 +56,23 @@ pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> 
         return Err(loader.error(&Key::new("parameters"), message));
     }
     Ok(parameters)
+}
+
+/// The prior that a table states for one number, such as a noise level.
+#[allow(dead_code, reason = "for the tables of noise values")]
+pub fn scalar_prior(config: &ParameterConfig, key: &Key, loader: &Loader) -> Result<Prior> {
+    let table = Table { config, key: key.clone(), loader };
+    if let Some(name) = config.keys_beyond_a_prior().next() {
+        return table.refuse(name, "has no use in the prior of one number; remove it");
+    }
+    let mut lists = Lists::new();
+    for (field, numbers) in table.prior_numbers(PARAMETER_VALUES)? {
+        if numbers.values.len() != 1 {
+            return table.refuse(field, format!("has {} numbers; give one", numbers.values.len()));
+        }
+        lists.insert(field, numbers.values);
+    }
+    Ok(table.priors(&lists, 1)?.remove(0))
 }
 
 pub(super) struct Table<'a> {
@@ -134,6 +151,15 @@ impl Table<'_> {
         Ok(all)
     }
 
+    fn check_starts(&self, priors: &[Prior]) -> Result<()> {
+        let mut distinct = priors.chunk_by(PartialEq::eq).map(|equal| &equal[0]);
+        let Some(prior) = distinct.find(|prior| !prior.resolves_its_start()) else { return Ok(()) };
+        let message = format!(
+            "the search would start where the prior ({prior}) is too narrow, or too near an end of its range, for floating point. Give a `start` with a plausible value, or change the prior"
+        );
+        self.refuse("start", message)
+    }
+
     fn parameter(
         &self,
         name: &str,
@@ -175,6 +201,7 @@ impl Table<'_> {
             self.take_sd_from(correlation, count, &mut lists)?;
         }
         let mut priors = self.priors(&lists, count)?;
+        self.check_starts(&priors)?;
         match (correlation, size) {
             (Some(correlation), _) => {
                 Parameter::field(name, priors, correlation, self.truncation()?)
