@@ -2,6 +2,9 @@
 
 use std::io;
 
+use minijinja::Value;
+use minijinja::value::ValueKind;
+
 use crate::error::Problem;
 use crate::limits::TEMPLATE_BYTES;
 use crate::text::line_of;
@@ -10,6 +13,9 @@ use crate::text::line_of;
 const CHAIN: usize = 5000;
 /// Enough for that many levels in any build.
 const STACK_BYTES: usize = 64 << 20;
+/// A loop can nest a namespace's list in itself once a turn, and the engine frees it by recursion.
+/// Only the pages that are used take memory.
+const NAMESPACE_STACK_BYTES: usize = 2 << 30;
 /// The engine's instructions in one rendering, and those added for each value of a parameter. It
 /// counts 64 bytes that it allocates as one more.
 pub const STEPS: u64 = 50_000_000;
@@ -20,13 +26,32 @@ pub const ITEMS: usize = 10_000_000;
 
 /// Runs `work` where it has the stack for the longest chain, and survives its panic.
 pub fn on_deep_stack<T: Send>(
+    fills_namespace: bool,
     work: impl FnOnce() -> Result<T, Problem> + Send,
 ) -> Result<T, Problem> {
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)?;
-        thread.join().unwrap_or_else(|_| Err("the template engine failed on it".into()))
-    })
+    let mut work = Some(work);
+    let mut run = |bytes| {
+        std::thread::scope(|scope| {
+            let builder = std::thread::Builder::new().stack_size(bytes);
+            let thread = builder.spawn_scoped(scope, || work.take().map(|work| work()))?;
+            io::Result::Ok(thread.join().ok().flatten())
+        })
+    };
+    // A limit on the process's memory may refuse the larger one.
+    let deepest = fills_namespace.then(|| run(NAMESPACE_STACK_BYTES).ok()).flatten();
+    let ended = deepest.map_or_else(|| run(STACK_BYTES), Ok)?;
+    ended.unwrap_or_else(|| Err("the template engine failed on it".into()))
+}
+
+/// Whether lists or maps lie within each other more than `levels` deep.
+pub fn is_deeper(value: &Value, levels: usize) -> bool {
+    let is_map = value.kind() == ValueKind::Map;
+    if !is_map && !matches!(value.kind(), ValueKind::Seq | ValueKind::Iterable) {
+        return false;
+    }
+    let inner = |item: Value| if is_map { value.get_item(&item).unwrap_or(item) } else { item };
+    let mut items = value.try_iter().into_iter().flatten().take(ITEMS).map(inner);
+    levels == 0 || items.any(|item| is_deeper(&item, levels - 1))
 }
 
 /// Refuses a chain that would overflow the stack.

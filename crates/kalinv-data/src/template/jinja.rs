@@ -1,7 +1,6 @@
 //! Templates in Jinja's language.
 
 use std::os::unix::ffi::OsStrExt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use kalinv_protocol::{self as protocol, Request};
 use minijinja::formatting::{FormatStyle, format};
@@ -13,7 +12,7 @@ use super::bounds::{self, ITEMS, Output, STEPS, STEPS_PER_VALUE};
 use super::file::Charset;
 use super::width::{WIDEST, fit_float, fit_integer};
 use crate::error::{Problem, quote};
-use crate::limits::TEMPLATE_BYTES;
+use crate::limits::{NESTING, TEMPLATE_BYTES};
 use crate::names::{Match, Names};
 use crate::text::line_of;
 
@@ -32,7 +31,7 @@ pub struct Jinja {
 impl Jinja {
     pub fn parse(text: String, sample: &Request) -> Result<Self, Problem> {
         bounds::check_chains(&text)?;
-        bounds::on_deep_stack(|| Self::compile(text, sample))
+        bounds::on_deep_stack(false, || Self::compile(text, sample))
     }
 
     fn compile(text: String, sample: &Request) -> Result<Self, Problem> {
@@ -80,16 +79,16 @@ impl Jinja {
             .map(|(used, name)| (used.as_str(), lookup(request, name, charset)));
         let template = self.environment.get_template(NAME).map_err(|error| explain(&error, ""))?;
         let mut output = Output::default();
-        let render =
-            || template.render_captured_to(Value::from_pairs(pairs), &mut output).map(drop);
-        let rendered = catch_unwind(AssertUnwindSafe(render));
+        let rendered = bounds::on_deep_stack(template.source().contains("namespace"), || {
+            let rendered = template.render_captured_to(Value::from_pairs(pairs), &mut output);
+            rendered.map(drop).map_err(|error| explain(&error, template.source()))
+        });
         if output.is_full {
             return Err(
                 format!("writes more than the limit of {} MiB", TEMPLATE_BYTES >> 20).into()
             );
         }
-        let rendered = rendered.map_err(|_| "the template engine failed on it")?;
-        rendered.map_err(|error| explain(&error, template.source()))?;
+        rendered?;
         String::from_utf8(output.bytes).map_err(|error| error.to_string().into())
     }
 }
@@ -145,6 +144,7 @@ fn invalid(cause: String) -> minijinja::Error {
 /// A float is the shortest text that reads back the same. minijinja would never give it an
 /// exponent, and so would write 1e-30 with thirty zeros.
 fn spell(value: &Value) -> Result<String, minijinja::Error> {
+    check_depth(value)?;
     match (float(value), value.kind()) {
         (Some(number), _) if number.is_finite() => Ok(with_point(number)),
         (Some(number), _) => Err(invalid(format!("the result is {number}"))),
@@ -162,6 +162,15 @@ fn with_point(number: f64) -> String {
     let point = if mantissa.contains('.') { "" } else { ".0" };
     let sign = if exponent.starts_with('-') { "" } else { "+" };
     format!("{mantissa}{point}e{sign}{exponent}")
+}
+
+fn check_depth(value: &Value) -> Result<(), minijinja::Error> {
+    match bounds::is_deeper(value, NESTING) {
+        true => Err(invalid(format!(
+            "a list that is written is nested past the limit of {NESTING} levels; to add an item, write list + [item]"
+        ))),
+        false => Ok(()),
+    }
 }
 
 fn check_count(items: &Value) -> Result<(), minijinja::Error> {
@@ -231,6 +240,7 @@ fn width_filter(value: Value, width: usize) -> Result<String, minijinja::Error> 
         (ValueKind::Undefined, ..) => return Err(ErrorKind::UndefinedError.into()),
         (ValueKind::Seq | ValueKind::Iterable, ..) => {
             check_count(&value)?;
+            check_depth(&value)?;
             return value.try_iter()?.map(|element| width_filter(element, width)).collect();
         }
         (_, Some(number), _) => fit_float(number, width),

@@ -106,6 +106,19 @@ fn the_work_of_a_template_is_bounded() {
 }
 
 #[test]
+fn a_list_nested_in_itself_overflows_no_stack() {
+    let nested = |item: &str, end: &str| {
+        let head = "{% set ns = namespace(l=[]) %}{% for i in range(90000) %}";
+        format!("{head}{{% set ns.l = {item} %}}{{% endfor %}}{end}")
+    };
+    assert_eq!(text(&nested("[ns.l, i]", "{{ ns.l[1] }}")), "89999");
+    for (item, written) in [("[ns.l, i]", "ns.l"), ("{'a': ns.l}", "[ns.l] | join"), ("ns", "ns")] {
+        let template = nested(item, &format!("{{{{ {written} }}}}"));
+        assert_says(render(template, &request()), &["line 1", "limit of 128 levels"]);
+    }
+}
+
+#[test]
 fn legacy_bytes_come_out_intact() {
     assert_eq!(
         render(b"\xb0\x81\x85\x90 {{ steps }}\xff", &request()).unwrap(),
