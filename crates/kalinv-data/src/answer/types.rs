@@ -21,6 +21,17 @@ pub struct Wanted {
     pub axes: Axes,
 }
 
+impl Wanted {
+    /// The same as the first release read it: by position, unless a table or a `key` has keys.
+    #[must_use]
+    pub fn lenient(&self) -> Self {
+        let source = self.source.clone().map(FileSource::lenient);
+        let is_keyed = source.as_ref().is_some_and(|source| source.has_key() || source.is_column());
+        let keys = self.keys.clone().filter(|_| is_keyed);
+        Self { source, keys, axes: Axes::default(), ..self.clone() }
+    }
+}
+
 /// What a run gave.
 #[derive(Debug)]
 pub struct Answer {

@@ -14,13 +14,6 @@ use crate::number::Decimal;
 /// Otherwise 4.25 would be taken for the 4 of a model that prints whole hours.
 const SHARE_OF_STEP: f64 = 0.015;
 
-/// One entry of a `where`: a column, and the values that keep a row.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Condition {
-    pub name: String,
-    pub values: Vec<String>,
-}
-
 /// The rows of a column, grouped by key.
 pub struct Lookup {
     column: Arc<KeyColumn>,
@@ -65,7 +58,7 @@ impl Lookup {
         Self { column, calendar, groups, by_id, case_blind, ordered }
     }
 
-    /// The rows whose key is `text`, however it is spelled.
+    /// The rows whose key is `text`, however it is spelled. A day or a month has all its times.
     pub fn rows_spelled(&self, text: &str) -> Vec<usize> {
         let (order, point) = (self.column.date_order, Some(Decimal::Point));
         let wanted = KeyColumn::parse("", &[(text, 0)], order, point, None).unwrap_or_default();
@@ -74,7 +67,10 @@ impl Lookup {
         key.slack = 0.0;
         let is_whole =
             |group| matches!(self.key(group).point, Point::Number(x) if x.fract() == 0.0);
-        let mut groups = self.case_blind(&key).to_vec();
+        let mut groups: Vec<_> = self.during(&key, wanted.grain).collect();
+        if groups.is_empty() {
+            groups.extend(self.case_blind(&key));
+        }
         if groups.is_empty() {
             groups.extend(self.rounded(&key).filter(|&group| !is_whole(group)));
         }
@@ -133,16 +129,22 @@ impl Lookup {
 
     /// The only group within the day or month that this key names, as a mean stamped at noon.
     pub(super) fn within(&self, key: &Key, grain: Option<Grain>) -> Option<usize> {
-        let (Point::Date(day, _), Some(grain @ (Grain::Day | Grain::Month))) = (key.point, grain)
-        else {
-            return None;
+        let mut found = self.during(key, grain);
+        found.next().filter(|_| found.next().is_none())
+    }
+
+    /// The groups within the day or month that this key names, if it names one.
+    fn during(&self, key: &Key, grain: Option<Grain>) -> impl Iterator<Item = usize> {
+        let (day, later) = match (key.point, grain, key.place(self.calendar)) {
+            (Point::Date(day, _), Some(Grain::Day | Grain::Month), Some(place)) => {
+                let ordered = self.ordered();
+                (day, &ordered[ordered.partition_point(|other| other.0 < place)..])
+            }
+            _ => Default::default(),
         };
-        let fields = if grain == Grain::Day { 3 } else { 2 };
-        let is_within = |&&(_, group): &&Placed| matches!(self.key(group).point, Point::Date(other, _) if other[..fields] == day[..fields]);
-        let (place, ordered) = (key.place(self.calendar)?, self.ordered());
-        let later = &ordered[ordered.partition_point(|other| other.0 < place)..];
-        let mut found = later.iter().take_while(is_within);
-        found.next().filter(|_| found.next().is_none()).map(|placed| placed.1)
+        let fields = if grain == Some(Grain::Day) { 3 } else { 2 };
+        let is_within = move |&group: &usize| matches!(self.key(group).point, Point::Date(other, _) if other[..fields] == day[..fields]);
+        later.iter().map(|placed| placed.1).take_while(is_within)
     }
 
     /// The nearest groups to either side of a place, or the one that is at it twice over.

@@ -3,6 +3,7 @@
 mod axes;
 mod calendar;
 mod column;
+mod condition;
 mod coordinate;
 mod dates;
 mod lookup;
@@ -11,8 +12,9 @@ mod rows;
 
 pub use axes::{Axes, Axis, Cut};
 pub use column::KeyColumn;
+pub use condition::{Condition, Sought};
 pub use coordinate::{Coordinate, Entries};
 pub use dates::{DateOrder, Spelled, time_of_day};
-pub use lookup::{Condition, Lookup};
+pub use lookup::Lookup;
 pub use pairing::{Interpolation, Pick, pair};
 pub use rows::Keys;

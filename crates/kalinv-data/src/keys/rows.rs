@@ -88,6 +88,13 @@ impl Keys {
         })
     }
 
+    /// Whether they are dates or numbers that only rise, as those of a series do.
+    pub fn are_rising(&self) -> bool {
+        let [part] = &self.parts[..] else { return false };
+        let places = (0..self.len()).map(|row| part.key(row).place(Calendar::AllLeap));
+        places.is_sorted_by(|above, this| above.is_some() && above < this)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.parts.first().map_or(0, |part| part.entries.len())
     }

@@ -84,7 +84,7 @@ impl<'a> Selection<'a> {
         let (along, name) = (self.key(name)?, quote(name));
         let axis = self.axis(along)?;
         let lookup = self.dataset.lookup(along, self.query.date_order)?;
-        let [value] = &values[..] else {
+        let [sought] = &values[..] else {
             return Err(format!(
                 "in NetCDF, `where` takes one {name}; for several, make it a `key`"
             )
@@ -96,7 +96,11 @@ impl<'a> Selection<'a> {
             )
             .into());
         }
-        match lookup.rows_spelled(value)[..] {
+        let (value, mut places) = (&sought.text, lookup.rows_spelled(&sought.text));
+        if let Entries::Texts(texts) = &self.dataset.coordinate(along)?.entries {
+            [places, _] = sought.meant(places, |place| &texts[place])?;
+        }
+        match places[..] {
             [place] => self.spans[axis] = Span::at(place),
             [] => {
                 let found = suggestion(value, &lookup.labels().collect::<Vec<_>>());
@@ -106,8 +110,8 @@ impl<'a> Selection<'a> {
             }
             _ => {
                 return Err(format!(
-                    "the {name} {} appears twice; select with `index`",
-                    quote(value)
+                    "`where` takes one {name}, and {} has {}; select with `index`, or make it a `key`",
+                    quote(value), places.len()
                 )
                 .into());
             }

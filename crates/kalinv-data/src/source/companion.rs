@@ -10,7 +10,7 @@ impl Numbers {
     pub fn follow(&mut self, leader: &Self, has_same_rows: bool) -> Result<(), String> {
         let order: Vec<Option<usize>> = match (&self.keys, &leader.keys) {
             (Some(_), None) => {
-                return Err("has a `key`, so the values that it goes with need one too".into());
+                return Err("has a `key`, so the values that it goes with need one too. To pair them by position, remove it".into());
             }
             (Some(own), Some(theirs))
                 if own.names() == theirs.names()
@@ -44,6 +44,12 @@ impl Numbers {
             (self.shape, self.keys) = (leader.shape.clone(), leader.keys.clone());
         }
         Ok(())
+    }
+
+    /// Whether it has keys, but position will do: its values are all alike, or a series in order.
+    pub fn has_needless_keys(&self) -> bool {
+        let are_alike = || self.values.windows(2).all(|pair| pair[0] == pair[1]);
+        self.keys.as_ref().is_some_and(|keys| keys.are_rising() || are_alike())
     }
 
     /// The names in the header of a matrix.

@@ -73,6 +73,8 @@ pub struct FileSource {
     /// No key of a source, since only an observation's `values` can use it.
     #[serde(skip)]
     pub(super) allows_censored: bool,
+    #[serde(skip)]
+    pub(super) is_lenient: bool,
 }
 
 /// What a file turns out to be, which decides the options that have a use.
@@ -98,9 +100,19 @@ impl FileSource {
         Self { allows_censored: true, ..self }
     }
 
+    /// The same, but where a table has two readings it is given that of the first release.
+    #[must_use]
+    pub fn lenient(self) -> Self {
+        Self { is_lenient: true, ..self }
+    }
+
     /// Whether it names the columns or coordinates of a `key`.
     pub fn has_key(&self) -> bool {
         !self.key_names().is_empty()
+    }
+
+    pub(crate) fn is_column(&self) -> bool {
+        self.column.is_some()
     }
 
     /// Whether it has `key = false`.
@@ -284,6 +296,7 @@ impl FileSource {
             row_names: self.row_names,
             missing_words: self.missing_words().to_vec(),
             is_keyed: has_keys || self.conditions.is_some(),
+            is_lenient: self.is_lenient,
         })
     }
 

@@ -105,12 +105,9 @@ impl Reader<'_> {
             );
         }
         let names = source.column.iter().map(|column| column.name.as_str()).chain(self.key_names());
-        let names = names.chain(
-            source
-                .conditions()
-                .iter()
-                .flat_map(|entry| entry.values.iter().chain([&entry.name]).map(String::as_str)),
-        );
+        let names = names.chain(source.conditions().iter().flat_map(|entry| {
+            entry.values.iter().map(|value| value.text.as_str()).chain([entry.name.as_str()])
+        }));
         let code_page =
             source.code_page()?.or_else(|| text::code_page_spelling(&input.head, names));
         let part = Part { code_page, selector: source.regex.clone(), sheet: 0 };

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use crate::keys::Condition;
+use crate::keys::{Condition, Sought};
 use crate::table::Header;
 
 /// Any value of a config but a table. An untagged enum would lose the place of an error.
@@ -168,12 +168,15 @@ impl TryFrom<BTreeMap<String, Written>> for Conditions {
     type Error = &'static str;
 
     fn try_from(entries: BTreeMap<String, Written>) -> Result<Self, Self::Error> {
-        let spell = |item| match item {
-            Written::Flag(flag) => Some(flag.to_string()),
-            Written::Whole(whole) => Some(whole.to_string()),
-            Written::Number(number) => Some(number.to_string()),
-            Written::Text(text) => Some(text.trim().to_owned()),
-            Written::List(_) => None,
+        let spell = |item| {
+            let (text, is_number) = match item {
+                Written::Flag(flag) => (flag.to_string(), false),
+                Written::Whole(whole) => (whole.to_string(), true),
+                Written::Number(number) => (number.to_string(), true),
+                Written::Text(text) => (text.trim().to_owned(), false),
+                Written::List(_) => return None,
+            };
+            Some(Sought { text, is_number })
         };
         let condition = |(name, written): (String, Written)| {
             let values: Vec<_> = written.items().into_iter().map(spell).collect::<Option<_>>()?;

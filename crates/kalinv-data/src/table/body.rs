@@ -52,6 +52,7 @@ impl<'a> Body<'a> {
                     may_be_title,
                     is_lower,
                     rival: header.rival,
+                    is_comment: header.is_comment(),
                     ..names
                 });
             }
@@ -101,7 +102,10 @@ impl<'a> Body<'a> {
         if line.form != Form::Text || self.interruption.is_some() || line.has_open_quote {
             return false;
         }
-        let cells = self.shape.place(&line).filter(|cells| self.shape.is_plain(cells));
+        let cells = self
+            .shape
+            .place(&line)
+            .filter(|cells| self.shape.is_plain(cells) && *cells != self.shape.names);
         cells.map(|cells| self.push(line, &cells)).is_some()
     }
 
@@ -130,7 +134,8 @@ impl<'a> Body<'a> {
     }
 
     fn take_comment(&mut self, line: Line<'a>) {
-        if self.shape.dialect.comment.is_none() && self.shape.may_own_comment(&line) {
+        let dialect = self.shape.dialect;
+        if dialect.comment.is_none() && !dialect.is_lenient && self.shape.may_own_comment(&line) {
             let mark = line.text[..split::offset(line.text, line.content)].trim();
             let remedy =
                 format!("set `comment = \"\"` to read it, or `comment = \"{mark}\"` to skip it");
@@ -166,9 +171,16 @@ impl<'a> Body<'a> {
         if let Some(earlier) = self.odd_end.take().filter(|_| vocabulary::is_total(self.last)) {
             self.refuse(summary_doubt(&earlier));
         }
-        let is_checked =
-            !dialect.is_keyed && dialect.skip_footer.is_none() && !self.table.lines.is_empty();
-        self.odd_end = (is_checked && self.shape.may_be_summary(cells)).then_some(line);
+        let (text, table) = (self.text, &self.table);
+        let is_checked = !(dialect.is_keyed || dialect.is_lenient || table.lines.is_empty())
+            && dialect.skip_footer.is_none();
+        let above = |column| {
+            (0..table.lines.len()).rev().take(2).map(|row| table.cell(text, row, column)).collect()
+        };
+        let is_odd = is_checked
+            && self.shape.may_be_summary(&line, cells)
+            && !self.shape.goes_on_beside(cells, above);
+        self.odd_end = is_odd.then_some(line);
         self.last = first;
         self.table.push(self.text, line.number, cells);
     }

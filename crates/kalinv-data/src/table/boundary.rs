@@ -47,6 +47,16 @@ impl<'a> Body<'a> {
         if is_remark || is_row || is_miscut {
             return Meeting::Nothing;
         }
+        // Under a remark, a row with empty cells looks like the first of a narrower table.
+        let is_in_line = shape.is_aligned && shape.place(row).is_some() && !self.has_blank_above();
+        let is_short = shape.delimiter.split(row.text).len() < shape.names.len();
+        if other.is_comment() && is_in_line && is_short && !self.restarts_at(row) {
+            return if shape.dialect.is_lenient {
+                Meeting::Nothing
+            } else {
+                self.doubt(line, true)
+            };
+        }
         if !fits
             || other.shape.delimiter != shape.delimiter
             || (width != shape.names.len() && width == shape.delimiter.split(row.text).len())
@@ -68,10 +78,12 @@ impl<'a> Body<'a> {
     fn judge(&self, other: &Candidate<'a>, is_apart: bool, restarts: bool) -> Option<Meeting> {
         let (shape, names) = (&self.shape, &other.shape.names);
         let is_given = matches!(shape.dialect.header, Some(Header::Line(_)));
-        let goes_on = !restarts || (shape.dialect.is_keyed && !is_given);
+        // Under one header all blocks hold the same quantity, and a restart earns a warning.
         if *names == shape.names {
-            return goes_on.then_some(Meeting::Repeat);
+            return (!restarts || !is_given).then_some(Meeting::Repeat);
         }
+        let goes_on =
+            !restarts || ((shape.dialect.is_keyed || shape.dialect.is_lenient) && !is_given);
         let shares_name =
             names.iter().zip(&shape.names).any(|(one, own)| one == own && !one.is_empty());
         let words = shape.among_values(names, Kind::Word);
@@ -91,7 +103,7 @@ impl<'a> Body<'a> {
         let (own, number, text) = (self.shape.line.number, line.number, quote(line.text));
         let remedy = match self.shape.dialect.header {
             Some(Header::Line(_)) if is_set_off => return cut(line),
-            None if is_set_off => format!(
+            None | Some(Header::Found(_)) if is_set_off => format!(
                 "set `header = {own}` to read the rows above it, or `header = {number}` for those \
                  below; if it is a row, list its words in `missing`"
             ),

@@ -22,6 +22,8 @@ pub enum BlankRows {
 pub enum Header {
     /// Counted from 1.
     Line(usize),
+    /// The line of numbers that has the column, where the config gives none.
+    Found(usize),
     Absent,
 }
 
@@ -40,6 +42,8 @@ pub struct Dialect {
     pub missing_words: Vec<String>,
     /// Rows are picked by their keys, so one too many is not taken for another.
     pub is_keyed: bool,
+    /// Of two readings, the one that takes the most lines for rows and names is no fault.
+    pub is_lenient: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -170,12 +170,21 @@ fn likeliest(mut stack: Vec<Candidate>) -> Heading {
             found.shape.names.len() == width && !(found.is_comment() && found.is_remark())
         });
     }
+    // A remark under a plain header may start with a word such as `second` or `time`.
+    let is_plain = |found: &&Candidate| !(found.is_loose || found.is_units || found.is_comment());
+    let plain = stack.iter().find(is_plain).map(|found| found.shape.line.number);
+    let is_below = |found: &Candidate| plain.is_some_and(|line| line < found.shape.line.number);
     let rank = |found: &Candidate| {
         let form = u8::from(!found.is_loose) + u8::from(!found.is_comment());
-        (found.names_axis, Some(form).filter(|_| !found.is_units))
+        let is_remark = found.is_comment() && found.is_loose && is_below(found);
+        (found.names_axis && !is_remark, Some(form).filter(|_| !found.is_units))
     };
     let best = stack.iter().map(rank).max();
-    stack.retain(|found| Some(rank(found)) == best);
+    // Titles stand above, so being worded like one counts against no line that stands below.
+    let is_lower_header = |found: &Candidate| {
+        best == Some((false, Some(2))) && is_below(found) && !found.is_units && !found.is_comment()
+    };
+    stack.retain(|found| Some(rank(found)) == best || is_lower_header(found));
     if stack.iter().all(|found| found.is_units) {
         stack.truncate(1);
     } else if stack.iter().all(|found| found.is_loose) {

@@ -4,12 +4,12 @@ use super::dialect::{Dialect, Header, Kind};
 use super::heading;
 use super::lines::{Form, Line, Lines};
 use super::scan;
-use super::sheet::{Names, Sheet};
+use super::sheet::{Names, Sheet, Table};
 use super::split::{self, Delimiter};
 use super::vocabulary::{self, is_unit};
 use crate::error::{Problem, counted, quote};
 use crate::names::{ambiguity, fold, suggestion, without_unit};
-use crate::number::{self, Decimal};
+use crate::number;
 
 /// A table, one of its headers, and a column.
 #[derive(Clone, Copy)]
@@ -148,16 +148,12 @@ impl Sheet {
             likeness == best && (other.0 != home.0 || theirs != columns)
         };
         if let Some((_, other)) = found.iter().find(is_rival) {
-            let (one, other) = (names(*home).line, names(*other).line);
-            let remedy = format!("set `header = {one}` or `header = {other}`");
-            let cause = format!(
-                "both this line and line {other} may be the header, and have a column {}",
-                quote(name)
-            );
-            return Err(Problem::at(one, format!("{cause}; {remedy}")));
+            return Err(either_header(names(*home).line, names(*other).line, name));
         }
-        if let Some(next) =
-            self.tables.get(home.0 + 1).filter(|_| self.tables[home.0].may_be_metadata)
+        if let Some(next) = self
+            .tables
+            .get(home.0 + 1)
+            .filter(|_| self.tables[home.0].may_be_metadata && !self.dialect.is_lenient)
         {
             let (line, next) =
                 (names(*home).line, next.headers.first().map_or(0, |header| header.line));
@@ -171,7 +167,9 @@ impl Sheet {
             ));
         }
         let column = names(*home).position(name, 0)?;
-        names(*home).check_meant(name, column, self.dialect.header.is_some())?;
+        if !self.dialect.is_lenient {
+            names(*home).check_meant(name, column, self.dialect.header.is_some())?;
+        }
         Ok(Some(Place { table: home.0, header: home.1, column }))
     }
 
@@ -183,7 +181,7 @@ impl Sheet {
         else {
             return Err(self.absent(name));
         };
-        let dialect = Dialect { header: Some(Header::Line(line.number)), ..self.dialect.clone() };
+        let dialect = Dialect { header: Some(Header::Found(line.number)), ..self.dialect.clone() };
         let sheet = Self::parse(self.text.clone(), dialect)?;
         let Some(table) = sheet.tables.first().filter(|_| sheet.has_column(name)) else {
             return Err(self.absent(name));
@@ -199,6 +197,9 @@ impl Sheet {
                 false => self.absent(name),
             });
         }
+        if self.dialect.is_lenient {
+            return Ok(sheet);
+        }
         if is_word
             && vocabulary::is_phrase(line.content)
             && cells.len() > 1
@@ -206,18 +207,33 @@ impl Sheet {
         {
             return Err(self.absent(name));
         }
+        let hint =
+            format!("Line {0} has it too; if that is the header, set `header = {0}`", line.number);
         if is_word {
-            let hint = format!(
-                "Line {0} has it too; if that is the header, set `header = {0}`",
-                line.number
-            );
             return Err(self.absent(name).and(&hint));
         }
-        if is_claimed || !is_first {
+        // `Survey 2020` is a title if names stand between it and the rows.
+        let is_titled = |other: &Table| {
+            let below = other.headers.iter().filter(|header| {
+                header.line > line.number && (line.form == Form::Comment || !header.is_comment)
+            });
+            let mut names = below.flat_map(|header| &header.names);
+            other.lines.first() == table.lines.first()
+                && names.any(|name| !name.is_empty() && name != "-" && !is_unit(name))
+        };
+        if !is_first {
             return Err(self.absent(name));
         }
-        // Whole numbers that rise over fractions are no row. Nor, after a label, is any number that
-        // cannot be meant as a column's.
+        if is_claimed || self.tables.iter().any(is_titled) {
+            return Err(self.absent(name).and(&hint));
+        }
+        let mut later =
+            Lines::new(&self.text, &self.dialect).after(table.lines[table.lines.len() - 1]);
+        if let Some(again) = later.find(|other| other.text.trim() == line.text.trim()) {
+            return Err(either_header(line.number, again.number, name));
+        }
+        // A name that cannot be meant as a column's number is a header's. Nor is a line a row if
+        // it starts with a name such as `site`, or has whole numbers that rise over fractions.
         let (corner, numbers) = (cells[0], &cells[1..]);
         let whole: Option<Vec<i64>> = numbers.iter().map(|cell| cell.parse().ok()).collect();
         let has_fractions = |column| {
@@ -230,10 +246,16 @@ impl Sheet {
             .is_some_and(|whole| whole.len() > 1 && whole.is_sorted_by(|a, b| a < b))
             && (is_labelled || corner.parse::<i64>().is_ok())
             && (usize::from(is_labelled)..table.width).all(has_fractions);
-        let may_count = number::parse(name, Decimal::Point)
-            .is_some_and(|number| !name.contains('.') && number <= table.width as f64);
-        if stands_out || (is_labelled && !may_count) {
+        let is_named = vocabulary::names_rows(corner) || vocabulary::names_axis(corner);
+        if stands_out || is_named {
             return Ok(sheet);
+        }
+        if !may_count(name, table.width) {
+            let is_repeated = (0..table.width).any(|at| table.cell(&sheet.text, 0, at) == name);
+            return match is_repeated && self.dialect.kind(corner) == Kind::Word {
+                true => Err(either_header(line.number, table.lines[0], name)),
+                false => Ok(sheet),
+            };
         }
         Err(Problem::at(
             line.number,
@@ -251,15 +273,13 @@ impl Sheet {
         let (folded, mut above) = (fold(name), None::<Line>);
         for line in Lines::new(&self.text, &self.dialect).filter(|line| line.form != Form::Empty) {
             let is_number = self.dialect.kind(name) == Kind::Value;
-            if line.text.to_lowercase().contains(&name.to_lowercase())
-                && !(is_number && line.form == Form::Comment)
-            {
+            if line.text.to_lowercase().contains(&name.to_lowercase()) {
                 for delimiter in Delimiter::candidates(self.dialect.delimiter, line.content) {
                     let cells = delimiter.split(line.content);
-                    if cells
-                        .iter()
-                        .any(|cell| fold(without_unit(cell)) == folded || fold(cell) == folded)
-                    {
+                    let is_name =
+                        |cell: &&str| fold(without_unit(cell)) == folded || fold(cell) == folded;
+                    let is_remark = line.form == Form::Comment && may_count(name, cells.len());
+                    if cells.iter().any(is_name) && !(is_number && is_remark) {
                         let is_alike = |above: Line| {
                             self.dialect.has_value(above.text)
                                 && !heading::is_note(&self.dialect, above.text)
@@ -305,4 +325,17 @@ impl Sheet {
             .into(),
         }
     }
+}
+
+fn either_header(one: usize, other: usize, name: &str) -> Problem {
+    let cause = format!(
+        "both this line and line {other} may be the header, and have a column {}",
+        quote(name)
+    );
+    Problem::at(one, format!("{cause}; set `header = {one}` or `header = {other}`"))
+}
+
+/// Whether a name may be meant as the number of one of `width` columns.
+fn may_count(name: &str, width: usize) -> bool {
+    name.parse::<i64>().is_ok_and(|number| number <= width as i64)
 }

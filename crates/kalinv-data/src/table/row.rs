@@ -6,7 +6,7 @@ use super::lines::Line;
 use super::shape::{Shape, is_before};
 use super::split::{self, Delimiter};
 use super::vocabulary;
-use crate::number;
+use crate::number::{self, Decimal};
 
 impl<'a> Shape<'a> {
     /// Whether these cells are just like the other rows, as nearly all are. It is cheap.
@@ -24,7 +24,9 @@ impl<'a> Shape<'a> {
                 values.find(|cell| !matches!(*cell, "" | "NA")).is_some_and(is_value)
                     && !(label.is_empty() && self.delimiter == Delimiter::Blanks)
             }
-            false => values.any(is_value) && !is_odd_label(),
+            false => {
+                values.clone().any(is_value) && !values.any(|cell| cell == "=") && !is_odd_label()
+            }
         }
     }
 
@@ -115,7 +117,7 @@ impl<'a> Shape<'a> {
     }
 
     /// Under labels, "Total" may be one more observation, and so may any word under an axis.
-    pub fn may_be_summary(&self, cells: &[&'a str]) -> bool {
+    pub fn may_be_summary(&self, line: &Line, cells: &[&'a str]) -> bool {
         let first = cells[self.lead];
         if number::starts_as_number(first) {
             return false;
@@ -123,12 +125,14 @@ impl<'a> Shape<'a> {
         if self.leads_with_values() {
             return self.dialect.kind(first) != Kind::Value
                 && self.leads_with_axis()
+                && !vocabulary::is_last_time(first)
                 && !(first.is_empty() && self.is_named_elsewhere(cells));
         }
         let mut values = cells.iter().zip(&self.has_values).filter(|pair| *pair.1);
         let is_prose = self.delimiter == Delimiter::Blanks
             && values.any(|(cell, _)| cell.starts_with(char::is_lowercase))
-            && are_names(&self.among_values(cells, Kind::Word));
+            && (are_names(&self.among_values(cells, Kind::Word))
+                || (self.is_aligned && !line.text.trim().contains("  ")));
         is_prose
             || (vocabulary::is_summary(first)
                 && !self.first_column().take(1).any(vocabulary::is_summary))
@@ -144,6 +148,28 @@ impl<'a> Shape<'a> {
         };
         !cells.iter().any(|cell| vocabulary::is_summary(cell))
             && self.names.iter().zip(cells).any(names_row)
+    }
+
+    /// Whether a row carries on a series that stands beside a shorter one. `above` gives the cells
+    /// of a column in the last rows, the nearest first.
+    pub fn goes_on_beside(&self, cells: &[&str], above: impl Fn(usize) -> Vec<&'a str>) -> bool {
+        let start = cells.iter().position(|cell| !cell.is_empty()).unwrap_or(0);
+        if start < self.lead + 2 || self.dialect.kind(cells[start]) != Kind::Value {
+            return false;
+        }
+        let is_filled = |column| above(column).first().is_some_and(|cell| !cell.is_empty());
+        let value =
+            |cell| number::parse(cell, Decimal::Point).or(number::parse(cell, Decimal::Comma));
+        let column: Option<Vec<_>> =
+            [cells[start]].into_iter().chain(above(start)).map(value).collect();
+        let is_in_step = |column: Vec<f64>| match column[..] {
+            [next, last, earlier] => (next - 2.0 * last + earlier).abs() < 1e-3 * (last - earlier),
+            _ => false,
+        };
+        (0..=start).find(|&column| is_filled(column)) == Some(start)
+            || vocabulary::are_twins(self.names[self.lead], self.names[start])
+            || !number::is_value(cells[start])
+            || column.is_some_and(is_in_step)
     }
 
     /// Whether some column names the rows: with words, dates or numbers that only rise.

@@ -19,7 +19,9 @@ pub fn tables(text: &str, dialect: &Dialect) -> Result<Vec<Table>, Problem> {
     let mut lines = Lines::new(text, dialect);
     let open = match dialect.header {
         None => None,
-        Some(Header::Line(number)) => Some(under_line(text, dialect, number, &mut lines)?),
+        Some(Header::Line(number) | Header::Found(number)) => {
+            Some(under_line(text, dialect, number, &mut lines)?)
+        }
         Some(Header::Absent) => Some(without_header(text, dialect, &mut lines)?),
     };
     let mut scan =

@@ -10,8 +10,8 @@ use super::sheet::{Distinct, Names, Sheet, Table};
 use crate::cells::Cells;
 use crate::error::{Problem, counted, quote};
 use crate::keys::{Condition, KeyColumn, Keys, Lookup};
-use crate::names::{fold, suggestion};
-use crate::number::{self, Decimal};
+use crate::names::suggestion;
+use crate::number::Decimal;
 use crate::numbers::Reading;
 
 /// What a source asks of a table.
@@ -121,7 +121,8 @@ impl View<'_> {
             let column = self.header.position(name, self.table.width)?;
             let (lookup, name) = (self.lookup(column)?, self.name(column));
             let mut rows = Vec::new();
-            for value in values {
+            for sought in values {
+                let value = &sought.text;
                 let alike = lookup.rows_spelled(value);
                 if alike.is_empty() {
                     let found = suggestion(value, &lookup.labels().collect::<Vec<_>>());
@@ -131,10 +132,23 @@ impl View<'_> {
                     )
                     .into());
                 }
-                rows.extend(self.as_spelled(value, column, alike, warnings));
+                let [meant, others] = sought.meant(alike, |row| self.cell(row, column))?;
+                // Sections 1.1 and 1.10 are surely two, but wells `010` and `10` may be one.
+                let is_listed =
+                    |&row: &usize| values.iter().any(|v| v.text == self.cell(row, column));
+                if let Some(row) =
+                    others.into_iter().find(|row| !is_listed(row)).filter(|_| !value.contains('.'))
+                {
+                    let (value, cell, line) =
+                        (quote(value), quote(self.cell(row, column)), self.line(row));
+                    warnings.push(format!("`where` keeps {value}, and leaves out the {cell} of line {line}; list both to keep both"));
+                }
+                rows.extend(meant);
             }
-            if let Some(&row) =
-                lookup.rows_spelled("").first().filter(|_| !values.contains(&String::new()))
+            if let Some(&row) = lookup
+                .rows_spelled("")
+                .first()
+                .filter(|_| values.iter().all(|value| !value.text.is_empty()))
             {
                 let line = self.line(row);
                 warnings.push(format!(
@@ -154,38 +168,6 @@ impl View<'_> {
         }
         facts.push(format!("`where` keeps {} of {}", rows.len(), counted(count, "row")));
         Ok(rows)
-    }
-
-    /// `A` and `a`, `010` and `10`, or `1D2` and `1E2` may be two sites. If the file has the one asked for, only
-    /// that is kept.
-    fn as_spelled(
-        &self,
-        value: &str,
-        column: usize,
-        rows: Vec<usize>,
-        warnings: &mut Vec<String>,
-    ) -> Vec<usize> {
-        let is_other = |&row: &usize| {
-            let cell = self.cell(row, column);
-            let is_padded = |text: &str| {
-                text.starts_with('0') && text.parse::<u128>().is_ok_and(|number| number > 0)
-            };
-            let is_code = |text: &str| {
-                text.contains(char::is_alphabetic) && text.chars().all(char::is_alphanumeric)
-            };
-            cell != value
-                && ((fold(cell) == fold(value) && !number::is_number(cell))
-                    || is_padded(cell)
-                    || is_padded(value)
-                    || (is_code(cell) && is_code(value)))
-        };
-        let (others, same): (Vec<_>, Vec<_>) = rows.into_iter().partition(is_other);
-        let Some(&other) = others.first().filter(|_| !same.is_empty()) else {
-            return [others, same].concat();
-        };
-        let (value, cell, line) = (quote(value), quote(self.cell(other, column)), self.line(other));
-        warnings.push(format!("`where` keeps {value}, and leaves out the {cell} of line {line}; list both to keep both"));
-        same
     }
 
     fn keys(&self, column: usize) -> Result<Rc<Distinct>, Problem> {

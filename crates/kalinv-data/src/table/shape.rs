@@ -23,7 +23,7 @@ pub struct Shape<'a> {
     /// Where the names of an aligned header stand.
     extents: Vec<Range<usize>>,
     /// A row was seen with each cell under its name.
-    is_aligned: bool,
+    pub is_aligned: bool,
     /// Cells may hold spaces, so that their count alone proves nothing.
     has_spaced_cells: bool,
     pub has_row_names: bool,
@@ -118,11 +118,16 @@ impl<'a> Shape<'a> {
             return vec![words];
         }
         // Names with spaces in them may have as many words as a row has, by chance.
-        let has_phrases = |row: &Line| {
+        let count = |row: &Line| {
             let cells = split::at_gaps(row.text);
-            cells.len() == phrases.len() && !cells.iter().any(|cell| is_several_numbers(cell))
+            (!cells.iter().any(|cell| is_several_numbers(cell))).then_some(cells.len())
         };
-        match phrases.len() > 1 && !rows.is_empty() && rows.iter().all(has_phrases) {
+        let counts: Option<Vec<_>> = rows.iter().map(count).collect();
+        let has_words = |row: &Line| {
+            count(row) != Some(phrases.len()) && split::words(row.text).len() == words.len()
+        };
+        let widest = counts.and_then(|counts| counts.into_iter().max());
+        match phrases.len() > 1 && widest == Some(phrases.len()) && !rows.iter().any(has_words) {
             true => vec![phrases, words],
             false => vec![words, phrases],
         }

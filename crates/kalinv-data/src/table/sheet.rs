@@ -53,12 +53,14 @@ pub struct Table {
 }
 
 /// One header.
+#[derive(Default)]
 pub struct Names {
     pub line: usize,
     pub names: Vec<String>,
     /// The columns of each folded name, with or without its unit.
     pub columns: HashMap<String, Vec<usize>>,
     pub first_row: usize,
+    pub is_comment: bool,
     /// Another line that may be the header stands above it, so a unit here may be just that.
     pub is_lower: bool,
     /// The column whose name may be the first word of a title.
@@ -76,7 +78,7 @@ impl Names {
                 columns.entry(fold(spelling)).or_default().push(column);
             }
         }
-        Self { line, names, columns, first_row, is_lower: false, may_be_title: None, rival: None }
+        Self { line, names, columns, first_row, ..Self::default() }
     }
 }
 

@@ -26,6 +26,8 @@ const TITLES: &str = "data results result observations observed measured measure
     values output outputs series table file report simulated simulation profile history log";
 const SUMMARIES: &str = "total totals subtotal sum mean average avg median min max minimum maximum \
     std stdev sd count summe gesamt mittelwert moyenne";
+/// What stands in place of the last time.
+const ENDS: &str = "end final last steady steadystate ss equilibrium eq infinite infty";
 /// What stands in place of a measurement.
 const FLAGS: &str = "nd bdl lod ice dry eqp err error fail failed trace ssn bad";
 /// Columns that are often empty.
@@ -73,6 +75,18 @@ pub fn is_summary(cell: &str) -> bool {
     cell.starts_with(char::is_alphabetic)
         && cell.ends_with(|c: char| !c.is_ascii_digit())
         && has(SUMMARIES, fold(cell).trim_start_matches("grand ").trim_end_matches(':'))
+}
+
+/// As `final` or `steady state`, but not `Final total`.
+pub fn is_last_time(cell: &str) -> bool {
+    let words = || cell.split([' ', '_', '-']);
+    words().any(|word| has(ENDS, &fold(word))) && !words().any(is_summary)
+}
+
+/// As `x` and `x2`, or `depth_obs` and `depth_sim`.
+pub fn are_twins(one: &str, other: &str) -> bool {
+    let root = |name| stem(name).trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
+    root(one) == root(other)
 }
 
 pub fn is_total(cell: &str) -> bool {

@@ -18,6 +18,38 @@ fn pair(observed: &str, rows: &str, options: &str) -> Result<Vec<f64>, String> {
 }
 
 #[test]
+fn in_where_a_text_is_a_name_and_a_number_is_a_value() {
+    let with = |text: &str, well: &str| read(text, &format!(r#"{Q}, "where": {{"well": {well}}}"#));
+    let text = "well,q\n1.1,1\n1.10,2\n1.20,3\n1.1,4\n";
+    for (well, expected) in [
+        (r#""1.1""#, &[1.0, 4.0][..]),
+        (r#""1.10""#, &[2.0]),
+        (r#"["1.1", "1.10"]"#, &[1.0, 2.0, 4.0]),
+        ("1.2", &[3.0]),
+    ] {
+        let numbers = with(text, well).unwrap();
+        assert_eq!((&numbers.values[..], numbers.account.warnings), (expected, vec![]), "{well}");
+    }
+    assert_says(with(text, "1.1"), &["`1.1` or `1.10`", "in quotes"]);
+    assert_says(with(text, r#""1.2""#), &["`1.20`", "without quotes"]);
+}
+
+#[test]
+fn in_where_a_day_or_a_month_has_all_its_times() {
+    let text =
+        "t,q\n2024-01-30 23:00,1\n2024-01-31 18:00,2\n2024-01-31 00:00,3\n2024-02-01 00:00,4\n";
+    for (time, expected) in [
+        (r#""2024-01-31""#, &[2.0, 3.0][..]),
+        ("20240131", &[2.0, 3.0]),
+        (r#""2024-01-30""#, &[1.0]),
+        (r#""2024-01""#, &[1.0, 2.0, 3.0]),
+        (r#""2024-01-31T00:00""#, &[3.0]),
+    ] {
+        assert_reads(text, &format!(r#"{Q}, "where": {{"t": {time}}}"#), expected);
+    }
+}
+
+#[test]
 fn where_keeps_the_rows_that_have_its_values() {
     let text =
         "site,depth,day,q\nA,0.100000001,31.01.2024,1\nB,0.5,31.01.2024,2\nA,0.5,01.02.2024,3\n";

@@ -76,6 +76,8 @@ fn a_name_is_never_taken_from_units_titles_or_rows() {
         ("# Q daily\n1 5.5\n2 6.5\n", Q, &["header or a title", "header = false"]),
         ("hour,1.0,2.0\n1,10.5,20.5\n2,11.5,21.5\n", r#""column": "2""#, &["`2.0`?"]),
         ("1 2\n3 4\n5 6\n", r#""column": "2""#, &["header = 1", "header = false"]),
+        ("Survey 2020\n2019 2020\n3 4\n", r#""column": "2020""#, &["header = 1", "header = 2"]),
+        ("# run 12\ntime Q\n3 4\n", r#""column": "12""#, &["no column `12`"]),
         ("A,1,2\nB,3,4\n", r#""column": "2""#, &["header = 1", "header = false"]),
         ("# Probe 0 1\n0.5 (1 2 3) (4 5 6)\n1 (1 2 3) (4 5 6)\n", r#""column": "1""#, &["vector"]),
     ] {
@@ -135,6 +137,55 @@ fn a_last_row_may_be_named_by_a_later_column() {
 }
 
 #[test]
+fn a_last_row_may_be_the_end_of_time_or_of_a_longer_series() {
+    for text in [
+        "time,Q\n1,1\n2,2\nfinal,4\n",
+        "time Q\n1 1\n2 2\nsteady-state 4\n",
+        "x,H,x2,Q\n1,7,1,1\n2,7,3,2\n,,8,4\n",
+        "x,H,b,Q\n1,7,10,1\n2,7,20,2\n,,30.0,4\n",
+        "x,H,b,Q\n1,7,1,1\n,,3,2\n,,8,4\n",
+        "x,H,b,Q\n1,7,2024-01-01,1\n2,7,2024-01-05,2\n,,2024-03-01,4\n",
+    ] {
+        assert_reads(text, Q, &[1.0, 2.0, 4.0]);
+    }
+    for text in ["t,Q\n1,1\n2,2\nFinal total,3\n", "x,H,b,Q\n1,7,1,1\n2,7,5,2\n,,6,3\n"] {
+        assert_says(read(text, Q), &["line 4", "skip_footer"]);
+    }
+}
+
+#[test]
+fn blocks_under_one_header_are_joined_unless_one_is_named() {
+    let text = "t Q\n0 1.5\n1 2.5\n# second run\nt Q\n0 3\n1 4\n";
+    assert_reads(text, Q, &[1.5, 2.5, 3.0, 4.0]);
+    assert_reads(text, &format!(r#"{Q}, "header": 1"#), &[1.5, 2.5]);
+    assert_reads(text, &format!(r#"{Q}, "header": 5"#), &[3.0, 4.0]);
+}
+
+#[test]
+fn a_remark_or_a_repeat_changes_no_row() {
+    for (text, name) in [
+        ("H      Q\n# second site\n7      1.5\n7      2.5\n", "Q"),
+        ("site H Q\nA 7 1.5\nB 7 2.5\nn = 2\n", "Q"),
+        ("850,500\n9,1.5\n850,500\n9,2.5\n", "500"),
+        ("t    Mean flow   Water level\n1    1.5\n2    2.5         7\n", "Mean flow"),
+    ] {
+        assert_reads(text, &format!(r#""column": "{name}""#), &[1.5, 2.5]);
+    }
+    for (text, name, line) in [
+        ("Q H\nelapsed Q\n1 1.5\n4 2.5\n", "Q", "header = 2"),
+        ("x   H   b   Q\n1   7   1   1.5\n# gauge moved\n        2   2.5\n", "Q", "line 3"),
+        (
+            "site     Q     H     flag\nA        1.5   7     ok\nElapsed time 12.3 s\n",
+            "H",
+            "line 3",
+        ),
+        ("site,850\nA,1\nB,2\n\nRun two\nsite,850\nA,3\nB,4\n", "850", "line"),
+    ] {
+        assert_says(read(text, &format!(r#""column": "{name}""#)), &[line]);
+    }
+}
+
+#[test]
 fn an_axis_is_found_in_either_case() {
     assert_reads("x,y\n1.5,1\n2.5,2\n", r#""column": "X""#, &[1.5, 2.5]);
 }
@@ -151,6 +202,10 @@ fn a_header_may_be_numbers() {
         ("hour,1.0,2.0\n1,9,1.5\n2,9,2.5\n", "2.0"),
         ("Soil temp\nhour 0.5\n1 1.5\n2 2.5\n", "0.5"),
         ("Report\n\nstation,2019,2020\nA,9,1.5\nB,9,2.5\n", "2020"),
+        ("850,500,200\n9,1.5,9\n9,2.5,9\n", "500"),
+        ("400.5 450.5\n9 1.5\n9 2.5\n", "450.5"),
+        ("# Country, 2019, 2020\nChad, 9, 1.5\nPeru, 9, 2.5\n", "2020"),
+        ("site,1,2\nA,9,1.5\nB,9,2.5\n", "2"),
         (",0,1\n0,9.5,1.5\n1,9.5,2.5\n", "1"),
         ("0,1,2\n9.5,1.5,9.5\n9.5,2.5,9.5\n", "1"),
         (
@@ -167,7 +222,6 @@ fn two_readings_are_refused_until_an_option_settles_them() {
     for (text, option, expected) in [
         ("well,Q\n#1,1.5\nB3,2.5\n", r#""comment": """#, &[1.5, 2.5][..]),
         ("well,Q\nB2,1.5\n#B3,2.5\n", r##""comment": "#""##, &[1.5]),
-        ("t Q\n0 1.5\n1 2.5\n\nt Q\n0 3\n1 4\n", r#""header": 1"#, &[1.5, 2.5]),
         ("t Q\n0 1.5\n1 2.5\nLoop time of 3 on 1 procs\nt Q\n1 3\n", r#""header": 5"#, &[3.0]),
         ("# t Q\n0 1.5\n1 2.5\n# second site\n0 3\n1 4\n", r#""header": 1"#, &[1.5, 2.5]),
         ("a,Q\nQ,b\n1,2\n", r#""header": 2"#, &[1.0]),
@@ -211,6 +265,7 @@ fn a_row_of_missing_values_starts_no_table() {
 fn rows_that_may_be_joined_or_lost_get_a_warning() {
     for (text, options, part) in [
         ("t Q\n0 1\n1 2\n\n# pressure\n0 7\n1 8\n", "", "starts again on line 6"),
+        ("t Q\n0 1\n1 2\n\nt Q\n0 7\n1 8\n", "", "starts again on line 6"),
         ("t,Q\n0,1\n\nx,P\n5,3\n", r#", "header": 1"#, "end above line 4"),
         ("t,Q\n0,1\nx,y,z\n1,2,3\n", "", "end above line 3"),
         ("t,Q,H\n0,1,1\nlast:,2,2\n", "", "line 3"),
