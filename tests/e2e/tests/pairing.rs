@@ -93,13 +93,31 @@ fn the_files_of_a_prior_follow_its_first_key() {
 }
 
 #[test]
+fn the_key_of_an_sd_is_looked_for_in_the_file_of_its_values() {
+    let observation = "values = { file = 'obs', column = 'h' }\n\
+                       sd = { file = 'noise', column = 'sd', key = 'well' }";
+    let project = project(WELLS, &format!("{observation}\n{OUTPUT}"), "well,h\nA,10\nB,20\n");
+    project.write("noise", "well,sd\nB,2\nA,0.5\n");
+    assert_finds(&project, "sd", [0.5, 2.0]);
+}
+
+#[test]
+fn a_key_that_pairs_nothing_is_pointed_out() {
+    let series = "{ file = 'series', column = 'x', key = 't' }";
+    for setting in ["parameters.c.value", "parameters.b.mean", "observations.h.sd"] {
+        let observation = format!("values = [10, 20]\n{OUTPUT}\nsd = 1");
+        let project = project(&WELLS.replace("{{ b }}", "{{ a }}"), &observation, "");
+        project.write("series", "t,x\n1,0.5\n2,2\n");
+        let ended = project.run(&["--set", &format!("{setting}={series}")]).succeeds();
+        ended.logs(&[&format!("{setting}.key: has no use")]);
+    }
+}
+
+#[test]
 fn an_option_with_nothing_to_act_on_is_refused_before_any_run() {
     let keyed = "{ file = 'obs', column = 'h', key = 'well' }";
     for (setting, phrase) in [
-        (format!("parameters.c.value={keyed}"), "value.key: has no use"),
-        (format!("parameters.b.mean={keyed}"), "mean.key: has no use"),
-        (format!("method.initial_ensemble={keyed}"), "ensemble.key: has no use"),
-        (format!("observations.g.samples={keyed}"), "samples.key: has no use"),
+        ("parameters.c.value={ file = 'places', key = false }".into(), "value.key: has no use"),
         (format!("observations.g={{ values = [1, 2], sd = {keyed} }}"), "need one too"),
         (format!("observations.g={{ values = 1, sd = 1, output = {keyed} }}"), "need one too"),
         ("observations.h.coordinates={ file = 'places' }".into(), "row names"),

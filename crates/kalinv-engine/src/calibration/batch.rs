@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use kalinv_core::{Batch, Outcomes};
-use kalinv_data::{Answer, AnswerError, read_answer};
+use kalinv_data::{Answer, AnswerError, Fault, read_answer};
 use kalinv_exec::{Attempt, log};
 use kalinv_protocol::Fidelity;
 use nalgebra::DMatrix;
@@ -25,6 +25,8 @@ pub struct BatchRuns {
     progress: Mutex<Progress>,
     /// Held while a large answer is read.
     pub(super) reading: Mutex<()>,
+    /// A lenient reading is warned of once a batch.
+    leniency: Once,
     /// The runs that an earlier iteration made and counted.
     counted: HashSet<usize>,
     /// Whether a run's final failure was read from the journal.
@@ -50,6 +52,7 @@ impl BatchRuns {
             first_member,
             progress,
             reading: Mutex::new(()),
+            leniency: Once::new(),
             counted: HashSet::new(),
             replayed_failure: false,
         };
@@ -167,7 +170,19 @@ impl BatchRuns {
                 .collect::<Vec<_>>()
         });
         check_rewritten(&attempt.folder, &setup.models.get(attempt.fidelity).staging)?;
-        read_answer(&attempt.folder, &setup.wanted, sizes.as_deref())
+        let read = |wanted| read_answer(&attempt.folder, wanted, sizes.as_deref());
+        read(&setup.wanted).or_else(|error| {
+            let is_of_rules = matches!(error.fault, Fault::Unreadable | Fault::WrongShape);
+            let lenient = setup.lenient_wanted.as_ref().filter(|_| is_of_rules);
+            let Some(Ok(answer)) = lenient.map(|wanted| read(wanted)) else { return Err(error) };
+            self.leniency.call_once(|| {
+                log::warn(format!(
+                    "an earlier release began this calibration, and its outputs are read as they \
+                     were then. A new one would stop at {error}"
+                ));
+            });
+            Ok(answer)
+        })
     }
 
     pub(super) fn accept(

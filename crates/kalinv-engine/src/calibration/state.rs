@@ -10,7 +10,7 @@ use super::adopt::{Role, adopt};
 use super::failure_report::explain;
 use super::limits::{ending, later_iterations};
 use super::revive::with_state;
-use super::{Activity, BatchRuns, Control, Ledger, Place};
+use super::{Activity, BatchRuns, Control, Ledger, Place, load_for};
 use crate::config::{Invocation, Overrides, Setup};
 use crate::error::{Error, Result};
 use crate::event::Event;
@@ -50,7 +50,7 @@ impl Calibration {
     /// Starts the calibration in `out`, or takes it up where it was. Makes no folder unless the
     /// config is sound.
     pub fn start(invocation: Invocation, out: &Path, role: Role, control: Control) -> Result<Self> {
-        let (setup, fresh) = Setup::load(invocation)?;
+        let (setup, fresh) = load_for(&Folder::at(out)?, invocation)?;
         if role != Role::ByHand {
             setup.launches()?;
         }
@@ -63,7 +63,7 @@ impl Calibration {
         let folder = Folder::existing(path)?;
         let mut invocation = Manifest::invocation(&folder)?;
         invocation.overrides.add(overrides);
-        let (setup, fresh) = Setup::load(invocation)?;
+        let (setup, fresh) = load_for(&folder, invocation)?;
         Self::open(setup, fresh, folder, role, control)
     }
 

@@ -149,11 +149,14 @@ impl Definition {
 
     /// One line for each key that differs from `earlier`.
     pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
-        let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
-        let changed = keys.into_iter().filter(|key| self.0.get(*key) != earlier.0.get(*key));
-        changed
+        self.keys_changed_since(earlier)
             .map(|key| format!("{key}: was {}, now {}", earlier.value(key), self.value(key)))
             .collect()
+    }
+
+    pub fn keys_changed_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = &'a str> {
+        let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
+        keys.into_iter().filter(|key| self.0.get(*key) != earlier.0.get(*key)).map(String::as_str)
     }
 
     fn value(&self, key: &str) -> &str {

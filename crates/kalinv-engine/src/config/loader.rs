@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use kalinv_data::{Censoring, Files, Numbers, Purpose, Room};
+use kalinv_data::{Censoring, FileSource, Files, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
 
 use super::definition::describe_numbers;
@@ -14,7 +14,16 @@ use super::key::Key;
 use super::source::Source;
 use crate::error::{Error, Result};
 
+/// How files are read and paired.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rules {
+    Current,
+    /// Those of the first release: by position, and with a guess where a table has two readings.
+    Format1,
+}
+
 pub struct Loader<'a> {
+    rules: Rules,
     document: &'a Document<'a>,
     /// The config's folder, as an absolute path.
     pub base: &'a Path,
@@ -46,9 +55,9 @@ impl Remarks {
 }
 
 impl<'a> Loader<'a> {
-    pub fn new(document: &'a Document<'a>, base: &'a Path) -> Self {
+    pub fn new(document: &'a Document<'a>, base: &'a Path, rules: Rules) -> Self {
         let (contents, remarks) = Default::default();
-        Self { document, base, files: Files::new(base), contents, remarks }
+        Self { rules, document, base, files: Files::new(base), contents, remarks }
     }
 
     /// An error that points at `key`. The message says what to write.
@@ -76,13 +85,20 @@ impl<'a> Loader<'a> {
 
     /// Reads a source that is paired with nothing. Missing values are NaN.
     pub fn numbers(&self, key: &Key, source: &Source, room: Room) -> Result<Numbers> {
-        if source.file().is_some_and(|file| file.has_key() || file.is_by_position()) {
-            return Err(self.error(
-                &key.join("key"),
-                "has no use here, where nothing is paired by it; remove it",
-            ));
+        if source.file().is_some_and(FileSource::is_by_position) {
+            let message = "has no use here, where nothing is paired by it; remove it";
+            return Err(self.error(&key.join("key"), message));
+        }
+        if source.file().is_some_and(FileSource::has_key) {
+            self.warn_of_idle_key(key);
         }
         self.leader(key, source, room)
+    }
+
+    /// Not an error, since the first release accepted it.
+    pub fn warn_of_idle_key(&self, source: &Key) {
+        let message = "has no use here, where nothing is paired by it: the values keep the order of the rows. Remove it";
+        self.warn(&source.join("key"), message);
     }
 
     /// Reads a source whose keys or axes others are to follow.
@@ -104,6 +120,9 @@ impl<'a> Loader<'a> {
         room: Room,
         leader: (&Source, &Numbers),
     ) -> Result<(Numbers, bool)> {
+        if self.rules == Rules::Format1 {
+            return Ok((self.leader(key, source, room)?, true));
+        }
         let (file, (leading_source, leader)) = (source.file(), leader);
         let has_key = file.is_some_and(|file| file.has_key());
         let has_same_rows =
@@ -114,7 +133,17 @@ impl<'a> Loader<'a> {
             numbers.keys = None;
         }
         let is_keyed = numbers.keys.is_some() || (has_same_rows && leader.keys.is_some());
-        if !file.is_some_and(|file| file.is_by_position()) {
+        let keyed_leader =
+            numbers.keys.as_ref().filter(|_| leader.keys.is_none()).and_then(|keys| {
+                let purpose = Purpose { room, keys: Some(keys), needs_keys: false };
+                self.files
+                    .read(leading_source.file().filter(|file| file.may_have_keys())?, purpose)
+                    .ok()
+            });
+        let leader = keyed_leader.as_ref().filter(|keyed| keyed.keys.is_some()).unwrap_or(leader);
+        if leader.keys.is_none() && numbers.has_needless_keys() {
+            self.warn_of_idle_key(key);
+        } else if !file.is_some_and(|file| file.is_by_position()) {
             numbers.follow(leader, has_same_rows).map_err(|cause| self.error(key, cause))?;
         }
         // Keys that the config does not name are no part of the calibration's definition.
@@ -131,7 +160,12 @@ impl<'a> Loader<'a> {
             Ok(numbers) => return Ok(numbers),
             Err(file) => file,
         };
-        let numbers = self.files.read(file, purpose).map_err(|error| self.error(key, error))?;
+        let numbers = match self.rules {
+            Rules::Current => self.files.read(file, purpose),
+            Rules::Format1 => (self.files.read(&file.clone().lenient(), purpose))
+                .map(|numbers| Numbers { axes: Default::default(), ..numbers }),
+        };
+        let numbers = numbers.map_err(|error| self.error(key, error))?;
         let account = &numbers.account;
         // Elsewhere 1e30 is a bound, and -9999 is refused or cannot be left out.
         if key.parts().last().is_some_and(|name| name == "values" || name == "samples") {

@@ -23,7 +23,7 @@ mod stop;
 
 pub use definition::Definition;
 pub use invocation::Invocation;
-pub use loader::Remarks;
+pub use loader::{Remarks, Rules};
 pub use overrides::Overrides;
 pub use parameters::Layout;
 pub use root::{Keep, schema};

@@ -10,7 +10,7 @@ use super::document::{Document, Part};
 use super::executor::ExecutorChoice;
 use super::invocation::Invocation;
 use super::key::Key;
-use super::loader::{Loader, Remarks};
+use super::loader::{Loader, Remarks, Rules};
 use super::method::Coordinates;
 use super::model::ModelSetup;
 use super::parameters::Layout;
@@ -26,6 +26,8 @@ pub struct Setup {
     pub settings: Settings,
     pub layout: Layout,
     pub wanted: Vec<Wanted>,
+    /// For a calibration of format 1: how a run is read if `wanted` refuses it.
+    pub lenient_wanted: Option<Vec<Wanted>>,
     pub remarks: Remarks,
     pub models: Models<ModelSetup>,
     pub limits: Limits,
@@ -40,11 +42,15 @@ pub struct Setup {
 impl Setup {
     /// Also gives the inversion at its start, since starting it is what checks the method.
     pub fn load(invocation: Invocation) -> Result<(Self, Inversion)> {
+        Self::load_under(invocation, Rules::Current)
+    }
+
+    pub fn load_under(invocation: Invocation, rules: Rules) -> Result<(Self, Inversion)> {
         let parts = Part::read_all(&invocation)?;
         let document = Document::new(&parts)?;
         let config = document.config()?;
         let base = invocation.base()?;
-        let loader = Loader::new(&document, &base);
+        let loader = Loader::new(&document, &base, rules);
 
         let limits = config.stop.resolve(&loader, config.method.name())?;
         let executor = config.executor.resolve(&loader, invocation.overrides.jobs)?;
@@ -90,6 +96,7 @@ impl Setup {
                 settings,
                 layout,
                 wanted,
+                lenient_wanted: None,
                 remarks,
                 models,
                 limits,

@@ -7,6 +7,7 @@ use kalinv_core::Problem;
 use kalinv_exec::log;
 use serde::{Deserialize, Serialize};
 
+use super::sealed::Sealed;
 use super::{FORMAT, Folder, read_sealed, write_sealed};
 use crate::config::{Definition, Invocation, Layout, Overrides, Setup};
 use crate::durable::{Survives, replace_json};
@@ -158,6 +159,13 @@ impl StoredProblem {
     /// `None` if it is absent or damaged.
     pub fn read(folder: &Folder) -> Result<Option<Self>> {
         read_sealed(&folder.problem())
+    }
+
+    /// That of a calibration which was begun in format 1. A migration leaves this file as it is.
+    pub fn definition_of_format_1(folder: &Folder) -> Option<Definition> {
+        let path = folder.problem();
+        let mut sealed = Sealed::open(&path).ok()?.filter(|sealed| sealed.format == 1)?;
+        sealed.next().ok().map(|stored: Self| stored.definition)
     }
 
     pub fn write(folder: &Folder, setup: &Setup, id: u64) -> Result<()> {

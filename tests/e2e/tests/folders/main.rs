@@ -3,4 +3,5 @@
 mod archive;
 mod checkpoints;
 mod fixtures;
+mod old_rules;
 mod released;

@@ -144,8 +144,7 @@ impl Table<'_> {
             all.push((field, numbers));
         }
         if leader.keys.is_some() && !is_paired {
-            let message = "has no use, since no other file of this prior is paired by it: the values keep the order of the rows. Remove it";
-            return Err(loader.error(&self.key.join(name).join("key"), message));
+            loader.warn_of_idle_key(&self.key.join(name));
         }
         all.insert(at, (name, leader));
         Ok(all)

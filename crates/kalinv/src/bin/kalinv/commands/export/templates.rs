@@ -3,8 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use kalinv_engine::calibration::{Snapshot, stage};
-use kalinv_engine::config::Setup;
+use kalinv_engine::calibration::{Snapshot, load_for, stage};
 use kalinv_engine::error::{Error, IoContext, Result};
 use kalinv_engine::store::Manifest;
 
@@ -17,7 +16,7 @@ pub fn prepare(snapshot: &Snapshot, target: &Path) -> Result<()> {
             target.display()
         )));
     }
-    let (setup, _) = Setup::load(Manifest::invocation(&snapshot.folder)?)?;
+    let (setup, _) = load_for(&snapshot.folder, Manifest::invocation(&snapshot.folder)?)?;
     let mut request = setup.request_at(setup.problem.start());
     request.parameters = snapshot
         .stored

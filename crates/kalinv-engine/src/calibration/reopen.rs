@@ -1,0 +1,39 @@
+//! Loads the config of a folder, which may have been begun under other rules for reading files.
+
+use kalinv_core::Inversion;
+use kalinv_data::Wanted;
+
+use crate::config::{Invocation, Rules, Setup};
+use crate::error::Result;
+use crate::store::{Folder, StoredProblem};
+
+/// The release of format 1 guessed where this one refuses, and ignored some keys and headers. A
+/// calibration that it began goes on with its numbers, if its rules still give them.
+pub fn load_for(folder: &Folder, invocation: Invocation) -> Result<(Setup, Inversion)> {
+    let Some(begun) = StoredProblem::definition_of_format_1(folder) else {
+        return Setup::load(invocation);
+    };
+    let current = Setup::load(invocation.clone());
+    let objection = match &current {
+        Ok((setup, _)) if setup.definition == begun => None,
+        Ok((setup, _)) => {
+            let keys = setup.definition.keys_changed_since(&begun).collect::<Vec<_>>().join(", ");
+            Some(format!("would pair the numbers of {keys} otherwise, by their keys or headers"))
+        }
+        Err(error) => {
+            Some(format!("would stop at {}", error.to_string().lines().next().unwrap_or_default()))
+        }
+    };
+    let lenient = objection.and_then(|objection| {
+        let (mut setup, fresh) = Setup::load_under(invocation, Rules::Format1).ok()?;
+        let warning = format!(
+            "an earlier release began this calibration, and its files are read as they were then. \
+             A new one {objection}"
+        );
+        setup.remarks.warnings.insert(0, warning);
+        (setup.definition == begun).then_some((setup, fresh))
+    });
+    let (mut setup, fresh) = lenient.map_or(current, Ok)?;
+    setup.lenient_wanted = Some(setup.wanted.iter().map(Wanted::lenient).collect());
+    Ok((setup, fresh))
+}
