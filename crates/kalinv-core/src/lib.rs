@@ -66,7 +66,7 @@ pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Spread};
 pub use inversion::Inversion;
 pub use nalgebra;
 pub use observations::{Noise, Observation};
-pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation};
+pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation, value_name};
 pub use problem::Problem;
 pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Settings, SigmaPoints};
 pub use standing::Standing;

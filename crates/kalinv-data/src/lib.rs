@@ -29,5 +29,5 @@ pub use limits::Room;
 pub use names::nearest;
 pub use numbers::{Account, Numbers};
 pub use source::{FileSource, Files, Purpose};
-pub use template::Template;
+pub use template::{Template, ValueNames};
 pub use text::decode_text;

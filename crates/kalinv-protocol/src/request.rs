@@ -79,6 +79,6 @@ pub struct Request {
     /// Whether the answer must hold a `jacobian`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub jacobian: bool,
-    /// Calibrated and fixed parameters, in the config's order.
+    /// Calibrated, fixed and computed parameters, in the config's order.
     pub parameters: IndexMap<String, Value>,
 }

@@ -48,8 +48,9 @@ impl Outcome {
         self.0.result.misfit
     }
 
-    /// The calibrated parameters in the config's order, in the model's units. They are the
-    /// method's own: what a verification corrected is under `verification` in `result.json`.
+    /// The calibrated parameters in the config's order, then those of an `expression`, in the
+    /// model's units. They are the method's own: what a verification corrected is under
+    /// `verification` in `result.json`.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = (&str, &Summary)> {
         self.0.result.named_summaries()
     }

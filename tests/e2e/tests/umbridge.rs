@@ -83,7 +83,7 @@ fn closed_address() -> (String, impl Sized) {
 fn parameters_and_observations_are_matched_in_order_with_no_proxy() {
     let server = Server::start();
     let project = server.client("inputs = [1, 3], fixed = [9.81, 4]");
-    let fixed = "[parameters.g]\nvalue = 9.81\n[parameters.n]\nvalue = 4\n";
+    let fixed = "[parameters.g]\nexpression = '39.24 / n'\n[parameters.n]\nvalue = 4\n";
     let split =
         format!("{fixed}[observations.z]\nvalues = 3.0\nsd = 0.1\n[observations.y]\nvalues = [");
     project.edit("[observations.y]\nvalues = [3.0, ", &split);

@@ -1,5 +1,7 @@
 //! A named scalar, vector or field, and its map from latent space to the model's units.
 
+use std::collections::HashSet;
+
 use nalgebra::{DMatrix, DVector, DVectorView};
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +18,18 @@ pub struct Parameter {
     #[serde(with = "crate::parameters::repeats")]
     priors: Vec<Prior>,
     pub(super) field: Option<Field>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    names: Vec<String>,
+}
+
+/// How results call a scalar, or the value at an index of a vector whose values may have `names`:
+/// `ka`, `modes[3]`, `k[sand]`.
+pub fn value_name(parameter: &str, index: Option<usize>, names: &[String]) -> String {
+    match index.map(|index| names.get(index).ok_or(index)) {
+        None => parameter.to_owned(),
+        Some(Ok(name)) => format!("{parameter}[{name}]"),
+        Some(Err(index)) => format!("{parameter}[{index}]"),
+    }
 }
 
 /// What a method knows of one latent dimension before any run.
@@ -33,7 +47,7 @@ impl Parameter {
 
     /// Independent values, one prior each.
     pub fn vector(name: impl Into<String>, priors: Vec<Prior>) -> Self {
-        Self { name: name.into(), scalar: false, priors, field: None }
+        Self { name: name.into(), scalar: false, priors, field: None, names: Vec::new() }
     }
 
     /// Correlated values. `priors` gives each value's transform, mean and sd; the correlation
@@ -49,6 +63,26 @@ impl Parameter {
     ) -> Result<Self, Error> {
         let field = Field::new(&priors, correlation, truncation)?;
         Ok(Self { field: Some(field), ..Self::vector(name, priors) })
+    }
+
+    /// Gives each value of a vector a name, which warnings then use.
+    pub fn with_names(self, names: Vec<String>) -> Result<Self, Error> {
+        let distinct = names.iter().collect::<HashSet<_>>().len();
+        if self.scalar || distinct != names.len() || distinct != self.priors.len() {
+            let message = "give a name of its own to each value of a vector";
+            return Err(Error::invalid("names", message));
+        }
+        Ok(Self { names, ..self })
+    }
+
+    /// The names of its values, or none.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The [`value_name`] of one of its values.
+    pub fn value_name(&self, index: usize) -> String {
+        value_name(&self.name, (!self.scalar).then_some(index), &self.names)
     }
 
     /// Its name.
@@ -77,10 +111,9 @@ impl Parameter {
     }
 
     pub(crate) fn latent_name(&self, index: usize) -> String {
-        match (&self.field, self.scalar) {
-            (Some(_), _) => format!("{}.mode[{index}]", self.name),
-            (None, false) => format!("{}[{index}]", self.name),
-            (None, true) => self.name.clone(),
+        match &self.field {
+            Some(_) => format!("{}.mode[{index}]", self.name),
+            None => self.value_name(index),
         }
     }
 
@@ -125,8 +158,7 @@ impl Parameter {
     pub(crate) fn latent(&self, physical: &[f64]) -> Result<Vec<f64>, Error> {
         let invert = |(index, (&value, prior)): (usize, (&f64, &Prior))| {
             latent_of("value", value, prior.transform).map_err(|error| {
-                let place = if self.scalar { String::new() } else { format!("[{index}]") };
-                Error::invalid("physical", format!("{}{place}: {error}", self.name))
+                Error::invalid("physical", format!("{}: {error}", self.value_name(index)))
             })
         };
         let values: Vec<f64> =

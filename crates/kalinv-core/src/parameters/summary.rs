@@ -6,7 +6,10 @@ use nalgebra::{DMatrix, DMatrixView};
 use super::transform::{Transform, normal_quantile};
 use super::{Parameter, Prior};
 
-const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
+pub(super) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
+
+/// The mean and sd of one value, and its quantiles.
+pub(super) type Figures = ((f64, f64), [f64; 3]);
 
 /// The entries of a field's samples or factor that are held at once.
 const BLOCK_ENTRIES: usize = 1 << 20;
@@ -26,11 +29,11 @@ pub struct Summary {
 }
 
 impl Summary {
-    fn new(estimate: Vec<f64>) -> Self {
+    pub(super) fn new(estimate: Vec<f64>) -> Self {
         Self { estimate, mean: Vec::new(), sd: Vec::new(), quantiles: Default::default() }
     }
 
-    fn push(&mut self, (mean, sd): (f64, f64), quantiles: [f64; 3]) {
+    pub(super) fn push(&mut self, (mean, sd): (f64, f64), quantiles: [f64; 3]) {
         self.mean.push(mean);
         self.sd.push(sd);
         self.quantiles.iter_mut().zip(quantiles).for_each(|(list, value)| list.push(value));
@@ -65,16 +68,11 @@ impl Parameter {
             let values = row.iter().map(|value| prior.transform.physical(offset + value));
             draws.clear();
             draws.extend(values.zip(weights.iter().copied()).filter(|&(_, weight)| weight > 0.0));
-            draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
-            let (mean, sd) = weighted_moments(&draws);
-            let quantiles = PROBABILITIES.map(|p| prior.transform.inside(quantile(&draws, p)));
-            let has_moment = |order: f64| {
-                let Transform::Exact(exact) = &prior.transform else { return true };
-                let latent: Vec<_> = row.iter().copied().zip(weights.iter().copied()).collect();
-                exact.samples_have_moment(order, weighted_moments(&latent).1)
-            };
-            let mean = if has_moment(1.0) { prior.transform.inside(mean) } else { f64::NAN };
-            summary.push((mean, if has_moment(2.0) { sd } else { f64::INFINITY }), quantiles);
+            let ((mean, sd), quantiles) = sorted_figures(&mut draws);
+            let has_moment = |order| prior.samples_have_moment(order, row, weights);
+            let mean = if has_moment(1) { prior.transform.inside(mean) } else { f64::NAN };
+            let sd = if has_moment(2) { sd } else { f64::INFINITY };
+            summary.push((mean, sd), quantiles.map(|value| prior.transform.inside(value)));
         });
         summary
     }
@@ -100,6 +98,39 @@ impl Parameter {
             }
         }
     }
+}
+
+impl Prior {
+    /// Whether samples of its untransformed value estimate the moment of this order.
+    pub(super) fn samples_have_moment(&self, order: i32, latent: &[f64], weights: &[f64]) -> bool {
+        let Transform::Exact(exact) = &self.transform else { return true };
+        let draws: Vec<_> = latent.iter().copied().zip(weights.iter().copied()).collect();
+        exact.samples_have_moment(order.into(), weighted_moments(&draws).1)
+    }
+}
+
+/// Of values and their weights. It leaves the finite ones sorted, with weights that sum to one.
+pub(super) fn sample_figures(draws: &mut Vec<(f64, f64)>) -> Figures {
+    draws.retain(|&(value, weight)| value.is_finite() && weight > 0.0);
+    if draws.is_empty() {
+        return ((f64::NAN, f64::INFINITY), [f64::NAN; 3]);
+    }
+    let total: f64 = draws.iter().map(|draw| draw.1).sum();
+    draws.iter_mut().for_each(|draw| draw.1 /= total);
+    sorted_figures(draws)
+}
+
+fn sorted_figures(draws: &mut [(f64, f64)]) -> Figures {
+    draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    (weighted_moments(draws), PROBABILITIES.map(|p| quantile(draws, p)))
+}
+
+/// The largest share that one draw has in the absolute moment of this order about `centre`.
+pub(super) fn dominant_share(draws: &[(f64, f64)], centre: f64, order: i32) -> f64 {
+    let root =
+        |(value, weight): &(f64, f64)| weight.sqrt() * (value - centre).abs().sqrt().powi(order);
+    let largest = draws.iter().map(root).fold(0.0, f64::max);
+    if largest > 0.0 { (largest / norm(draws.iter().map(root))).powi(2) } else { 0.0 }
 }
 
 /// The Euclidean norm, without overflow or underflow in the squares.

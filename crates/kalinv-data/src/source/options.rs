@@ -75,6 +75,9 @@ pub struct FileSource {
     pub(super) allows_censored: bool,
     #[serde(skip)]
     pub(super) is_lenient: bool,
+    /// No key either: its column holds names.
+    #[serde(skip)]
+    pub(super) is_text: bool,
 }
 
 /// What a file turns out to be, which decides the options that have a use.
@@ -295,8 +298,8 @@ impl FileSource {
             comment: self.comment.clone(),
             row_names: self.row_names,
             missing_words: self.missing_words().to_vec(),
-            is_keyed: has_keys || self.conditions.is_some(),
             is_lenient: self.is_lenient,
+            is_keyed: has_keys || self.is_text || self.conditions.is_some(),
         })
     }
 

@@ -8,6 +8,7 @@ use super::files::{Files, Parsed, Part};
 use super::options::Format;
 use super::pointer::{self, Json};
 use super::workbook::{self, Workbook};
+use super::written::HeaderLine;
 use super::{FileSource, npy, pattern};
 use crate::error::{Error, Problem, quote};
 use crate::file::absent;
@@ -15,7 +16,7 @@ use crate::keys::{Axes, Keys};
 use crate::limits::Room;
 use crate::netcdf::{self, Dataset};
 use crate::numbers::{Numbers, Reading};
-use crate::table::{Delimiter, Dialect, Query, Sheet, read_plain};
+use crate::table::{Delimiter, Dialect, Header, Query, Sheet, read_plain};
 use crate::{index, text};
 
 /// What the reader of a source knows of its place in the config.
@@ -36,6 +37,24 @@ impl Files {
         let reading =
             self.read_loosely(source, purpose).and_then(|found| found.ok_or_else(|| absent(&path)));
         reading.and_then(Reading::strict).map_err(|problem| problem.in_file(&path))
+    }
+
+    /// Reads the cells of a table's column as they are written.
+    pub fn read_texts(&self, source: &FileSource) -> Result<Vec<String>, Error> {
+        let picks_numbers =
+            source.key.is_some() || source.index.is_some() || source.missing.is_some();
+        if source.column.is_none() || picks_numbers {
+            let cause =
+                "names are read from a `column` of a table, without `key`, `index` or `missing`";
+            return Err(Problem::from(cause).in_file(&self.path(&source.file)));
+        }
+        let source = FileSource { is_text: true, ..source.clone() };
+        let read = |source: &FileSource| Ok(self.read(source, Purpose::default())?.texts);
+        // A header is told from its rows by their numbers, which a file of names may not have.
+        read(&source).or_else(|error| {
+            let header = source.header.or(Some(HeaderLine(Header::Line(1))));
+            read(&FileSource { header, ..source }).map_err(|_: Error| error)
+        })
     }
 
     /// `None` if there is no such file.
@@ -153,6 +172,7 @@ impl Reader<'_> {
             keys: &self.key_names(),
             are_keys_optional: self.purpose.keys.is_some() && !self.purpose.needs_keys,
             conditions: self.source.conditions(),
+            is_text: self.source.is_text,
         };
         let reading = self.sheet(part, text, dialect)?.read(&query)?;
         match &self.source.index {

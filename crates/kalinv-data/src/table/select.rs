@@ -21,6 +21,7 @@ pub struct Query<'a> {
     /// The keys are another source's, and a table that lacks them is read without.
     pub are_keys_optional: bool,
     pub conditions: &'a [Condition],
+    pub is_text: bool,
 }
 
 /// A table under one of its headers.
@@ -64,6 +65,12 @@ impl View<'_> {
         let rows = self.kept_rows(query.conditions, &mut facts, &mut warnings)?;
 
         let mut cells = Cells::default();
+        if query.is_text {
+            let text = |&row: &usize| unescaped(self.cell(row, self.place.column)).into_owned();
+            let mut reading = cells.parse(None, None, &[])?;
+            reading.numbers.texts = rows.iter().map(text).collect();
+            return Ok(reading);
+        }
         for &row in &rows {
             cells.push(self.cell(row, self.place.column), self.line(row))?;
         }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use kalinv_protocol::Request;
 
 use super::jinja::Jinja;
+use super::named::ValueNames;
 use super::pest::Pest;
 use crate::error::{Error, Problem};
 use crate::file::Input;
@@ -52,7 +53,16 @@ impl Charset {
 impl Template {
     /// Loads it, and renders it for `sample`, so that an unknown name is an error before any run.
     pub fn load(file: &Path, sample: &Request) -> Result<Self, Error> {
-        let template = Self::parse(file, sample).map_err(|problem| problem.in_file(file))?;
+        Self::load_with_names(file, sample, &ValueNames::new())
+    }
+
+    /// The same, where the values of some vectors have names.
+    pub fn load_with_names(
+        file: &Path,
+        sample: &Request,
+        names: &ValueNames,
+    ) -> Result<Self, Error> {
+        let template = Self::parse(file, sample, names).map_err(|problem| problem.in_file(file))?;
         template.render(sample)?;
         Ok(template)
     }
@@ -66,7 +76,7 @@ impl Template {
         text.map(|text| self.charset.encode(text)).map_err(|problem| problem.in_file(&self.file))
     }
 
-    fn parse(file: &Path, sample: &Request) -> Result<Self, Problem> {
+    fn parse(file: &Path, sample: &Request, names: &ValueNames) -> Result<Self, Problem> {
         let input = Input::open(file)?;
         text::refuse_binary(&input.head)?;
         let (bytes, units) = (input.all(TEMPLATE_BYTES, "a template")?, Units::of(&input.head));
@@ -80,9 +90,9 @@ impl Template {
         if text.is_empty() {
             return Err("the template is empty".into());
         }
-        let language = match Pest::parse(&text, sample)? {
+        let language = match Pest::parse(&text, sample, names)? {
             Some(pest) => Language::Pest(pest),
-            None => Language::Jinja(Box::new(Jinja::parse(text, sample)?)),
+            None => Language::Jinja(Box::new(Jinja::parse(text, sample, names)?)),
         };
         Ok(Self { file: file.to_owned(), language, charset })
     }

@@ -1,6 +1,8 @@
 //! Templates in Jinja's language.
 
+use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::Arc;
 
 use kalinv_protocol::{self as protocol, Request};
 use minijinja::formatting::{FormatStyle, format};
@@ -10,6 +12,7 @@ use minijinja::{AutoEscape, Environment, ErrorKind, UndefinedBehavior, Value};
 
 use super::bounds::{self, ITEMS, Output, STEPS, STEPS_PER_VALUE};
 use super::file::Charset;
+use super::named::{Elements, NamedVector, ValueNames};
 use super::width::{WIDEST, fit_float, fit_integer};
 use crate::error::{Problem, quote};
 use crate::limits::{NESTING, TEMPLATE_BYTES};
@@ -21,20 +24,24 @@ const NAME: &str = "template";
 const REQUEST_NAMES: [&str; 7] =
     ["seed", "iteration", "member", "attempt", "fidelity", "previous_attempt", "parameters"];
 
+/// For each vector whose values have names, the index of each.
+type Indices = HashMap<String, Arc<HashMap<String, usize>>>;
+
 #[derive(Debug)]
 pub struct Jinja {
     environment: Environment<'static>,
-    /// Each name as the template spells it, and as the request does.
-    bindings: Vec<(String, String)>,
+    /// Each name as the template spells it, as the request does, and the index if it is one value's.
+    bindings: Vec<(String, String, Option<usize>)>,
+    indices: Indices,
 }
 
 impl Jinja {
-    pub fn parse(text: String, sample: &Request) -> Result<Self, Problem> {
+    pub fn parse(text: String, sample: &Request, names: &ValueNames) -> Result<Self, Problem> {
         bounds::check_chains(&text)?;
-        bounds::on_deep_stack(false, || Self::compile(text, sample))
+        bounds::on_deep_stack(false, || Self::compile(text, sample, names))
     }
 
-    fn compile(text: String, sample: &Request) -> Result<Self, Problem> {
+    fn compile(text: String, sample: &Request, names: &ValueNames) -> Result<Self, Problem> {
         let mut environment = environment().map_err(|error| explain(&error, &text))?;
         let size = |value: &protocol::Value| match value {
             protocol::Value::Vector(numbers) => numbers.len() as u64,
@@ -54,10 +61,17 @@ impl Jinja {
         let others =
             REQUEST_NAMES.into_iter().filter(|name| !sample.parameters.contains_key(*name));
         let known = Names::new(parameters().chain(others));
-        let mut bindings = Vec::new();
+        let (mut bindings, elements) = (Vec::new(), Elements::new(names));
         for name in used {
             let is_builtin = environment.globals().any(|(global, _)| global == name);
             if is_builtin && !matches!(known.search(&name), Match::Exact(_)) {
+                continue;
+            }
+            let element = elements.alone(&name, &known);
+            if let Some((vector, index)) =
+                element.map_err(|cause| Problem::at(first_use(&text, &name), cause))?
+            {
+                bindings.push((name, vector.to_owned(), Some(index)));
                 continue;
             }
             let position = known.find("parameter", &name).map_err(|mut cause| {
@@ -67,16 +81,23 @@ impl Jinja {
                 }
                 Problem::at(first_use(&text, &name), cause)
             })?;
-            bindings.push((name, known.list()[position].to_owned()));
+            bindings.push((name, known.list()[position].to_owned(), None));
         }
-        Ok(Self { environment, bindings })
+        let index = |names: &Vec<String>| Arc::new(names.iter().cloned().zip(0..).collect());
+        let indices = names.iter().map(|(vector, names)| (vector.clone(), index(names))).collect();
+        Ok(Self { environment, bindings, indices })
     }
 
     pub fn render(&self, request: &Request, charset: Charset) -> Result<String, Problem> {
-        let pairs = self
-            .bindings
-            .iter()
-            .map(|(used, name)| (used.as_str(), lookup(request, name, charset)));
+        let pairs = self.bindings.iter().map(|(used, name, element)| {
+            let value = match (element, request.parameters.get(name)) {
+                (Some(index), Some(protocol::Value::Vector(values))) => {
+                    values.get(*index).map_or(Value::UNDEFINED, |&value| value.into())
+                }
+                _ => lookup(request, name, charset, &self.indices),
+            };
+            (used.as_str(), value)
+        });
         let template = self.environment.get_template(NAME).map_err(|error| explain(&error, ""))?;
         let mut output = Output::default();
         let rendered = bounds::on_deep_stack(template.source().contains("namespace"), || {
@@ -106,15 +127,18 @@ fn environment() -> Result<Environment<'static>, minijinja::Error> {
     Ok(environment)
 }
 
-fn lookup(request: &Request, name: &str, charset: Charset) -> Value {
-    let convert = |value: &protocol::Value| match value {
+fn lookup(request: &Request, name: &str, charset: Charset, indices: &Indices) -> Value {
+    let convert = |name: &str, value: &protocol::Value| match value {
         protocol::Value::Integer(whole) => Value::from(*whole),
         protocol::Value::Number(number) => Value::from(*number),
-        protocol::Value::Vector(numbers) => numbers.iter().copied().collect(),
+        protocol::Value::Vector(numbers) => match indices.get(name).cloned() {
+            Some(indices) => Value::from_object(NamedVector { values: numbers.clone(), indices }),
+            None => numbers.iter().copied().collect(),
+        },
         _ => Value::UNDEFINED,
     };
     if let Some(value) = request.parameters.get(name) {
-        return convert(value);
+        return convert(name, value);
     }
     match name {
         "seed" => request.seed.into(),
@@ -127,7 +151,7 @@ fn lookup(request: &Request, name: &str, charset: Charset) -> Value {
             charset.decode(folder.map_or(&[], |folder| folder.as_os_str().as_bytes())).into()
         }
         "parameters" => Value::from_pairs(
-            request.parameters.iter().map(|(name, value)| (name.as_str(), convert(value))),
+            request.parameters.iter().map(|(name, value)| (name.as_str(), convert(name, value))),
         ),
         _ => Value::UNDEFINED,
     }

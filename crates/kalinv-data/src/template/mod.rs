@@ -3,7 +3,9 @@
 mod bounds;
 mod file;
 mod jinja;
+mod named;
 mod pest;
 mod width;
 
 pub use file::Template;
+pub use named::ValueNames;

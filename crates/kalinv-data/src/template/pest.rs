@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use kalinv_protocol::{Request, Value};
 
+use super::named::{Elements, ValueNames};
 use super::width::{fit_float, fit_whole};
 use crate::error::{Problem, quote};
 use crate::names::{Match, Names};
@@ -38,11 +39,16 @@ struct Slot {
 
 impl Pest {
     /// `None` if the text is not a PEST template.
-    pub fn parse(text: &str, sample: &Request) -> Result<Option<Self>, Problem> {
+    pub fn parse(
+        text: &str,
+        sample: &Request,
+        named: &ValueNames,
+    ) -> Result<Option<Self>, Problem> {
         let Some((marker, line, body)) = header(text)? else {
             return Ok(None);
         };
         let names = Names::new(sample.parameters.keys().map(String::as_str));
+        let elements = Elements::new(named);
         let mut pest = Self { fields: Vec::new(), slots: Vec::new(), tail: String::new() };
         let mut slots = HashMap::new();
         for (line, mut rest) in (line + 1..).zip(body.split_inclusive('\n')) {
@@ -56,8 +62,8 @@ impl Pest {
                     )
                 })?;
                 let width = name.chars().count() + 2;
-                let (parameter, element) =
-                    resolve(name.trim(), &names).map_err(|cause| Problem::at(line, cause))?;
+                let (parameter, element) = resolve(name.trim(), &names, &elements)
+                    .map_err(|cause| Problem::at(line, cause))?;
                 let slot = *slots.entry((parameter, element)).or_insert_with(|| {
                     pest.slots.push(Slot {
                         parameter: parameter.to_owned(),
@@ -158,14 +164,22 @@ fn after_tag(line: &str) -> Option<&str> {
     (is_tag && !after.starts_with(|c: char| c.is_alphanumeric() || c == '_')).then(|| after.trim())
 }
 
-/// The parameter that a field names, and the element if it is written as `modes[3]`.
-fn resolve<'a>(name: &str, names: &Names<'a>) -> Result<(&'a str, Option<usize>), String> {
+/// The parameter that a field names, and the element if it is written as `modes[3]`, `k[sand]` or `sand`.
+fn resolve<'a>(
+    name: &str,
+    names: &Names<'a>,
+    elements: &Elements<'a>,
+) -> Result<(&'a str, Option<usize>), String> {
+    if let Some((vector, index)) = elements.alone(name, names)? {
+        return Ok((vector, Some(index)));
+    }
     let indexed = name.strip_suffix(']').and_then(|rest| rest.rsplit_once('['));
-    let (name, element) = match indexed.map(|(vector, index)| (vector, index.parse())) {
-        Some((vector, Ok(index))) if matches!(names.search(name), Match::Absent) => {
-            (vector, Some(index))
+    let (name, element) = match indexed {
+        Some((vector, element)) if matches!(names.search(name), Match::Absent) => {
+            (vector, Some(element))
         }
         _ => (name, None),
     };
-    Ok((names.list()[names.find("parameter", name)?], element))
+    let parameter = names.list()[names.find("parameter", name)?];
+    Ok((parameter, element.map(|element| elements.index(parameter, element.trim())).transpose()?))
 }

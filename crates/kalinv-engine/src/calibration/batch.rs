@@ -64,6 +64,7 @@ impl BatchRuns {
         }
         runs.replayed_failure =
             runs.attempts().iter().any(|attempt| attempt.settled && attempt.failure.is_some());
+        runs.fail_unrunnable()?;
         Ok(runs)
     }
 

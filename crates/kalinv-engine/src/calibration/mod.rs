@@ -17,6 +17,7 @@ mod runner;
 mod snapshot;
 mod stage;
 mod state;
+mod unrunnable;
 mod verification;
 
 pub use activity::{Activity, ActivityReport};

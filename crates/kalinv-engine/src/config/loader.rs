@@ -7,6 +7,7 @@ use std::path::Path;
 
 use kalinv_data::{Censoring, FileSource, Files, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::definition::describe_numbers;
 use super::document::Document;
@@ -177,6 +178,15 @@ impl<'a> Loader<'a> {
             .for_each(|warning| self.warn(key, format!("{}: {warning}", file.file.display())));
         self.remarks.borrow_mut().readings.push(format!("{key}: {}", account.of(&file.file)));
         Ok(numbers)
+    }
+
+    /// Reads a column of names.
+    pub fn texts(&self, key: &Key, file: &FileSource) -> Result<Vec<String>> {
+        let texts = self.files.read_texts(file).map_err(|error| self.error(key, error))?;
+        let digest = xxh3_64(texts.join("\n").as_bytes());
+        let description = format!("{} names with checksum {digest:016x}", texts.len());
+        self.contents.borrow_mut().insert(key.clone(), description);
+        Ok(texts)
     }
 
     /// Makes numbers a part of the calibration's definition, in place of any earlier ones of `key`.

@@ -196,10 +196,7 @@ fn initial_ensemble(loader: &Loader, problem: &Problem, source: &Source) -> Resu
     let mut numbers = loader.numbers(&key, source, Room::default())?;
     if let Some(header) = numbers.column_names().map(|names| names.join(", ")) {
         let names = problem.parameters().iter().flat_map(|parameter| {
-            (0..parameter.priors().len()).map(|index| match parameter.is_scalar() {
-                true => parameter.name().to_owned(),
-                false => format!("{}[{index}]", parameter.name()),
-            })
+            (0..parameter.priors().len()).map(|index| parameter.value_name(index))
         });
         let names: Vec<_> = names.collect();
         if numbers.order_columns(&names).map_err(|cause| loader.error(&key, cause))?.is_none() {

@@ -25,6 +25,6 @@ pub use definition::Definition;
 pub use invocation::Invocation;
 pub use loader::{Remarks, Rules};
 pub use overrides::Overrides;
-pub use parameters::Layout;
+pub use parameters::{Derived, Layout};
 pub use root::{Keep, schema};
 pub use setup::Setup;

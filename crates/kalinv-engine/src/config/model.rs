@@ -7,14 +7,13 @@ use indexmap::IndexMap;
 use kalinv_core::BiFidelity;
 use kalinv_data::Wanted;
 use kalinv_exec::{Launch, Model, Models, UmBridge};
-use kalinv_protocol::Request;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::duration::Time;
 use super::key::Key;
 use super::loader::Loader;
-use super::staging::{Staging, StagingConfig};
+use super::staging::{Sample, Staging, StagingConfig};
 use crate::error::Result;
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -83,12 +82,11 @@ impl ModelConfig {
         Some(if low.anchor.unwrap_or(true) { BiFidelity::Anchored } else { BiFidelity::Published })
     }
 
-    /// `sample` is a request that the templates must be able to render.
     pub fn resolve(
         &self,
         loader: &Loader,
         wanted: &[Wanted],
-        sample: &Request,
+        sample: &Sample,
     ) -> Result<Models<ModelSetup>> {
         let key = Key::new("model");
         if self.anchor.is_some() {
@@ -125,7 +123,7 @@ impl<'a> Layers<'a> {
         self.tables.iter().find_map(|(_, table)| field(table))
     }
 
-    fn resolve(&self, wanted: &[Wanted], sample: &Request) -> Result<ModelSetup> {
+    fn resolve(&self, wanted: &[Wanted], sample: &Sample) -> Result<ModelSetup> {
         let files = StagingConfig {
             copy: self.get("copy", |table| table.copy.as_deref()),
             link: self.get("link", |table| table.link.as_deref()),

@@ -15,6 +15,7 @@ use super::method::Coordinates;
 use super::model::ModelSetup;
 use super::parameters::Layout;
 use super::root::Keep;
+use super::staging::Sample;
 use super::stop::Limits;
 use super::{limits, observations, parameters};
 use crate::error::{Error, Result};
@@ -59,11 +60,15 @@ impl Setup {
         let problem = Problem::new(parameters.calibrated, observations.data)
             .map_err(|error| loader.refusal(&Key::default(), error))?;
         let (layout, wanted) = (parameters.layout, observations.wanted);
-        let models = config.model.resolve(
-            &loader,
-            &wanted,
-            &request_at(&layout, &problem, problem.start()),
-        )?;
+        if let Some((key, reason)) = layout.fault(&problem, problem.start()) {
+            let message = format!(
+                "must be finite at the start, but {reason}. Change it, or the `start` or bounds of what it uses"
+            );
+            return Err(loader.error(&key, message));
+        }
+        let request = request_at(&layout, &problem, problem.start());
+        let sample = Sample { request, names: parameters.names };
+        let models = config.model.resolve(&loader, &wanted, &sample)?;
 
         let coordinates = Coordinates {
             parameters: parameters.coordinates,
@@ -73,6 +78,12 @@ impl Setup {
         settings.seed = config.seed;
         settings.bi_fidelity = config.model.bi_fidelity();
         settings.discrepancy = config.stop.discrepancy;
+        if let Some((name, _)) = layout.derived().next().filter(|_| settings.jacobian) {
+            let message = format!(
+                "the model's derivatives would miss what acts through the expression of `{name}`. Remove `jacobian`, or compute `{name}` in the model"
+            );
+            return Err(loader.error(&Key::new("method").join("jacobian"), message));
+        }
         limits::check_method(&loader, &problem, &settings)?;
         let inversion = Inversion::new(&problem, settings.clone())
             .map_err(|error| method_refusal(&loader, error))?;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use indexmap::IndexMap;
-use kalinv_data::{Template, Wanted};
+use kalinv_data::{Template, ValueNames, Wanted};
 use kalinv_protocol::{INPUT_FILE, OUTPUT_FILE, Request, STDERR_FILE, STDOUT_FILE};
 
 use super::key::Key;
@@ -12,6 +12,12 @@ use super::loader::Loader;
 use crate::error::Result;
 
 const OWN_FILES: [&str; 4] = [INPUT_FILE, OUTPUT_FILE, STDOUT_FILE, STDERR_FILE];
+
+/// What the templates must be able to render.
+pub struct Sample {
+    pub request: Request,
+    pub names: ValueNames,
+}
 
 /// The three keys, each with the place where it was written.
 pub(super) struct StagingConfig<'a> {
@@ -51,7 +57,7 @@ impl Staging {
 }
 
 impl StagingConfig<'_> {
-    pub fn resolve(self, loader: &Loader, wanted: &[Wanted], sample: &Request) -> Result<Staging> {
+    pub fn resolve(self, loader: &Loader, wanted: &[Wanted], sample: &Sample) -> Result<Staging> {
         let mut staging = Staging::default();
         for (list, linked) in [(&self.copy, false), (&self.link, true)] {
             let Some((key, paths)) = list else { continue };
@@ -89,8 +95,12 @@ impl StagingConfig<'_> {
                 if !loader.base.join(file).exists() && loader.base.join(written).is_file() {
                     return Err(loader.error(&key, format!("there is no template {}. Swap the sides: the written file comes first, then its template", file.display())));
                 }
-                let template = Template::load(&loader.base.join(file), sample)
-                    .map_err(|error| loader.error(&key, error))?;
+                let template = Template::load_with_names(
+                    &loader.base.join(file),
+                    &sample.request,
+                    &sample.names,
+                )
+                .map_err(|error| loader.error(&key, error))?;
                 staging.templates.insert(target, template);
             }
         }

@@ -12,5 +12,5 @@ pub mod words;
 
 pub use result::{CalibrationResult, Status};
 pub use samples::Draws;
-pub use summary::{estimate_rows, summary, value_name};
+pub use summary::{estimate_rows, summary};
 pub use text::printable;

@@ -12,7 +12,7 @@ use nalgebra::DVector;
 use serde::Serialize;
 
 use super::npy;
-use crate::config::Layout;
+use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
 use crate::store::{Folder, Manifest, Reason, StoredVerification, Tally};
@@ -67,8 +67,11 @@ pub struct CalibrationResult {
     pub verification: Option<VerificationResult>,
     #[serde(skip)]
     pub standing: Standing,
+    /// The calibrated parameters, then the derived ones.
     #[serde(skip)]
     summaries: Vec<Summary>,
+    #[serde(skip)]
+    pub derived: Vec<(String, Derived)>,
     #[serde(skip)]
     pub tally: Tally,
     /// A matter of this folder's history, which config and seed do not fix.
@@ -94,6 +97,10 @@ pub struct ObservationResult {
 
 #[derive(Debug, Serialize)]
 struct ParameterResult {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    expression: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    names: Vec<String>,
     estimate: Value,
     mean: Value,
     sd: Value,
@@ -110,13 +117,20 @@ pub struct VerificationResult {
     mean_shift: f64,
     sd_ratio: f64,
     parameters: IndexMap<String, ParameterResult>,
+    /// Its `parameters` go on with the derived ones.
     #[serde(skip)]
     pub found: Verification,
 }
 
 impl VerificationResult {
-    fn new(problem: &Problem, stored: StoredVerification) -> Self {
-        let found = stored.verification;
+    fn new(
+        problem: &Problem,
+        layout: &Layout,
+        estimate: &Estimate,
+        stored: StoredVerification,
+    ) -> Self {
+        let mut found = stored.verification;
+        found.parameters.extend(layout.summarize_derived(problem, estimate, Some(&found)));
         Self {
             verdict: found.verdict,
             runs: stored.tally.runs(),
@@ -125,7 +139,7 @@ impl VerificationResult {
             pareto_k: found.pareto_k,
             mean_shift: found.mean_shift,
             sd_ratio: found.sd_ratio,
-            parameters: parameter_results(problem, &found.parameters),
+            parameters: parameter_results(problem, layout, &found.parameters),
             found,
         }
     }
@@ -153,7 +167,8 @@ impl CalibrationResult {
         status: Status,
     ) -> Result<Self> {
         let estimate = standing.estimate();
-        let summaries = problem.summarize(estimate);
+        let mut summaries = problem.summarize(estimate);
+        summaries.extend(layout.summarize_derived(problem, estimate, None));
         let verification = StoredVerification::read(folder, standing.iterations())?;
         Ok(Self {
             format: RESULT_FORMAT,
@@ -179,12 +194,14 @@ impl CalibrationResult {
             } else {
                 standing.warnings(problem, tolerance)
             },
-            parameters: parameter_results(problem, &summaries),
+            parameters: parameter_results(problem, layout, &summaries),
             fixed: layout.fixed(),
             latent: Latent::new(problem, estimate),
-            verification: verification.map(|stored| VerificationResult::new(problem, stored)),
+            verification: verification
+                .map(|stored| VerificationResult::new(problem, layout, estimate, stored)),
             standing,
             summaries,
+            derived: layout.derived().map(|(name, one)| (name.clone(), one.clone())).collect(),
             tally,
             model_changed_after: Manifest::read(folder)?
                 .and_then(|manifest| manifest.model_changed_after),
@@ -197,6 +214,11 @@ impl CalibrationResult {
 
     /// In the order of the calibrated parameters.
     pub fn summaries(&self) -> &[Summary] {
+        &self.summaries[..self.summaries.len() - self.derived.len()]
+    }
+
+    /// Those, and then the derived parameters.
+    pub fn all_summaries(&self) -> &[Summary] {
         &self.summaries
     }
 
@@ -257,27 +279,32 @@ impl Latent {
 
 fn parameter_results(
     problem: &Problem,
+    layout: &Layout,
     summaries: &[Summary],
 ) -> IndexMap<String, ParameterResult> {
-    let results = problem.parameters().iter().zip(summaries).map(|(parameter, summary)| {
+    let calibrated =
+        problem.parameters().iter().map(|one| (one.name(), one.is_scalar(), one.names(), None));
+    let derived = layout.derived().map(|(name, one)| {
+        (name.as_str(), one.size.is_none(), &one.names[..], Some(one.expression.clone()))
+    });
+    let results = calibrated.chain(derived).zip(summaries).map(|(parameter, summary)| {
+        let (name, is_scalar, names, expression) = parameter;
         let value = |values: &Vec<f64>| {
-            if parameter.is_scalar() {
-                Value::Number(values[0])
-            } else {
-                Value::Vector(values.clone())
-            }
+            if is_scalar { Value::Number(values[0]) } else { Value::Vector(values.clone()) }
         };
         let quantiles = ["0.025", "0.5", "0.975"]
             .into_iter()
             .zip(summary.quantiles.iter().map(value))
             .collect();
         let result = ParameterResult {
+            expression,
+            names: names.to_vec(),
             estimate: value(&summary.estimate),
             mean: value(&summary.mean),
             sd: value(&summary.sd),
             quantiles,
         };
-        (parameter.name().to_owned(), result)
+        (name.to_owned(), result)
     });
     results.collect()
 }

@@ -1,6 +1,6 @@
 //! What is printed at the end of a calibration.
 
-use kalinv_core::{Parameter, Problem, Summary};
+use kalinv_core::{Problem, Summary};
 
 use super::number::{brief, count, within};
 use super::table::table;
@@ -9,12 +9,13 @@ use crate::store::Folder;
 
 /// Of a longer vector, a table shows this many values.
 const ROWS_PER_PARAMETER: usize = 8;
+const LONGEST_EXPRESSION: usize = 60;
 
 pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -> String {
     let mut text = format!(
         "{}\n\n{}\n",
         words::headline(result),
-        table(&estimate_rows(problem, result.summaries()))
+        table(&estimate_rows(problem, result, result.all_summaries()))
     );
     text.extend(words::notes(result).iter().map(|note| format!("{note}\n")));
     for (reason, attempts) in &result.tally.failed_attempts {
@@ -29,47 +30,54 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
     text.extend(words::warnings(result).iter().map(|warning| format!("\nWarning: {warning}\n")));
     text.extend(words::verification(result).map(|verdict| format!("\n{verdict}\n")));
     text.extend(
-        result
-            .correction()
-            .map(|found| format!("\n{}", table(&estimate_rows(problem, &found.parameters)))),
+        result.correction().map(|found| {
+            format!("\n{}", table(&estimate_rows(problem, result, &found.parameters)))
+        }),
     );
     text
 }
 
-/// The table of estimates, header first.
-pub fn estimate_rows(problem: &Problem, summaries: &[Summary]) -> Vec<Vec<String>> {
+/// The table of estimates, header first. `summaries` are of the calibrated and derived parameters.
+pub fn estimate_rows(
+    problem: &Problem,
+    result: &CalibrationResult,
+    summaries: &[Summary],
+) -> Vec<Vec<String>> {
     let mut rows =
         vec![["parameter", "estimate", "sd", "95% interval", "prior"].map(String::from).to_vec()];
-    for (parameter, summary) in problem.parameters().iter().zip(summaries) {
-        let priors = parameter.priors();
-        for (index, prior) in priors.iter().enumerate().take(ROWS_PER_PARAMETER) {
-            let has_sd = summary.sd[index].is_finite();
-            let interval = summary.quantiles[2][index] - summary.quantiles[0][index];
-            let sd = summary.sd[index].min(if has_sd { f64::MAX } else { interval / 4.0 });
-            rows.push(vec![
-                value_name(parameter, index),
-                within(summary.estimate[index], sd),
-                if has_sd { brief(sd) } else { "none".into() },
-                format!(
-                    "{} to {}",
-                    within(summary.quantiles[0][index], sd),
-                    within(summary.quantiles[2][index], sd)
-                ),
-                prior.to_string(),
-            ]);
-        }
-        if priors.len() > ROWS_PER_PARAMETER {
-            rows.push(vec![format!("({} more)", priors.len() - ROWS_PER_PARAMETER)]);
-        }
+    let (calibrated, derived) = summaries.split_at(problem.parameters().len());
+    for (parameter, summary) in problem.parameters().iter().zip(calibrated) {
+        rows.extend(value_rows(summary, |index| {
+            (parameter.value_name(index), parameter.priors()[index].to_string())
+        }));
+    }
+    for ((name, parameter), summary) in result.derived.iter().zip(derived) {
+        let words = parameter.expression.split_whitespace().collect::<Vec<_>>().join(" ");
+        let cut = if words.chars().count() > LONGEST_EXPRESSION { "..." } else { "" };
+        rows.extend(value_rows(summary, |index| {
+            (parameter.value_name(name, index), format!("= {words:.LONGEST_EXPRESSION$}{cut}"))
+        }));
     }
     rows
 }
 
-/// `ka`, or `modes[3]`.
-pub fn value_name(parameter: &Parameter, index: usize) -> String {
-    if parameter.is_scalar() {
-        parameter.name().to_owned()
-    } else {
-        format!("{}[{index}]", parameter.name())
-    }
+/// `describe` gives the first and the last cell for a value.
+fn value_rows(summary: &Summary, describe: impl Fn(usize) -> (String, String)) -> Vec<Vec<String>> {
+    let row = |index: usize| {
+        let (name, origin) = describe(index);
+        let [low, high] = [0, 2].map(|end| summary.quantiles[end][index]);
+        let sd = Some(summary.sd[index]).filter(|sd| sd.is_finite());
+        let width = sd.unwrap_or((high - low) / 4.0);
+        vec![
+            name,
+            within(summary.estimate[index], width),
+            sd.map_or_else(|| "none".into(), brief),
+            format!("{} to {}", within(low, width), within(high, width)),
+            origin,
+        ]
+    };
+    let count = summary.sd.len();
+    let rest = (count > ROWS_PER_PARAMETER)
+        .then(|| vec![format!("({} more)", count - ROWS_PER_PARAMETER)]);
+    (0..count.min(ROWS_PER_PARAMETER)).map(row).chain(rest).collect()
 }

@@ -53,7 +53,7 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
     };
     let mut notes = vec![spread.to_owned()];
     let corrected = result.correction().map_or(&[][..], |found| &found.parameters);
-    let mut sds = result.summaries().iter().chain(corrected).flat_map(|summary| &summary.sd);
+    let mut sds = result.all_summaries().iter().chain(corrected).flat_map(|summary| &summary.sd);
     if sds.any(|sd| !sd.is_finite()) {
         notes.push("A value with an sd of \"none\" has too heavy a tail for one, and perhaps for a mean: result.json has null for them. Use its interval.".into());
     }

@@ -34,11 +34,10 @@ impl Clouds {
         let shown = values::shown(subject).0;
         let cloud = |draws: Draws| {
             let mut cloud = vec![Vec::new(); shown.len()];
-            for point in draws.take(count).map(|latent| problem.physical(latent.as_slice())) {
-                cloud
-                    .iter_mut()
-                    .zip(&shown)
-                    .for_each(|(samples, value)| samples.push(point[value.physical]));
+            for latent in draws.take(count) {
+                for (samples, value) in cloud.iter_mut().zip(&shown) {
+                    samples.push(problem.physical_value(&latent, value.position, value.index));
+                }
             }
             cloud
         };

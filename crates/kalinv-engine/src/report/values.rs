@@ -6,7 +6,6 @@ use super::axis::{Axis, Scale};
 use super::chart::{Chart, WIDE};
 use super::html::{legend, section};
 use super::{Subject, series};
-use crate::output::value_name;
 
 const MOST_VALUES: usize = 24;
 /// Of a longer vector, this many values get charts.
@@ -21,21 +20,18 @@ pub struct Shown<'a> {
     pub position: usize,
     /// The value's place in the parameter.
     pub index: usize,
-    /// The value's place in a physical point.
-    pub physical: usize,
 }
 
 /// The first few values, and a sentence if there are more.
 pub fn shown<'a>(subject: &Subject<'a>) -> (Vec<Shown<'a>>, String) {
     let (mut shown, mut total) = (Vec::new(), 0);
     for (position, parameter) in subject.problem.parameters().iter().enumerate() {
-        let (first, size) = (total, parameter.priors().len());
+        let size = parameter.priors().len();
         let own = (0..size.min(PER_VECTOR)).map(|index| Shown {
-            name: value_name(parameter, index),
+            name: parameter.value_name(index),
             parameter,
             position,
             index,
-            physical: first + index,
         });
         shown.extend(own.take(MOST_VALUES - shown.len()));
         total += size;

@@ -101,20 +101,24 @@ impl Density {
     pub fn mass(self, from: f64, to: f64, level: f64) -> f64 {
         let direction = 1_f64.copysign(to - from);
         let density = |u: f64| exp(self.log(u) - level);
-        let (mut at, mut sum) = (from, 0.0);
+        let (mut at, mut sum, mut stretch) = (from, 0.0, 1.0);
         for _ in 0..MOST_PANELS {
-            let next = at + direction * self.panel_width(at);
+            let next = at + direction * stretch * self.panel_width(at);
             let next = if direction * (to - next) > 0.0 { next } else { to };
             let (middle, half) = (0.5 * (at + next), 0.5 * (next - at));
             let pair = |&(node, weight): &(f64, f64)| {
                 weight * (density(middle - half * node) + density(middle + half * node))
             };
             sum += half.abs() * GAUSS_LEGENDRE.iter().map(pair).sum::<f64>();
-            // What is left lies under the tangent of the log density.
-            let fall = || -direction * self.slope_and_curvature(next).0;
-            if next == to || density(next) <= 2e-17 * sum * fall() {
+            if next == to {
                 break;
             }
+            // What is left lies under the tangent of the log density, and needs fewer digits as it dwindles.
+            let (height, fall) = (density(next), -direction * self.slope_and_curvature(next).0);
+            if height <= 2e-17 * sum * fall {
+                break;
+            }
+            stretch = if height <= 1e-6 * sum * fall { 1.6 } else { 1.0 };
             at = next;
         }
         sum

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::names::NameSource;
 use crate::config::source::Source;
 
 /// One parameter. For a vector, each of its numbers may be one for all values or one for each.
@@ -43,6 +44,10 @@ pub struct ParameterConfig {
     pub(super) size: Option<usize>,
     /// Passed to the model as it is, and not calibrated.
     pub(super) value: Option<Source>,
+    /// Computes it from other parameters, as `"2 * hk1"`. It is passed to the model, and reported.
+    pub(super) expression: Option<String>,
+    /// Names the values of a vector, in templates and results: a list, or a column of a file.
+    pub(super) names: Option<NameSource>,
     /// The prior covariance of a vector.
     pub(super) covariance: Option<Source>,
     /// The modes of a vector's prior: one row a value, one column a mode scaled by its sd.
@@ -110,6 +115,8 @@ impl ParameterConfig {
     pub(super) fn keys_beyond_a_prior(&self) -> impl Iterator<Item = &'static str> {
         [
             ("value", self.value.is_some()),
+            ("expression", self.expression.is_some()),
+            ("names", self.names.is_some()),
             ("size", self.size.is_some()),
             ("coordinates", self.coordinates.is_some()),
         ]

@@ -1,14 +1,26 @@
-//! Fixed and calibrated parameters together, as the model gets them.
+//! Calibrated, fixed and derived parameters together, as the model gets them.
 
 use indexmap::IndexMap;
 use kalinv_core::Problem;
 use kalinv_protocol::Value;
 use serde::{Deserialize, Serialize};
 
-/// Every parameter's name in the config's order, with the value of each fixed one.
+use super::Derived;
+use crate::config::key::Key;
+
+/// Every parameter in the config's order.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Layout(pub(super) IndexMap<String, Option<Value>>);
+pub struct Layout(pub(super) IndexMap<String, Role>);
+
+/// Stored as nothing, a value, or a map.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(super) enum Role {
+    Calibrated,
+    Fixed(Value),
+    Derived(Derived),
+}
 
 impl Layout {
     /// The parameters of a request for a latent point.
@@ -18,15 +30,46 @@ impl Layout {
             let values: Vec<f64> = physical.by_ref().take(parameter.priors().len()).collect();
             if parameter.is_scalar() { Value::Number(values[0]) } else { Value::Vector(values) }
         });
-        self.0
-            .iter()
-            .filter_map(|(name, fixed)| {
-                Some((name.clone(), fixed.clone().or_else(|| calibrated.next())?))
-            })
-            .collect()
+        let known = self.0.iter().filter_map(|(name, role)| {
+            let value = match role {
+                Role::Calibrated => calibrated.next()?,
+                Role::Fixed(value) => value.clone(),
+                Role::Derived(_) => Value::Number(f64::NAN),
+            };
+            Some((name.clone(), value))
+        });
+        let mut values = known.collect();
+        Derived::fill(&mut values, self.derived());
+        values
     }
 
     pub fn fixed(&self) -> IndexMap<String, Value> {
-        self.0.iter().filter_map(|(name, fixed)| Some((name.clone(), fixed.clone()?))).collect()
+        let fixed = self.0.iter().filter_map(|(name, role)| match role {
+            Role::Fixed(value) => Some((name.clone(), value.clone())),
+            _ => None,
+        });
+        fixed.collect()
+    }
+
+    pub fn derived(&self) -> impl Iterator<Item = (&String, &Derived)> {
+        self.0.iter().filter_map(|(name, role)| match role {
+            Role::Derived(derived) => Some((name, derived)),
+            _ => None,
+        })
+    }
+
+    /// Whether an expression uses this parameter.
+    pub fn is_operand(&self, name: &str) -> bool {
+        self.derived().flat_map(|(_, derived)| &derived.operands).any(|used| used.name == name)
+    }
+
+    /// The first expression that is not finite at a latent point, and why.
+    pub(crate) fn fault(&self, problem: &Problem, latent: &[f64]) -> Option<(Key, String)> {
+        self.derived().next()?;
+        let values = self.values(problem, latent);
+        let faults = self
+            .derived()
+            .filter_map(|(name, derived)| Some((derived.depth, derived.fault(name, &values)?)));
+        faults.min_by_key(|(depth, _)| *depth).map(|(_, fault)| fault)
     }
 }

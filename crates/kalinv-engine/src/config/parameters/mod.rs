@@ -1,13 +1,21 @@
 //! The `[parameters.NAME]` tables.
 
+mod derived;
+mod expression;
 mod field;
+mod formula;
 mod keys;
 mod layout;
+mod names;
 mod prior;
+mod resolve;
+mod syntax;
 mod table;
+mod tape;
 
+pub use derived::Derived;
 pub use keys::ParameterConfig;
 pub use layout::Layout;
-pub use table::resolve;
+pub use resolve::resolve;
 #[allow(unused_imports, reason = "for the tables of noise values")]
 pub use table::scalar_prior;

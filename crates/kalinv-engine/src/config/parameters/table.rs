@@ -2,61 +2,19 @@
 
 use std::fmt::Display;
 
-use indexmap::IndexMap;
 use kalinv_core::{Parameter, Prior};
 use kalinv_data::{FileSource, Numbers};
 use kalinv_protocol::Value;
 use nalgebra::DMatrix;
 
+use super::ParameterConfig;
 use super::field::rows;
 use super::prior::Lists;
-use super::{Layout, ParameterConfig};
 use crate::config::key::Key;
 use crate::config::limits::{self, PARAMETER_VALUES};
 use crate::config::loader::Loader;
 use crate::config::source::Source;
 use crate::error::Result;
-
-pub struct Parameters {
-    pub calibrated: Vec<Parameter>,
-    /// For each calibrated parameter that has them, one row a value.
-    pub coordinates: Vec<Option<DMatrix<f64>>>,
-    pub layout: Layout,
-}
-
-pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> Result<Parameters> {
-    let mut parameters = Parameters {
-        calibrated: Vec::new(),
-        coordinates: Vec::new(),
-        layout: Layout(IndexMap::new()),
-    };
-    let mut room = PARAMETER_VALUES;
-    for (name, config) in configs {
-        let table = Table { config, key: Key::new("parameters").join(name), loader };
-        let fixed = config.value.as_ref().map(|source| table.fixed(source, room)).transpose()?;
-        if let Some(Value::Vector(values)) = &fixed {
-            room = room.saturating_sub(values.len());
-        }
-        if fixed.is_none() {
-            let coordinates = config
-                .coordinates
-                .as_ref()
-                .map(|source| loader.matrix(&table.key.join("coordinates"), source))
-                .transpose()?;
-            let parameter = table.parameter(name, coordinates.as_ref(), room)?;
-            room -= parameter.priors().len();
-            parameters.calibrated.push(parameter);
-            parameters.coordinates.push(coordinates);
-        }
-        parameters.layout.0.insert(name.clone(), fixed);
-    }
-    if parameters.calibrated.is_empty() {
-        let message =
-            "nothing to calibrate. Add a table such as [parameters.k] with mean = 1 and sd = 0.5";
-        return Err(loader.error(&Key::new("parameters"), message));
-    }
-    Ok(parameters)
-}
 
 /// The prior that a table states for one number, such as a noise level.
 #[allow(dead_code, reason = "for the tables of noise values")]
@@ -86,7 +44,21 @@ impl Table<'_> {
         Err(self.loader.error(&self.key.join(name), message))
     }
 
-    fn fixed(&self, source: &Source, room: usize) -> Result<Value> {
+    pub fn check_only_expression(&self) -> Result<()> {
+        let config = self.config;
+        let mut given = (config.prior.map(|_| "prior").into_iter())
+            .chain(config.prior_sources().map(|(name, _)| name))
+            .chain(config.keys_beyond_a_prior());
+        given.find(|name| !["expression", "names"].contains(name)).map_or(Ok(()), |name| {
+            let message = format!(
+                "a parameter with an `expression` is computed from others; remove `{name}` or `expression`"
+            );
+            self.refuse(name, message)
+        })
+    }
+
+    /// `named` is the number of its `names`, which make a vector of one number as `size` does.
+    pub fn fixed(&self, source: &Source, named: Option<usize>, room: usize) -> Result<Value> {
         let config = self.config;
         let mut unused = (config.prior.map(|_| "prior").into_iter())
             .chain(config.prior_sources().map(|(name, _)| name))
@@ -103,7 +75,8 @@ impl Table<'_> {
         if !numbers.values.iter().all(|value| value.is_finite()) {
             return self.refuse("value", "must be finite numbers");
         }
-        Ok(match (source, &numbers.values[..], self.config.size) {
+        let size = config.size.or(named.filter(|_| numbers.shape.is_empty()));
+        Ok(match (source, &numbers.values[..], size) {
             (Source::Integer(whole), _, None) => Value::Integer(*whole),
             (_, [number], None) if numbers.shape.is_empty() => Value::Number(*number),
             (_, _, Some(size)) if size > room => {
@@ -159,10 +132,11 @@ impl Table<'_> {
         self.refuse("start", message)
     }
 
-    fn parameter(
+    pub fn parameter(
         &self,
         name: &str,
         coordinates: Option<&DMatrix<f64>>,
+        named: Option<usize>,
         room: usize,
     ) -> Result<Parameter> {
         let mut correlation = self.correlation(coordinates)?;
@@ -176,6 +150,7 @@ impl Table<'_> {
             }
             lists.insert(field, numbers.values);
         }
+        let size = size.or(named);
         let count = size.unwrap_or(1);
         if count == 0 || count > room {
             let message = format!(

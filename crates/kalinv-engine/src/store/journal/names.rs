@@ -5,7 +5,7 @@ use kalinv_core::Problem;
 use kalinv_protocol::Value;
 use serde::{Deserialize, Serialize};
 
-use crate::config::Layout;
+use crate::config::{Derived, Layout};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Names {
@@ -21,13 +21,16 @@ enum Slot {
     Fixed(Value),
     Scalar,
     Vector(usize),
+    Derived(Derived),
 }
 
 impl Names {
     pub fn new(problem: &Problem, layout: &Layout) -> Self {
         let fixed = layout.fixed();
+        let derived: IndexMap<_, _> = layout.derived().collect();
         let slot = |(name, value): (String, Value)| {
             let slot = match value {
+                _ if derived.contains_key(&name) => Slot::Derived(derived[&name].clone()),
                 value if fixed.contains_key(&name) => Slot::Fixed(value),
                 Value::Vector(values) => Slot::Vector(values.len()),
                 _ => Slot::Scalar,
@@ -51,10 +54,17 @@ impl Names {
                 Slot::Fixed(value) => value.clone(),
                 Slot::Scalar => Value::Number(values.next()?),
                 Slot::Vector(size) => Value::Vector(values.by_ref().take(*size).collect()),
+                Slot::Derived(_) => Value::Number(f64::NAN),
             };
             Some((name.clone(), value))
         });
-        named.collect()
+        let mut named = named.collect();
+        let derived = self.parameters.iter().filter_map(|(name, slot)| match slot {
+            Slot::Derived(derived) => Some((name, derived)),
+            _ => None,
+        });
+        Derived::fill(&mut named, derived);
+        named
     }
 
     /// The name and length of each observation's output.

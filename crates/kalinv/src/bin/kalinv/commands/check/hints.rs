@@ -95,6 +95,7 @@ fn unused_by_templates(setup: &Setup) -> Option<String> {
         render(&request) == unchanged
     };
     let names = setup.problem.parameters().iter().map(|parameter| parameter.name());
+    let names = names.filter(|name| !setup.layout.is_operand(name));
     let unused: Vec<&str> = names.take(TESTED_PARAMETERS).filter(is_unused).collect();
     (!unused.is_empty()).then(|| {
         format!(

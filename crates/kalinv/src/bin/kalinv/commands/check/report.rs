@@ -71,8 +71,14 @@ pub fn start(setup: &Setup) -> String {
     let parameters = setup.request_at(problem.start()).parameters;
     let mut rows = vec![vec!["parameter".into(), "start".into()]];
     for (name, value) in parameters.iter().take(LISTED_PARAMETERS) {
-        let calibrated = problem.parameters().iter().any(|parameter| parameter.name() == name);
-        rows.push(vec![name.clone(), value_text(value) + if calibrated { "" } else { " (fixed)" }]);
+        let role = if problem.parameters().iter().any(|parameter| parameter.name() == name) {
+            ""
+        } else if setup.layout.derived().any(|(derived, _)| derived == name) {
+            " (computed)"
+        } else {
+            " (fixed)"
+        };
+        rows.push(vec![name.clone(), value_text(value) + role]);
     }
     if parameters.len() > LISTED_PARAMETERS {
         rows.push(vec![format!("and {} more", parameters.len() - LISTED_PARAMETERS)]);

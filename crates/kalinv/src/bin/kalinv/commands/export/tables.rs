@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use kalinv_core::{Problem, Spread, Verdict};
 use kalinv_engine::calibration::Snapshot;
 use kalinv_engine::output::sheet::{self, Format};
-use kalinv_engine::output::{CalibrationResult, Draws, Status, value_name, words};
-use kalinv_engine::store::{Archive, Run};
+use kalinv_engine::output::{CalibrationResult, Draws, Status, words};
+use kalinv_engine::store::{Archive, Run, StoredProblem};
 use kalinv_protocol::{Fidelity, Value};
 
 /// A file outlives the summary that came with it, so its maker is told again.
@@ -35,8 +35,31 @@ pub fn warn_of_doubts(result: &CalibrationResult, uses_spread: bool) {
 
 fn parameter_names(problem: &Problem) -> impl Iterator<Item = String> {
     problem.parameters().iter().flat_map(|parameter| {
-        (0..parameter.priors().len()).map(move |index| value_name(parameter, index))
+        (0..parameter.priors().len()).map(move |index| parameter.value_name(index))
     })
+}
+
+/// The names of the calibrated values, then of the derived ones.
+fn value_names(stored: &StoredProblem) -> impl Iterator<Item = String> {
+    let derived = stored.layout.derived().flat_map(|(name, derived)| {
+        (0..derived.count()).map(|index| derived.value_name(name, index))
+    });
+    parameter_names(&stored.problem).chain(derived)
+}
+
+/// The values for [`value_names`], from the parameters of a request.
+fn values_of<'a>(stored: &StoredProblem, get: impl Fn(&str) -> Option<&'a Value>) -> Vec<f64> {
+    let calibrated = stored.problem.parameters().iter().map(|one| (one.name(), one.priors().len()));
+    let derived = stored.layout.derived().map(|(name, one)| (name.as_str(), one.count()));
+    let mut row = Vec::new();
+    for (name, count) in calibrated.chain(derived) {
+        match get(name) {
+            Some(Value::Number(value)) => row.push(*value),
+            Some(Value::Vector(values)) => row.extend(values),
+            _ => row.resize(row.len() + count, f64::NAN),
+        }
+    }
+    row
 }
 
 pub fn samples(
@@ -46,13 +69,16 @@ pub fn samples(
     count: usize,
     seed: u64,
 ) -> io::Result<()> {
-    let (problem, result) = (&snapshot.stored.problem, &snapshot.result);
+    let (stored, result) = (&snapshot.stored, &snapshot.result);
     let draws = result.correction().map_or_else(
         || Draws::of_estimate(result.estimate(), seed),
         |found| Draws::of_correction(found, seed),
     );
-    let rows = draws.take(count).map(|latent| problem.physical(latent.as_slice()));
-    sheet::write(writer, format, &parameter_names(problem).collect::<Vec<_>>(), count, rows)
+    let rows = draws.take(count).map(|latent| {
+        let values = stored.layout.values(&stored.problem, latent.as_slice());
+        values_of(stored, |name| values.get(name))
+    });
+    sheet::write(writer, format, &value_names(stored).collect::<Vec<_>>(), count, rows)
 }
 
 pub fn history(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::Result<()> {
@@ -91,7 +117,7 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
     let header: Vec<String> = ["iteration", "member", "high_fidelity", "failed"]
         .map(String::from)
         .into_iter()
-        .chain(parameter_names(problem))
+        .chain(value_names(&snapshot.stored))
         .chain(outputs)
         .collect();
 
@@ -100,7 +126,7 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
     let archives = [(open(folder)?, 1.0), (open(&verifying)?, -1.0)];
     let parts = archives.each_ref().map(|(archive, sign)| {
         let runs = archive.runs(problem, &snapshot.stored.layout);
-        runs.map(move |run| run.map(|run| row(&run, problem, *sign)))
+        runs.map(move |run| run.map(|run| row(&run, &snapshot.stored, *sign)))
     });
     let count = parts.iter().map(ExactSizeIterator::len).sum();
     let mut failure = Ok(());
@@ -113,7 +139,7 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
 }
 
 /// `sign` is that of the iteration column.
-fn row(run: &Run, problem: &Problem, sign: f64) -> Vec<f64> {
+fn row(run: &Run, stored: &StoredProblem, sign: f64) -> Vec<f64> {
     let id = run.record.run;
     let mut row = vec![
         sign * id.iteration as f64,
@@ -121,14 +147,8 @@ fn row(run: &Run, problem: &Problem, sign: f64) -> Vec<f64> {
         f64::from(id.fidelity == Fidelity::High),
         f64::from(run.record.failure.is_some()),
     ];
-    for parameter in problem.parameters() {
-        match run.parameters.get(parameter.name()) {
-            Some(Value::Number(value)) => row.push(*value),
-            Some(Value::Vector(values)) => row.extend(values),
-            _ => row.extend(parameter.priors().iter().map(|_| f64::NAN)),
-        }
-    }
-    for observation in problem.observations() {
+    row.extend(values_of(stored, |name| run.parameters.get(name)));
+    for observation in stored.problem.observations() {
         let outputs = run.outputs.get(observation.name()).map_or(&[][..], Vec::as_slice);
         row.extend(observation.values().iter().enumerate().map(|(index, datum)| {
             outputs.get(index).copied().filter(|_| !datum.is_nan()).unwrap_or(f64::NAN)

@@ -1,0 +1,112 @@
+//! `names`: what the values of a vector are called.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::fmt;
+
+use kalinv_data::FileSource;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+
+use super::table::Table;
+use crate::error::Result;
+
+#[derive(Debug)]
+pub(super) enum NameSource {
+    List(Vec<String>),
+    Column(Box<FileSource>),
+}
+
+impl Table<'_> {
+    /// `is_parameter` tells the names that templates already use for something else.
+    pub fn value_names(&self, is_parameter: impl Fn(&str) -> bool) -> Result<Option<Vec<String>>> {
+        let names = match &self.config.names {
+            None => return Ok(None),
+            Some(NameSource::List(names)) => names.clone(),
+            Some(NameSource::Column(file)) => {
+                let mut files = self.config.prior_sources().filter_map(|(_, source)| source.file());
+                if files.find(|other| other.has_key()).is_some_and(|first| !file.has_rows_of(first))
+                {
+                    let message = "the prior's files are paired by a `key`, and its values have the order of the first that has one. Take the names from a column of that file, or write them as a list";
+                    return self.refuse("names", message);
+                }
+                self.loader.texts(&self.key.join("names"), file)?
+            }
+        };
+        if names.is_empty() {
+            return self.refuse("names", "is empty; give a name for each value");
+        }
+        let mut seen = HashSet::new();
+        for (index, name) in names.iter().enumerate() {
+            let is_other_index = |other: usize| other != index && other < names.len();
+            let fault = if name.is_empty() {
+                "is empty"
+            } else if name.trim() != name
+                || name.contains(|c: char| c.is_control() || "[]".contains(c))
+            {
+                "has a square bracket, a control character, or a space at an end"
+            } else if !seen.insert(name) {
+                "is given twice"
+            } else if is_parameter(name) {
+                "is also that of a parameter"
+            } else if name.parse().is_ok_and(is_other_index) {
+                "could be taken for the index of another value"
+            } else {
+                continue;
+            };
+            let message = format!("the name {name:.40?} at index {index} {fault}; change it");
+            return self.refuse("names", message);
+        }
+        Ok(Some(names))
+    }
+
+    /// `size` is `None` for a scalar.
+    pub fn check_name_count(&self, names: Option<&Vec<String>>, size: Option<usize>) -> Result<()> {
+        match (names.map(Vec::len), size) {
+            (Some(_), None) => self.refuse("names", "belongs to a vector, and this is one number"),
+            (Some(count), Some(size)) if count != size => self.refuse(
+                "names",
+                format!("has {count} names; give one for each of the {size} values"),
+            ),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for NameSource {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_any(NameVisitor)
+    }
+}
+
+struct NameVisitor;
+
+impl<'de> Visitor<'de> for NameVisitor {
+    type Value = NameSource;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list such as [\"sand\", \"clay\"], or a table such as { file = \"zones.csv\", column = \"name\" }")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> std::result::Result<NameSource, A::Error> {
+        Deserialize::deserialize(SeqAccessDeserializer::new(items)).map(NameSource::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> std::result::Result<NameSource, A::Error> {
+        Deserialize::deserialize(MapAccessDeserializer::new(table)).map(NameSource::Column)
+    }
+}
+
+impl JsonSchema for NameSource {
+    fn schema_name() -> Cow<'static, str> {
+        "Names".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let forms =
+            [generator.subschema_for::<Vec<String>>(), generator.subschema_for::<FileSource>()];
+        json_schema!({ "anyOf": forms })
+    }
+}
