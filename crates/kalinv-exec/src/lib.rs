@@ -8,6 +8,7 @@
 mod attempt;
 mod error;
 mod executor;
+mod launcher;
 pub mod local;
 pub mod log;
 mod model;

@@ -1,9 +1,13 @@
 //! How a model is started.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use kalinv_protocol::Fidelity;
+
+/// Environment variables, by name.
+pub(crate) type Variables = Vec<(&'static str, OsString)>;
 
 /// One model, with every default and inherited setting filled in.
 #[derive(Clone, Debug)]
@@ -16,9 +20,26 @@ pub struct Model {
     pub timeout: Option<Duration>,
     /// The cores that one run takes, if the user said.
     pub cpus: Option<usize>,
+    /// The GPUs that one run takes, if the user said.
+    pub gpus: Option<usize>,
+    /// The files in a run's folder that outputs are read from, besides the JSON answer.
+    pub outputs: Vec<PathBuf>,
 }
 
 impl Model {
+    /// The launcher and then the command.
+    pub(crate) fn words(&self) -> impl Iterator<Item = &OsString> {
+        let command = match &self.launch {
+            Launch::Command(command) | Launch::Persistent(command) => command.as_slice(),
+            Launch::UmBridge(_) => &[],
+        };
+        self.launcher.iter().chain(command)
+    }
+
+    pub(crate) fn is_persistent(&self) -> bool {
+        matches!(self.launch, Launch::Persistent(_))
+    }
+
     /// The value that the user gave an environment variable, in the config or in the shell.
     pub(crate) fn variable(&self, name: &str) -> Option<OsString> {
         let configured = self.env.iter().rev().find(|(key, _)| key == name);

@@ -1,6 +1,7 @@
 //! The variables that keep numerical libraries from each taking every core.
 
 use crate::Model;
+use crate::model::Variables;
 
 const OPENMP: &str = "OMP_NUM_THREADS";
 const VARIABLES: [&str; 9] = [
@@ -15,11 +16,11 @@ const VARIABLES: [&str; 9] = [
     "JULIA_NUM_THREADS",
 ];
 
-/// The thread-count variables that neither the model's `env` nor kalinv's environment sets.
+/// The thread counts. The user's own are among them, since a job may not inherit kalinv's environment.
 ///
 /// The count is the run's cpus, or 1 for each process of a launcher. It never depends on `jobs`,
 /// since a model's rounding may depend on it.
-pub(crate) fn thread_variables(model: &Model) -> Vec<(&'static str, String)> {
+pub(crate) fn thread_variables(model: &Model) -> Variables {
     let own_cores = if model.launcher.is_empty() { model.cpus.unwrap_or(1) } else { 1 };
     // Most of these libraries fall back on OpenMP's count, so a user who set it meant them too.
     let count = model
@@ -29,7 +30,6 @@ pub(crate) fn thread_variables(model: &Model) -> Vec<(&'static str, String)> {
         .max(1);
     VARIABLES
         .into_iter()
-        .filter(|name| model.variable(name).is_none())
-        .map(|name| (name, count.to_string()))
+        .map(|name| (name, model.variable(name).unwrap_or_else(|| count.to_string().into())))
         .collect()
 }

@@ -126,7 +126,15 @@ async fn appears(path: &Path) {
 
 fn script(text: &str, cpus: usize) -> Model {
     let launch = Launch::Command(["sh", "-c", text].map(Into::into).into());
-    Model { launch, launcher: Vec::new(), env: Vec::new(), timeout: None, cpus: Some(cpus) }
+    Model {
+        launch,
+        launcher: Vec::new(),
+        env: Vec::new(),
+        timeout: None,
+        cpus: Some(cpus),
+        gpus: None,
+        outputs: Vec::new(),
+    }
 }
 
 fn only(text: &str) -> Models {

@@ -75,7 +75,7 @@ impl Definition {
         let mut definition = Self::default();
         let is_resource = |key: &Key| {
             key.parts().last().is_some_and(|name| {
-                ["timeout", "retries", "cpus", "persistent"].contains(&name.as_str())
+                ["timeout", "retries", "cpus", "gpus", "persistent"].contains(&name.as_str())
             })
         };
         let wanted = |key: &Key| (key.parts()[0] == "model" && !is_resource(key)) || is_output(key);

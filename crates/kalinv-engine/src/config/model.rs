@@ -29,6 +29,8 @@ pub struct ModelConfig {
     launcher: Option<Vec<String>>,
     /// The slots that one run takes, and its threads unless there is a launcher. Default 1.
     cpus: Option<usize>,
+    /// The GPUs that one run takes. Runs at the same time get different ones. Default: not managed.
+    gpus: Option<u16>,
     /// The time that one attempt may take. Default: no limit.
     timeout: Option<Time>,
     /// Further attempts after a failed one. Default 1.
@@ -140,12 +142,16 @@ impl<'a> Layers<'a> {
             .transpose()?
             .unwrap_or_default();
         let (env, timeout) = (self.env()?, self.value(|table| table.timeout).map(|time| time.0));
+        let gpus = self.value(|table| table.gpus).map(usize::from);
         let model = self.launch(&staging, wanted)?.map(|launch| Model {
+            // A server has its own, whatever its table inherits.
+            gpus: gpus.filter(|_| !matches!(launch, Launch::UmBridge(_))),
             launch,
             launcher,
             env,
             timeout,
             cpus: cpus.map(|(_, cpus)| cpus),
+            outputs: staging.outputs.clone(),
         });
         Ok(ModelSetup { model, staging, retries: self.value(|table| table.retries).unwrap_or(1) })
     }
@@ -198,6 +204,8 @@ impl<'a> Layers<'a> {
             key.join("persistent")
         } else if has_launcher {
             key.join("launcher")
+        } else if table.gpus.is_some_and(|gpus| gpus > 0) {
+            key.join("gpus")
         } else if let Some(output) = reads_file {
             Key::new("observations").join(&output.name).join("output")
         } else {

@@ -2,9 +2,21 @@
 
 use std::ffi::OsString;
 use std::num::NonZero;
-use std::path::Path;
 
-use crate::{Error, Model};
+use super::placement::Placement;
+use super::queue::Resources;
+use crate::slurm::this_job;
+use crate::{Error, Model, launcher, log};
+
+/// By these, a step inherits the job's request for GPUs.
+const OF_JOBS_GPUS: [&str; 6] = [
+    "SLURM_GPUS",
+    "SLURM_GRES",
+    "SLURM_TRES_PER_TASK",
+    "SLURM_CPUS_PER_GPU",
+    "SLURM_MEM_PER_GPU",
+    "SLURM_NTASKS_PER_GPU",
+];
 
 /// Whether kalinv runs inside a Slurm job.
 pub(super) fn is_inside() -> bool {
@@ -26,12 +38,16 @@ fn number(variable: &str) -> Option<usize> {
 /// The nodes of the job, as `sbatch` and `salloc` describe them.
 pub(super) struct Allocation {
     cpus_per_node: Vec<usize>,
+    /// Slurm may count each hyperthread as a cpu, but gives no two steps the same core.
+    cpus_per_core: usize,
+    /// On all nodes together. Counted only if a model takes some.
+    gpus: usize,
     /// In megabytes, if the job asked for memory by the node.
     memory_per_node: Option<usize>,
 }
 
 impl Allocation {
-    pub fn from_environment() -> Result<Self, Error> {
+    pub fn of_this_job(count_gpus: bool) -> Result<Self, Error> {
         let Some(list) = std::env::var("SLURM_JOB_CPUS_PER_NODE").ok().filter(|_| is_inside())
         else {
             return Err(Error::Settings(
@@ -45,28 +61,88 @@ impl Allocation {
                 "cannot read SLURM_JOB_CPUS_PER_NODE={list}: expected a list such as 72(x2),36"
             ))
         })?;
-        Ok(Self { cpus_per_node, memory_per_node: number("SLURM_MEM_PER_NODE") })
+        let threads = this_job::cpus_per_core().unwrap_or_else(|complaint| {
+            log::warn(format!("sinfo failed, so each cpu is taken for a core: {complaint}"));
+            1
+        });
+        let gpus = count_gpus.then(this_job::gpus).transpose().map_err(|complaint| {
+            Error::System(format!("scontrol cannot tell of this job's GPUs: {complaint}"))
+        })?;
+        Ok(Self {
+            cpus_per_node,
+            // A job that has asked for fewer threads a core is told of those alone.
+            cpus_per_core: number("SLURM_THREADS_PER_CORE").unwrap_or(threads).min(threads),
+            gpus: gpus.unwrap_or(0),
+            memory_per_node: number("SLURM_MEM_PER_NODE"),
+        })
     }
 
-    pub fn cpus(&self) -> usize {
-        self.cpus_per_node.iter().sum()
+    fn cores_per_node(&self) -> impl Iterator<Item = usize> {
+        self.cpus_per_node.iter().map(|cpus| cpus.div_ceil(self.cpus_per_core))
     }
 
-    /// The words that make a run of this model a job step on one node, and the slots it takes.
-    ///
-    /// A model with `srun` as its own launcher gets no words, and may span nodes.
-    pub fn step(&self, model: &Model) -> Result<(Vec<OsString>, usize), Error> {
+    pub fn cores(&self) -> usize {
+        self.cores_per_node().sum()
+    }
+
+    pub fn gpus(&self) -> usize {
+        self.gpus
+    }
+
+    fn most_cpus(&self) -> usize {
+        self.cpus_per_node.iter().copied().max().unwrap_or(1)
+    }
+
+    /// Makes a run of this model a job step, in one of `slots` or more.
+    pub fn step(&self, model: &Model, slots: usize) -> Result<Placement, Error> {
         let cpus = model.cpus.unwrap_or(1).max(1);
-        if model.launcher.first().is_some_and(|word| Path::new(word).ends_with("srun")) {
-            return Ok((Vec::new(), cpus));
+        let need =
+            Resources { slots: cpus.div_ceil(self.cpus_per_core), gpus: model.gpus.unwrap_or(0) };
+        // If kalinv is a step, these hold the cores that it was bound to.
+        let removed = vec!["SLURM_CPU_BIND", "SLURM_MEM_BIND"];
+        let mut placement = Placement { need, removed, ..Placement::default() };
+        if launcher::is_srun(model) {
+            self.advise_own_srun(model, need.slots * 2 <= slots, &mut placement);
+        } else {
+            self.put_on_one_node(model, cpus, &mut placement)?;
         }
-        let largest = self.cpus_per_node.iter().copied().max().unwrap_or(1);
-        let fit: usize = self.cpus_per_node.iter().map(|node| node / cpus).sum();
-        if fit == 0 {
+        Ok(placement)
+    }
+
+    /// The user's own `srun` may span nodes. Its options outrank these variables.
+    fn advise_own_srun(&self, model: &Model, has_company: bool, placement: &mut Placement) {
+        // A step otherwise claims all the job's memory on its nodes, and the next one waits for it.
+        if let Some(megabytes) = self.memory_per_node.filter(|_| has_company) {
+            let share = (megabytes / self.most_cpus()).max(1);
+            placement.removed.push("SLURM_MEM_PER_NODE");
+            placement.variables.push(("SLURM_MEM_PER_CPU", share.to_string().into()));
+        }
+        if let Some(gpus) = model.gpus.filter(|_| !launcher::mentions(model, &["--gpus", "--gres"]))
+        {
+            placement.removed.extend(OF_JOBS_GPUS);
+            placement.variables.push(match gpus {
+                0 => ("SLURM_GRES", "none".into()),
+                gpus => ("SLURM_GPUS", gpus.to_string().into()),
+            });
+        }
+    }
+
+    fn put_on_one_node(
+        &self,
+        model: &Model,
+        cpus: usize,
+        placement: &mut Placement,
+    ) -> Result<(), Error> {
+        let Resources { slots: cores, gpus } = placement.need;
+        let gpus_per_node = self.gpus.div_ceil(self.cpus_per_node.len());
+        let by_gpus = gpus_per_node.checked_div(gpus).unwrap_or(usize::MAX).max(1);
+        let fit: usize = self.cores_per_node().map(|node| node / cores).sum();
+        if fit == 0 || cpus > self.most_cpus() {
             return Err(Error::Settings(format!(
-                "a run needs {cpus} cpus, but no node of this allocation has more than {largest}. \
-                 Ask Slurm for more, or span nodes with launcher = [\"srun\", \"--exact\", \
-                 \"--ntasks={cpus}\"]"
+                "a run needs {cpus} cpus, but no node of this allocation has more than {}. Ask \
+                 Slurm for more, or span nodes with launcher = [\"srun\", \"--exact\", \
+                 \"--ntasks={cpus}\"]",
+                self.most_cpus()
             )));
         }
         let fixed = ["srun", "--quiet", "--exact", "--nodes=1", "--ntasks=1", "--export=ALL"];
@@ -74,11 +150,22 @@ impl Allocation {
         words.push(format!("--cpus-per-task={cpus}").into());
         // A step otherwise claims all the job's memory on its node, and the next one waits for it.
         if let Some(megabytes) = self.memory_per_node {
-            words.push(format!("--mem={}M", (megabytes * cpus / largest).max(1)).into());
+            let by_cores = self.cores_per_node().max().unwrap_or(1) / cores;
+            words.push(format!("--mem={}M", (megabytes / by_cores.min(by_gpus)).max(1)).into());
         }
-        // A run also takes its share of the cpus left over on each node: one more would only wait
-        // inside srun, with its timeout running.
-        Ok((words, self.cpus() / fit))
+        if let Some(gpus) = model.gpus {
+            placement.removed.extend(OF_JOBS_GPUS);
+            words.push(if gpus == 0 {
+                "--gres=none".into()
+            } else {
+                format!("--gres=gpu:{gpus}").into()
+            });
+        }
+        placement.srun = words;
+        placement.variables = launcher::kept_to_step(cpus);
+        // A run also takes its share of the cores left over on each node: one more would only wait.
+        placement.need.slots = self.cores() / fit;
+        Ok(())
     }
 }
 
@@ -102,18 +189,27 @@ mod tests {
     use super::*;
     use crate::Launch;
 
-    fn step(nodes: &str, cpus: usize, launcher: &[&str]) -> Result<(String, usize), Error> {
+    fn allocation(nodes: &str) -> Allocation {
         let cpus_per_node = parse_cpus_per_node(nodes).unwrap();
-        let model = Model {
+        Allocation { cpus_per_node, cpus_per_core: 1, gpus: 0, memory_per_node: Some(8000) }
+    }
+
+    fn model(cpus: usize, launcher: &[&str]) -> Model {
+        Model {
             launch: Launch::Command(vec!["model".into()]),
             launcher: launcher.iter().map(OsString::from).collect(),
             env: Vec::new(),
             timeout: None,
             cpus: Some(cpus),
-        };
-        let (words, slots) =
-            Allocation { cpus_per_node, memory_per_node: Some(8000) }.step(&model)?;
-        Ok((words.join(" ".as_ref()).into_string().unwrap(), slots))
+            gpus: None,
+            outputs: Vec::new(),
+        }
+    }
+
+    /// The words of the step, and how many such fit.
+    fn step(allocation: &Allocation, model: &Model) -> Result<(String, usize), Error> {
+        let Placement { srun, need, .. } = allocation.step(model, allocation.cores())?;
+        Ok((srun.join(" ".as_ref()).into_string().unwrap(), allocation.cores() / need.slots))
     }
 
     #[test]
@@ -126,14 +222,25 @@ mod tests {
 
     #[test]
     fn a_step_takes_its_share_of_one_node() {
-        let (words, slots) = step("8(x3)", 5, &[]).unwrap();
-        assert!(words.ends_with("--cpus-per-task=5 --mem=5000M"), "{words}");
-        assert_eq!(24 / slots, 3, "one run of 5 cpus fits on each node of 8");
+        let (words, at_once) = step(&allocation("8(x3)"), &model(3, &[])).unwrap();
+        assert!(words.ends_with("--cpus-per-task=3 --mem=4000M"), "{words}");
+        assert_eq!(at_once, 6, "two runs of 3 cpus fit on each node of 8");
+    }
+
+    #[test]
+    fn a_step_takes_whole_cores_and_the_memory_of_its_gpus() {
+        let nodes = Allocation { cpus_per_core: 2, gpus: 4, ..allocation("16(x2)") };
+        assert_eq!(step(&nodes, &model(1, &[])).unwrap().1, 16);
+        assert_eq!(step(&nodes, &model(3, &[])).unwrap().1, 8);
+        let (words, _) = step(&nodes, &Model { gpus: Some(1), ..model(1, &[]) }).unwrap();
+        assert!(words.ends_with("--mem=4000M --gres=gpu:1"), "{words}");
     }
 
     #[test]
     fn only_its_own_srun_takes_a_run_across_nodes() {
-        assert!(step("8(x3)", 16, &[]).unwrap_err().to_string().contains("more than 8"));
-        assert_eq!(step("8(x3)", 16, &["/usr/bin/srun", "-n16"]).unwrap(), (String::new(), 16));
+        let nodes = allocation("8(x3)");
+        assert!(step(&nodes, &model(16, &[])).unwrap_err().to_string().contains("more than 8"));
+        let own = model(16, &["/usr/bin/srun", "-n16"]);
+        assert_eq!(step(&nodes, &own).unwrap(), (String::new(), 1));
     }
 }

@@ -7,15 +7,15 @@ use kalinv_protocol::Fidelity;
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
-use super::allocation::{self, Allocation};
 use super::lane::Lanes;
-use super::queue::Queue;
+use super::placement::Site;
+use super::queue::{Queue, Resources};
 use super::run::{Shared, joined};
 use super::runner::{Runnable, Runner};
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
 use super::{files, signals};
-use crate::{Attempt, Error, Host, Launch, Model, Models, Stop};
+use crate::{Attempt, Error, Host, Models, Stop};
 
 /// How runs share this machine, or this Slurm allocation.
 #[derive(Clone, Debug)]
@@ -31,7 +31,7 @@ pub struct Settings {
 /// The executor that starts and supervises runs itself.
 pub struct Local {
     models: Arc<Models<Runnable>>,
-    slots: usize,
+    capacity: Resources,
     spare_files: usize,
     grace: Duration,
     watchdog: Arc<Watchdog>,
@@ -40,22 +40,12 @@ pub struct Local {
 impl Local {
     /// Fails with `Error::Settings` if a command is missing or not executable.
     pub fn new(models: Models, settings: Settings) -> Result<Self, Error> {
-        let allocation = settings.srun.then(Allocation::from_environment).transpose()?;
-        let is_persistent = |model: &Model| matches!(model.launch, Launch::Persistent(_));
-        if settings.srun && models.low.is_some() && models.iter().any(is_persistent) {
-            return Err(Error::Settings(
-                "`srun = true` cannot run a persistent model beside a second fidelity: its idle \
-                 steps would keep the cpus that the other needs. Remove one of the two settings"
-                    .into(),
-            ));
-        }
-        let runnable = |model| Runnable::new(model, allocation.as_ref());
-        let models =
-            Models { high: runnable(models.high)?, low: models.low.map(runnable).transpose()? };
-        let cores = || allocation.as_ref().map_or_else(allocation::local_cores, Allocation::cpus);
+        let site = Site::new(&models, settings.jobs, settings.srun)?;
+        let runnable = |model| Runnable::new(model, &site);
+        let low = models.low.as_ref().map(runnable);
+        let models = Models { high: runnable(&models.high)?, low: low.transpose()? };
         let open_files = models.iter().map(|model| model.runner.open_files()).sum();
-        let slots =
-            files::slots_within_limit(settings.jobs.unwrap_or_else(cores).max(1), open_files);
+        let slots = files::slots_within_limit(site.capacity.slots, open_files);
         signals::check_exits_are_kept()?;
         let watchdog = Watchdog::start().map_err(|error| {
             Error::System(format!(
@@ -64,7 +54,7 @@ impl Local {
         })?;
         Ok(Self {
             models: Arc::new(models),
-            slots,
+            capacity: Resources { slots, ..site.capacity },
             spare_files: files::spare(slots, open_files),
             grace: settings.grace,
             watchdog: Arc::new(watchdog),
@@ -73,12 +63,15 @@ impl Local {
 
     /// How many runs of this fidelity fit at once.
     pub fn runs_at_once(&self, fidelity: Fidelity) -> usize {
-        self.slots / self.width(fidelity)
+        let need = self.need(fidelity);
+        let by_gpus = self.capacity.gpus.checked_div(need.gpus).unwrap_or(usize::MAX);
+        by_gpus.min(self.capacity.slots / need.slots)
     }
 
-    /// The slots that a run takes: at most all of them, and then it runs alone.
-    fn width(&self, fidelity: Fidelity) -> usize {
-        self.models.get(fidelity).width.clamp(1, self.slots)
+    /// What a run takes: at most all the slots, and then it runs alone.
+    fn need(&self, fidelity: Fidelity) -> Resources {
+        let wanted = self.models.get(fidelity).need;
+        Resources { slots: wanted.slots.clamp(1, self.capacity.slots), ..wanted }
     }
 
     pub(crate) async fn run(
@@ -90,8 +83,7 @@ impl Local {
         // The caller's stop, which an error in this batch raises too.
         let halt = watch::Sender::new(*stop.borrow_and_update());
         let raise = |level: Stop| halt.send_modify(|current| *current = level.max(*current));
-        let widths =
-            Models { high: self.width(Fidelity::High), low: Some(self.width(Fidelity::Low)) };
+        let needs = Models { high: self.need(Fidelity::High), low: Some(self.need(Fidelity::Low)) };
         let shared = Shared {
             host,
             stop: StopSignal(halt.subscribe()),
@@ -99,7 +91,7 @@ impl Local {
             watchdog: Arc::clone(&self.watchdog),
             spare_files: Semaphore::new(self.spare_files.min(Semaphore::MAX_PERMITS)),
         };
-        let queue = Queue::new(attempts, self.slots, widths);
+        let queue = Queue::new(attempts, self.capacity, needs);
         let lanes = Lanes::new(queue, Arc::clone(&self.models), shared);
         let mut following = JoinSet::new();
         // A lane takes its first attempt itself, so the next lane waits to hear what that left.

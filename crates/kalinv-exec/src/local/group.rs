@@ -11,12 +11,13 @@ use rustix::process::{
 };
 use tokio::sync::Semaphore;
 
+use super::family::Family;
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
-use super::{exit, process_table, signals};
+use super::{allocation, exit, signals, steps};
 use crate::{Ending, Stop};
 
-/// How long to wait for a killed leader, which may be stuck on a dead file server.
+/// How long to wait for a killed process, which may be stuck on a dead file server.
 const PATIENCE_AFTER_KILL: Duration = Duration::from_secs(5);
 const LONGEST_POLL: Duration = Duration::from_millis(200);
 
@@ -86,32 +87,70 @@ impl Group {
     }
 
     /// Sends TERM, then KILL once the grace period is over or the stop is [`Stop::Now`].
-    pub async fn terminate(&mut self, grace: Duration, stop: &StopSignal) {
+    pub async fn terminate(&self, grace: Duration, stop: &StopSignal) {
+        let mut family = Family::of(self.id(), Instant::now()).await;
         let asked_nicely = async {
-            self.signal(Signal::TERM);
-            // A suspended process acts on TERM only once it runs again.
-            self.signal(Signal::CONT);
-            self.emptied().await;
+            self.ask_to_stop(&mut family).await;
+            // A wrapper script dies at once, while its solver saves a restart file.
+            tokio::time::timeout(grace, wait_while(&mut family, Family::is_alive)).await
         };
         tokio::select! {
             biased;
             () = stop.reaches(Stop::Now) => {}
-            _ = tokio::time::timeout(grace, asked_nicely) => {}
+            _ = asked_nicely => {}
         }
-        self.kill();
-        let _ = tokio::time::timeout(PATIENCE_AFTER_KILL, self.ended()).await;
+        family.refresh().await;
+        self.kill_all(&mut family).await;
     }
 
-    /// Waits for every member: a wrapper script dies at once, while its solver saves a restart file.
-    async fn emptied(&mut self) {
-        self.ended().await;
-        let group = self.id();
-        let is_alive = move || process_table::group_is_alive(group);
-        let mut pause = Duration::from_millis(5);
-        while tokio::task::spawn_blocking(is_alive).await.unwrap_or(false) {
-            tokio::time::sleep(pause).await;
-            pause = LONGEST_POLL.min(2 * pause);
+    /// Kills what is left, with its ranks and job steps, which dropping the group does not reach.
+    pub async fn kill_family(&self) {
+        self.kill_all(&mut Family::of(self.id(), Instant::now()).await).await;
+    }
+
+    async fn ask_to_stop(&self, family: &mut Family) {
+        let mut reached = Vec::new();
+        if family.has_srun() && allocation::is_inside() {
+            let sruns = family.to_be_told().filter(|member| member.is_srun());
+            reached = steps::ask_to_stop(&sruns.map(|srun| srun.id).collect::<Vec<_>>()).await;
+            family.refresh().await;
         }
+        // A signal to the group also reaches a process that is born at this instant.
+        let as_group = !family.has_launcher();
+        let singly: Vec<_> = (family.to_be_told())
+            .filter(|one| !(reached.contains(&one.id) || as_group && one.group == Some(self.id())))
+            .collect();
+        // A suspended process acts on TERM only once it runs again.
+        for signal in [Signal::TERM, Signal::CONT] {
+            if as_group {
+                self.signal(signal);
+            }
+            for member in &singly {
+                let _ = kill_process(member.id, signal);
+            }
+        }
+    }
+
+    async fn kill_all(&self, family: &mut Family) {
+        if family.has_srun() {
+            // On TERM, srun kills its step. On KILL, it would leave the step running.
+            for member in family.members() {
+                let signal = if member.is_srun() { Signal::TERM } else { Signal::KILL };
+                let _ = kill_process(member.id, signal);
+            }
+            let steps_ended = wait_while(family, Family::has_srun);
+            let _ = tokio::time::timeout(PATIENCE_AFTER_KILL, steps_ended).await;
+        }
+        self.kill();
+        let kill_again = |family: &Family| {
+            let killed = family.members().map(|member| kill_process(member.id, Signal::KILL));
+            killed.filter(Result::is_ok).count() > 0
+        };
+        let all_ended = async {
+            wait_while(family, kill_again).await;
+            self.ended().await
+        };
+        let _ = tokio::time::timeout(PATIENCE_AFTER_KILL, all_ended).await;
     }
 
     fn signal(&self, signal: Signal) {
@@ -136,6 +175,15 @@ impl Drop for Group {
             let reap = move || waitid(WaitId::Pid(leader), WaitIdOptions::EXITED).is_ok();
             let _ = std::thread::Builder::new().spawn(reap);
         }
+    }
+}
+
+async fn wait_while(family: &mut Family, holds: impl Fn(&Family) -> bool) {
+    let mut pause = Duration::from_millis(5);
+    while holds(family) {
+        tokio::time::sleep(pause).await;
+        pause = LONGEST_POLL.min(2 * pause);
+        family.refresh().await;
     }
 }
 

@@ -104,7 +104,7 @@ impl Lanes {
     fn start_next(&self) -> Result<Option<InProgress>, Error> {
         let Shared { host, stop, .. } = &*self.shared;
         let next = if stop.has_risen() { None } else { self.queue.take() };
-        let Some((attempt, mut turn)) = next else { return Ok(None) };
+        let Some((attempt, gpus, mut turn)) = next else { return Ok(None) };
         let request = host.prepare(&attempt).map_err(Error::Host)?;
         turn.wait();
         if stop.has_risen() {
@@ -116,7 +116,8 @@ impl Lanes {
         drop(turn);
 
         let Runnable { runner, timeout, .. } = self.models.get(attempt.fidelity);
-        let context = Context { attempt, timeout: *timeout, shared: Arc::clone(&self.shared) };
+        let context =
+            Context { attempt, timeout: *timeout, gpus, shared: Arc::clone(&self.shared) };
         let started = Started { context, date, clock };
         let running = runner.start(&started.context, request)?;
         Ok(Some((started, running)))
@@ -125,7 +126,7 @@ impl Lanes {
     fn record(&self, started: &Started, ending: Ending, took: Duration) -> Result<(), Error> {
         let attempt = &started.context.attempt;
         let next = self.shared.host.finish(attempt, ending, started.date, took);
-        self.queue.release(attempt.fidelity, next.map_err(Error::Host)?);
+        self.queue.release(attempt.fidelity, &started.context.gpus, next.map_err(Error::Host)?);
         Ok(())
     }
 }

@@ -1,42 +1,45 @@
 //! What `/proc` tells of other processes.
 
 use std::fs;
+use std::sync::Arc;
+use std::time::Instant;
 
-use rustix::process::{Pid, test_kill_process_group};
+use rustix::process::Pid;
 
-/// Every process, where the system lists them as Linux does.
-fn all() -> Option<impl Iterator<Item = Pid>> {
-    if !cfg!(target_os = "linux") {
-        return None;
-    }
-    let entries = fs::read_dir("/proc").ok()?.flatten();
-    Some(entries.filter_map(|entry| Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)))
+use super::latest::Latest;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Process {
+    pub id: Pid,
+    /// At most 15 bytes of its program's name.
+    pub name: String,
+    pub parent: Option<Pid>,
+    pub group: Option<Pid>,
+    /// In clock ticks. It tells the process from a later one with the same id.
+    pub born: u64,
 }
 
-/// The contents of `/proc/<pid>/<name>`; empty if the process is gone or someone else's.
-pub(super) fn read(pid: Pid, name: &str) -> Vec<u8> {
-    fs::read(format!("/proc/{}/{name}", pid.as_raw_nonzero())).unwrap_or_default()
+/// Every living process, as seen at `moment` or later, if the system lists them as Linux does.
+pub(super) async fn since(moment: Instant) -> Arc<Option<Vec<Process>>> {
+    static TABLE: Latest<Option<Vec<Process>>> = Latest::new();
+    TABLE.since(moment, read_all).await
 }
 
-/// The processes of a group that have not exited.
-pub(super) fn living_members(group: Pid) -> Option<impl Iterator<Item = Pid>> {
-    // rustix's getpgid does not allow for the group 0 of kernel threads.
-    // SAFETY: getpgid takes no pointer and changes nothing.
-    let group_of = |pid: Pid| unsafe { libc::getpgid(pid.as_raw_nonzero().get()) };
-    Some(all()?.filter(move |&pid| group_of(pid) == group.as_raw_nonzero().get() && is_alive(pid)))
+fn read_all() -> Option<Vec<Process>> {
+    let entries = fs::read_dir("/proc").ok().filter(|_| cfg!(target_os = "linux"))?.flatten();
+    let read = |entry: fs::DirEntry| {
+        let id = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
+        parse(id, &String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?))
+    };
+    Some(entries.filter_map(read).collect())
 }
 
-/// Whether anything in the group still runs.
-pub(super) fn group_is_alive(group: Pid) -> bool {
-    match living_members(group) {
-        Some(mut members) => members.next().is_some(),
-        None => test_kill_process_group(group).is_ok(),
-    }
-}
-
-fn is_alive(pid: Pid) -> bool {
-    // The state follows the name, which is in parentheses and may hold any byte.
-    let stat = read(pid, "stat");
-    let state = stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2));
-    !matches!(state, None | Some(b'Z' | b'X'))
+/// See proc_pid_stat(5). The name is in parentheses, and may hold any byte.
+fn parse(id: Pid, stat: &str) -> Option<Process> {
+    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+    let fields: Vec<_> = rest.split(' ').collect();
+    let pid = |at: usize| Pid::from_raw(fields.get(at)?.parse().ok().filter(|&id| id > 0)?);
+    let born = fields.get(19)?.parse().ok()?;
+    let is_alive = !matches!(fields[0], "Z" | "X");
+    is_alive.then(|| Process { id, name: name.into(), parent: pid(1), group: pid(2), born })
 }

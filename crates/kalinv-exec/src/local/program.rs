@@ -8,7 +8,9 @@ use std::process::Command;
 
 use rustix::fs::{Access, access};
 
-use super::run::StartError;
+use super::gpus::Gpus;
+use super::placement::Placement;
+use super::run::{Context, StartError};
 use crate::threads::thread_variables;
 use crate::{Error, Model};
 
@@ -20,29 +22,41 @@ pub(super) struct Program {
     /// up: with PATH changed, the standard library would fork to do that.
     executable: PathBuf,
     arguments: Vec<OsString>,
-    env: Vec<(String, String)>,
+    removed: Vec<OsString>,
+    env: Vec<(OsString, OsString)>,
+    gpus: Gpus,
 }
 
 impl Program {
     /// The program `srun launcher command`, where the first two may be empty.
-    pub fn new(srun: &[OsString], model: &Model, command: &[OsString]) -> Result<Self, Error> {
+    pub fn new(placement: &Placement, model: &Model, command: &[OsString]) -> Result<Self, Error> {
         let mut words: Vec<_> = model.launcher.iter().chain(command).cloned().collect();
         let Some(first) = words.first_mut().filter(|_| !command.is_empty()) else {
             return Err(Error::Settings("the model's `command` is empty".into()));
         };
         // What follows a launcher may exist only where the launcher takes it, as in a container.
         *first = locate(first, model)?.into();
-        words.splice(..0, srun.iter().cloned());
+        words.splice(..0, placement.srun.iter().cloned());
         let executable = locate(&words.remove(0), model)?;
-        let threads = thread_variables(model).into_iter().map(|(name, n)| (name.to_owned(), n));
-        let env = threads.chain(model.env.iter().cloned()).collect();
-        Ok(Self { executable, arguments: words, env })
+        let is_removed = |name: &OsString| {
+            placement.removed.iter().any(|start| name.as_bytes().starts_with(start.as_bytes()))
+        };
+        let removed = std::env::vars_os().map(|(name, _)| name).filter(is_removed).collect();
+        let defaults = thread_variables(model).into_iter().chain(placement.variables.clone());
+        let own = model.env.iter().map(|(name, value)| (name.into(), value.into()));
+        let env = defaults.map(|(name, value)| (name.into(), value)).chain(own).collect();
+        Ok(Self { executable, arguments: words, removed, env, gpus: placement.gpus.clone() })
     }
 
-    pub fn command(&self, folder: &Path) -> Command {
+    pub fn command(&self, context: &Context) -> Command {
+        let folder = &context.attempt.folder;
         let mut command = Command::new(folder.join(&self.executable));
         command.args(&self.arguments).current_dir(folder);
+        for name in &self.removed {
+            command.env_remove(name);
+        }
         command.envs(self.env.iter().map(|(name, value)| (name, value)));
+        command.envs(self.gpus.showing(&context.gpus));
         command
     }
 

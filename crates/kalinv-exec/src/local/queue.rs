@@ -1,6 +1,6 @@
-//! The attempts of a batch that wait, and the slots that they wait for.
+//! The attempts of a batch that wait, and the slots and GPUs that they wait for.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use kalinv_protocol::Fidelity;
@@ -8,16 +8,25 @@ use tokio::sync::{Notify, oneshot};
 
 use crate::{Attempt, Models, Next};
 
+/// What a run takes, or what there is.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Resources {
+    pub slots: usize,
+    pub gpus: usize,
+}
+
 pub(super) struct Queue {
-    /// The slots that one run takes.
-    widths: Models<usize>,
+    /// What one run takes.
+    needs: Models<Resources>,
     state: Mutex<State>,
     more_fit: Notify,
 }
 
 struct State {
     waiting: VecDeque<Attempt>,
-    free: usize,
+    free_slots: usize,
+    /// By their places in the list. The lowest go first, so that runs of one size get the same sets.
+    free_gpus: BTreeSet<usize>,
     last_turn: Option<oneshot::Receiver<()>>,
 }
 
@@ -37,9 +46,14 @@ impl Turn {
 }
 
 impl Queue {
-    pub fn new(attempts: Vec<Attempt>, slots: usize, widths: Models<usize>) -> Self {
-        let state = State { waiting: attempts.into(), free: slots, last_turn: None };
-        Self { widths, state: Mutex::new(state), more_fit: Notify::new() }
+    pub fn new(attempts: Vec<Attempt>, capacity: Resources, needs: Models<Resources>) -> Self {
+        let state = State {
+            waiting: attempts.into(),
+            free_slots: capacity.slots,
+            free_gpus: (0..capacity.gpus).collect(),
+            last_turn: None,
+        };
+        Self { needs, state: Mutex::new(state), more_fit: Notify::new() }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -47,7 +61,10 @@ impl Queue {
     }
 
     fn fits(&self, state: &State) -> bool {
-        state.waiting.front().is_some_and(|next| *self.widths.get(next.fidelity) <= state.free)
+        let need = state.waiting.front().map(|next| self.needs.get(next.fidelity));
+        need.is_some_and(|need| {
+            need.slots <= state.free_slots && need.gpus <= state.free_gpus.len()
+        })
     }
 
     /// Whether there are slots for the next attempt.
@@ -55,19 +72,21 @@ impl Queue {
         self.fits(&self.state())
     }
 
-    /// Gives the next attempt its slots, if they are free.
+    /// Gives the next attempt its slots and GPUs, if they are free.
     ///
     /// Call it on the thread that will start the attempt. Later ones block on its turn, and could
     /// otherwise hold every thread that there is.
-    pub fn take(&self) -> Option<(Attempt, Turn)> {
+    pub fn take(&self) -> Option<(Attempt, Vec<usize>, Turn)> {
         let mut state = self.state();
         let attempt = self.fits(&state).then(|| state.waiting.pop_front())??;
-        state.free -= self.widths.get(attempt.fidelity);
+        let need = self.needs.get(attempt.fidelity);
+        state.free_slots -= need.slots;
+        let gpus = (0..need.gpus).filter_map(|_| state.free_gpus.pop_first()).collect();
         if self.fits(&state) {
             self.more_fit.notify_one();
         }
         let (next, turn) = oneshot::channel();
-        Some((attempt, Turn { previous: state.last_turn.replace(turn), _next: next }))
+        Some((attempt, gpus, Turn { previous: state.last_turn.replace(turn), _next: next }))
     }
 
     /// Returns once a [`take`](Self::take) has left room for another attempt.
@@ -77,9 +96,10 @@ impl Queue {
 
     /// Frees the slots of an attempt that is on record. Doing it no sooner means that a kill
     /// repeats no more runs than fit at once.
-    pub fn release(&self, fidelity: Fidelity, next: Next) {
+    pub fn release(&self, fidelity: Fidelity, gpus: &[usize], next: Next) {
         let mut state = self.state();
-        state.free += self.widths.get(fidelity);
+        state.free_slots += self.needs.get(fidelity).slots;
+        state.free_gpus.extend(gpus);
         if let Next::Retry(attempt) = next {
             state.waiting.push_back(attempt);
         }

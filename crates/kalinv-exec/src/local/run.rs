@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustix::process::Pid;
 use tokio::sync::Semaphore;
 
-use super::allocation;
 use super::signals::STOP_SIGNALS;
 use super::stop::{Interruption, StopSignal};
 use super::watchdog::Watchdog;
+use super::{allocation, steps};
 use crate::{Attempt, Ending, Error, Host, Stop};
 
 /// How long a run that died of a stop signal waits for kalinv to get the same one.
@@ -29,6 +30,8 @@ pub(super) enum StartError {
 pub(super) struct Context {
     pub attempt: Attempt,
     pub timeout: Option<Duration>,
+    /// Its places in the list of GPUs.
+    pub gpus: Vec<usize>,
     pub shared: Arc<Shared>,
 }
 
@@ -55,6 +58,18 @@ impl Context {
     /// Returns when the run must be ended.
     pub async fn interruption(&self) -> Interruption {
         self.shared.stop.interruption(self.timeout).await
+    }
+
+    /// The same for a run that is this process group, and so may wait inside `srun`.
+    pub async fn interruption_of(&self, leader: Pid, is_persistent: bool) -> Interruption {
+        if !allocation::is_inside() {
+            return self.interruption().await;
+        }
+        tokio::select! {
+            biased;
+            () = self.shared.stop.reaches(Stop::Leave) => Interruption::Stopped,
+            interruption = steps::time_run(leader, self.timeout, is_persistent) => interruption,
+        }
     }
 
     /// How long to wait for a stop that may be behind this ending, if one may be.

@@ -1,14 +1,14 @@
 //! The three kinds of run, behind one call.
 
-use std::ffi::OsString;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::allocation::Allocation;
 use super::command;
 use super::group::Group;
 use super::persistent::{Pool, Worker};
+use super::placement::{Placement, Site};
 use super::program::Program;
+use super::queue::Resources;
 use super::run::Context;
 use super::umbridge::Client;
 use crate::{Ending, Error, Launch, Model};
@@ -17,8 +17,8 @@ use crate::{Ending, Error, Launch, Model};
 pub(super) struct Runnable {
     pub runner: Runner,
     pub timeout: Option<Duration>,
-    /// The slots that one run would like.
-    pub width: usize,
+    /// What one run would like.
+    pub need: Resources,
 }
 
 /// What carries out the runs of one model.
@@ -31,26 +31,23 @@ pub(super) enum Runner {
 /// A run that has been started, with its request if that is yet to be sent.
 pub(super) enum Running {
     Command(Group),
-    Persistent(Arc<Pool>, Worker, Vec<u8>),
+    Persistent(Arc<Pool>, Box<Worker>, Vec<u8>),
     UmBridge(Arc<Client>, Vec<u8>),
     /// It failed to start.
     Over(Ending),
 }
 
 impl Runnable {
-    pub fn new(model: Model, allocation: Option<&Allocation>) -> Result<Self, Error> {
-        let (srun, width) = match allocation {
-            Some(allocation) => allocation.step(&model)?,
-            None => (Vec::new(), model.cpus.unwrap_or(1)),
-        };
-        Ok(Self { runner: Runner::new(&model, &srun)?, timeout: model.timeout, width })
+    pub fn new(model: &Model, site: &Site) -> Result<Self, Error> {
+        let placement = site.place(model)?;
+        let runner = Runner::new(model, &placement)?;
+        Ok(Self { runner, timeout: model.timeout, need: placement.need })
     }
 }
 
 impl Runner {
-    /// `srun` goes before the model's launcher and command.
-    fn new(model: &Model, srun: &[OsString]) -> Result<Self, Error> {
-        let program = |command| Program::new(srun, model, command);
+    fn new(model: &Model, placement: &Placement) -> Result<Self, Error> {
+        let program = |command| Program::new(placement, model, command);
         Ok(match &model.launch {
             Launch::Command(command) => Self::Command(program(command)?),
             Launch::Persistent(command) => Self::Persistent(Pool::new(program(command)?).into()),
@@ -75,7 +72,7 @@ impl Runner {
             Self::Command(program) => command::start(program, context).map(Running::Command),
             Self::Persistent(pool) => pool
                 .start(context)
-                .map(|worker| Running::Persistent(Arc::clone(pool), worker, request)),
+                .map(|worker| Running::Persistent(Arc::clone(pool), worker.into(), request)),
             Self::UmBridge(client) => Ok(Running::UmBridge(Arc::clone(client), request)),
         };
         running.or_else(|error| error.into_ending().map(Running::Over))
@@ -94,9 +91,9 @@ impl Running {
     /// Sees the run to its end. Returns nothing if kalinv stopped it.
     pub async fn supervise(self, context: &Context) -> Result<Option<Ending>, Error> {
         match self {
-            Self::Command(group) => Ok(command::supervise(group, context).await),
+            Self::Command(group) => command::supervise(group, context).await,
             Self::Persistent(pool, worker, request) => {
-                pool.supervise(worker, request, context).await
+                pool.supervise(*worker, request, context).await
             }
             Self::UmBridge(client, request) => client.supervise(request, context).await,
             Self::Over(ending) => Ok(Some(ending)),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-use crate::{Ending, Stop};
+use crate::{Ending, Error, Stop};
 
 /// A view of the batch's [`Stop`] level.
 #[derive(Clone)]
@@ -15,6 +15,8 @@ pub(super) struct StopSignal(pub watch::Receiver<Stop>);
 pub(super) enum Interruption {
     Stopped,
     TimedOut(Duration),
+    /// It can never start, and nor could another. The batch ends.
+    Stuck(Error),
 }
 
 impl StopSignal {
@@ -47,13 +49,14 @@ impl StopSignal {
 
 impl Interruption {
     /// What to report: nothing for a stopped run, whatever it does from here on.
-    pub fn ending(&self) -> Option<Ending> {
+    pub fn ending(self) -> Result<Option<Ending>, Error> {
         match self {
-            Self::Stopped => None,
-            Self::TimedOut(limit) => Some(Ending::TimedOut(format!(
+            Self::Stopped => Ok(None),
+            Self::TimedOut(limit) => Ok(Some(Ending::TimedOut(format!(
                 "it passed its timeout of {}",
-                humantime::format_duration(*limit)
-            ))),
+                humantime::format_duration(limit)
+            )))),
+            Self::Stuck(error) => Err(error),
         }
     }
 }

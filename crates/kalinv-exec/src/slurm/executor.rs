@@ -13,7 +13,7 @@ use super::ledger::{Ledger, Submission};
 use super::listing::State;
 use super::scheduler::Scheduler;
 use super::script::command_line;
-use crate::{Attempt, Error, Host, Models, Stop};
+use crate::{Attempt, Error, Host, Models, Stop, launcher};
 
 pub struct Slurm {
     cluster: Arc<Cluster>,
@@ -33,6 +33,7 @@ impl Slurm {
     pub fn new(models: Models, settings: Settings, state: PathBuf) -> Result<Self, Error> {
         for model in std::iter::once(&models.high).chain(&models.low) {
             command_line(model)?;
+            launcher::warn_of_lost_variables(model);
         }
         let (ledger, longest_array) = (Ledger::new(state), AtomicUsize::new(usize::MAX));
         Ok(Self { cluster: Arc::new(Cluster { models, settings, ledger, longest_array }) })
@@ -72,8 +73,7 @@ pub fn cancel(state: &Path, command_timeout: Duration) -> Result<usize, Error> {
         return Ok(0);
     }
     let scheduler = Scheduler::new(command_timeout, watch::channel(Stop::No).1);
-    let names: Vec<_> = submissions.iter().map(|submission| submission.name.as_str()).collect();
-    let listing = scheduler.list(&names);
+    let listing = scheduler.list(&submissions.iter().collect::<Vec<_>>());
     withdraw(submissions.iter_mut(), &ledger, &scheduler)?;
     let listing = listing.map_err(|complaint| {
         Error::System(format!("the jobs were cancelled, but squeue failed: {complaint}"))
@@ -97,7 +97,7 @@ pub(super) fn withdraw<'a>(
         submission.withdrawn = true;
         // A full disk is no reason to leave jobs running.
         let noted = ledger.save(submission);
-        let cancelled = scheduler.cancel(&submission.name, false).map_err(|complaint| {
+        let cancelled = scheduler.cancel(submission, false).map_err(|complaint| {
             Error::System(format!(
                 "the jobs named {} may still be running, since scancel failed: {complaint}. \
                  Try `kalinv cancel` again",

@@ -1,6 +1,7 @@
 //! What the coordinator knows of the arrays that it is waiting for.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::time::{Duration, Instant};
 
 use super::Settings;
@@ -13,15 +14,21 @@ use crate::{Attempt, log};
 const LISTINGS_TO_VANISH: u32 = 3;
 
 /// Reasons for a pending job that waiting will not clear.
-const STUCK: [&str; 8] = [
+const STUCK: [&str; 13] = [
     "BadConstraints",
+    // As in "JobHeldAdmin", "launch failed requeued held" and "JobHoldMaxRequeue".
     "Held",
+    "held",
+    "Hold",
+    "holding",
     "Invalid",
     "NeverSatisfied",
+    "NotAllowed",
     "PartitionConfig",
     "PartitionNodeLimit",
     "PartitionTimeLimit",
     "PerJob",
+    "ReservationDeleted",
 ];
 
 pub(super) struct Array {
@@ -31,6 +38,7 @@ pub(super) struct Array {
     /// Whether anything shows that Slurm accepted it.
     pub exists: bool,
     reported_stuck: bool,
+    reported_strange: bool,
 }
 
 #[derive(Default)]
@@ -39,6 +47,8 @@ pub(super) struct Job {
     pub runs: Vec<Run>,
     /// Since when the listings have left it out, and how many have.
     missing: Option<(Instant, u32)>,
+    /// The state that kalinv does not know, and since when it has been in such a one.
+    strange: Option<(String, Instant)>,
     /// Why it is over, Slurm's words for that, and since when.
     pub over: Option<(Fate, String, Instant)>,
 }
@@ -49,7 +59,7 @@ pub(super) struct Run {
     pub record: Option<Record>,
     /// Whether its job has ended a later run.
     pub job_went_on: bool,
-    /// Since when it has been finished with no answer to read.
+    /// Since when it has been finished with no whole answer to read.
     pub unanswered_since: Option<Instant>,
 }
 
@@ -62,7 +72,13 @@ impl Run {
 impl Array {
     pub fn new(submission: Submission) -> Self {
         let exists = submission.id.is_some();
-        Self { submission, jobs: BTreeMap::new(), exists, reported_stuck: false }
+        Self {
+            submission,
+            jobs: BTreeMap::new(),
+            exists,
+            reported_stuck: false,
+            reported_strange: false,
+        }
     }
 
     pub fn add(&mut self, attempt: Attempt, ticket: &Ticket) {
@@ -88,6 +104,14 @@ impl Array {
         self.jobs.iter().any(|(&index, job)| job.over.is_none() && !is_listed(index))
     }
 
+    /// Names a job that has been in an unknown state for this long, and the state.
+    pub fn strange_for(&self, time: Duration) -> Option<(String, &str)> {
+        self.jobs.iter().find_map(|(index, job)| {
+            let (word, _) = job.strange.as_ref().filter(|(_, since)| since.elapsed() >= time)?;
+            Some((format!("{}_{index}", self.submission.id?), word.as_str()))
+        })
+    }
+
     /// Takes in what `squeue` and `sacct` have just said.
     pub fn update(
         &mut self,
@@ -100,6 +124,7 @@ impl Array {
             self.exists = true;
         }
         let surely_withdrawn = self.submission.withdrawn && self.exists;
+        let id = self.submission.id.unwrap_or_default();
         for (&index, job) in &mut self.jobs {
             let state = listed.and_then(|listed| listed.state(index));
             if let Some(State::Pending(reason)) = state
@@ -107,16 +132,29 @@ impl Array {
                 && STUCK.iter().any(|stuck| reason.contains(stuck))
             {
                 self.reported_stuck = true;
-                let id = self.submission.id.unwrap_or_default();
                 log::warn(format!(
                     "Slurm job {id} is pending for the reason {reason}, which waiting will not \
                      clear. Mend it with scontrol, or press Ctrl-C, edit [executor] and resume"
                 ));
             }
+            job.strange = match state {
+                Some(State::Unknown(word)) if !surely_withdrawn => {
+                    if !mem::replace(&mut self.reported_strange, true) {
+                        log::warn(format!(
+                            "Slurm job {id}_{index} is in the state {word}, which kalinv does not \
+                             know. It waits for that to change, up to `patience` in [executor]"
+                        ));
+                    }
+                    let since = job.strange.take().map_or_else(Instant::now, |(_, since)| since);
+                    Some((word.clone(), since))
+                }
+                _ => None,
+            };
             match (state, recalled.and_then(|recalled| recalled.state(index))) {
                 (Some(State::Over(fate, words)), _) | (None, Some(State::Over(fate, words))) => {
                     job.over.get_or_insert_with(|| (*fate, words.clone(), Instant::now()));
                 }
+                (Some(State::Unknown(_)), _) if surely_withdrawn => job.miss(Duration::ZERO, 1),
                 (Some(_), _) => (job.missing, job.over) = (None, None),
                 // The database may hold a job as running for ever, so its word has a limit.
                 (None, Some(_)) => job.miss(settings.patience, LISTINGS_TO_VANISH),

@@ -1,10 +1,13 @@
 # shellcheck shell=bash disable=SC2154
-# The settings above are this array's. What follows is the same in every kalinv job.
+# Makes this job's runs, and writes their records.
 
 # Each run takes two entries of kalinv_runs: its key, and its folder.
 kalinv_ours=("${kalinv_runs[@]:SLURM_ARRAY_TASK_ID * kalinv_runs_per_job * 2:kalinv_runs_per_job * 2}")
 kalinv_timer=$(type -P timeout) || { echo "kalinv: this node has no 'timeout' command" >&2; exit 1; }
 kalinv_env=$(type -P env)
+# The model's PATH need not have the tools that this script uses.
+kalinv_tools=$PATH
+kalinv_machine_cpus=$(getconf _NPROCESSORS_ONLN 2>/dev/null)
 
 kalinv_note() {
     echo "$kalinv_key $kalinv_array $*" >>"$kalinv_record"
@@ -32,13 +35,23 @@ kalinv_run() {
     [[ -e $kalinv_record ]] && grep -qF "$kalinv_key $kalinv_array ended" "$kalinv_record" && return
     started=${EPOCHREALTIME:-$(date +%s.%N)}
     kalinv_note started "$started"
-    # timeout leads a process group, with whatever the model leaves behind. 0 is no limit.
-    "$kalinv_env" -- "${kalinv_variables[@]}" \
-        "$kalinv_timer" --kill-after="$kalinv_grace" "$kalinv_timeout" "${kalinv_command[@]}" \
+    # timeout sets no limit. It leads a process group, with whatever the model leaves behind.
+    "$kalinv_env" -- "${kalinv_variables[@]}" "$kalinv_timer" 0 "${kalinv_command[@]}" \
         <"$kalinv_input" >"$kalinv_stdout" 2>"$kalinv_stderr" &
-    wait $!
+    kalinv_leader=$!
+    kalinv_set_alarm "$kalinv_timeout"
+    wait $kalinv_leader
     status=$?
-    kill -KILL -- -$! 2>/dev/null
+    kalinv_clear_alarm
+    if ((status > 128 && kalinv_alarm_rang)); then
+        status=124
+        # Any process may end while it is looked at.
+        kalinv_stop_run 2>/dev/null
+    fi
+    kill -KILL -- -$kalinv_leader 2>/dev/null
+    # By these sizes, another machine tells a whole file from the part that it sees so far.
+    PATH=$kalinv_tools:$PATH stat -L --printf="$kalinv_key $kalinv_array holds %s %n\n" -- "${kalinv_outputs[@]}" \
+        >>"$kalinv_record" 2>/dev/null
     kalinv_note ended $status "$started" "${EPOCHREALTIME:-$(date +%s.%N)}" "$kalinv_timeout"
     # If Slurm is ending the job, its signal to this shell is on the way. Start nothing more.
     ((status <= 128)) || sleep 1
@@ -52,7 +65,7 @@ kalinv_setup_failed() {
 
 kalinv_for_each_run() {
     local at failed=0
-    set +eu
+    set +efu
     for ((at = 0; at < ${#kalinv_ours[@]}; at += 2)); do
         kalinv_enter "${kalinv_ours[at]}" "${kalinv_ours[at + 1]}"
         "$1" || failed=1
@@ -63,11 +76,18 @@ kalinv_for_each_run() {
 # Since Slurm 22.05, srun does not inherit this from the job.
 if [[ -n ${SLURM_CPUS_PER_TASK-} ]]; then export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK; fi
 
-for kalinv_path in "${kalinv_paths[@]}"; do export "${kalinv_path?}"; done
+# These come before the set-up lines, which may then change them.
+export "${kalinv_threads[@]}" "${kalinv_paths[@]}"
+# Other jobs may be on this node, unless this one has all its cpus.
+if ((${#kalinv_unpinned[@]} && ${SLURM_CPUS_ON_NODE:-0} < ${kalinv_machine_cpus:-1 << 30})); then
+    export "${kalinv_unpinned[@]}"
+fi
 for kalinv_line in "${kalinv_setup[@]}"; do
     eval "$kalinv_line" || {
         echo "kalinv: status $? from the set-up line: $kalinv_line" >&2
         kalinv_for_each_run kalinv_setup_failed
     }
 done
+# After `sbatch --export=NONE`, srun would keep every variable from the model.
+export SLURM_EXPORT_ENV=ALL SRUN_EXPORT_ENV=ALL
 kalinv_for_each_run kalinv_run

@@ -25,6 +25,27 @@ pub(super) struct Submission {
     pub made_in: String,
     /// Whether kalinv has cancelled it, so that its unfinished runs are no failures.
     pub withdrawn: bool,
+    /// The clusters that it may be on, as `--clusters` takes them, or empty for the local one.
+    /// An earlier release did not say.
+    #[serde(default)]
+    clusters: Option<String>,
+}
+
+impl Submission {
+    /// Where to look for its jobs, if not on the local cluster.
+    pub fn clusters(&self) -> Option<String> {
+        Some(self.clusters.clone().unwrap_or_else(chosen_clusters)).filter(|list| !list.is_empty())
+    }
+
+    pub fn went_to(&mut self, cluster: String) {
+        self.clusters = Some(cluster);
+    }
+}
+
+/// Where `sbatch` sends a job. `squeue` and `scancel` heed only the first, and `sacct` neither.
+fn chosen_clusters() -> String {
+    let set = |name| std::env::var(name).ok().filter(|list| !list.is_empty());
+    set("SLURM_CLUSTERS").or_else(|| set("SBATCH_CLUSTERS")).unwrap_or_default()
 }
 
 pub(super) struct Ledger {
@@ -50,8 +71,16 @@ impl Ledger {
     ) -> Result<Submission, Error> {
         fs::create_dir_all(&self.folder).map_err(failed("create", &self.folder))?;
         let name = format!("kalinv-{:016x}", RandomState::new().hash_one(SystemTime::now()));
-        let made_in = self.place();
-        Ok(Submission { name, id: None, jobs, at_once, runs_per_job, made_in, withdrawn: false })
+        Ok(Submission {
+            name,
+            id: None,
+            jobs,
+            at_once,
+            runs_per_job,
+            made_in: self.place(),
+            withdrawn: false,
+            clusters: Some(chosen_clusters()),
+        })
     }
 
     pub fn load(&self) -> Result<Vec<Submission>, Error> {

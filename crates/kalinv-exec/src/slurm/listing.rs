@@ -16,6 +16,8 @@ pub(super) enum State {
     Pending(String),
     /// Running, or in any other state that it will leave.
     Active,
+    /// A state of a later Slurm, by its name. It may or may not be a last one.
+    Unknown(String),
     /// With Slurm's own words, such as `CANCELLED by 1000`.
     Over(Fate, String),
 }
@@ -39,14 +41,21 @@ impl State {
         let word = words.split_whitespace().next()?.trim_end_matches('+');
         let fate = match word {
             "PENDING" => return Some(Self::Pending(excerpt(reason))),
+            "REQUEUE_HOLD" | "RESV_DEL_HOLD" | "SPECIAL_EXIT" => {
+                return Some(Self::Pending(format!("\"held as {word}\"")));
+            }
+            "RUNNING" | "SUSPENDED" | "STOPPED" | "CONFIGURING" | "POWER_UP_NODE"
+            | "COMPLETING" | "STAGE_OUT" | "SIGNALING" | "RESIZING" | "REQUEUED"
+            | "REQUEUE_FED" | "REVOKED" | "EXPEDITING" | "UPDATE_DB" => return Some(Self::Active),
             "COMPLETED" | "FAILED" => Fate::Exited,
             "TIMEOUT" | "DEADLINE" => Fate::TimedOut,
             "OUT_OF_MEMORY" => Fate::OutOfMemory,
             "CANCELLED" => Fate::Cancelled,
-            "NODE_FAIL" | "PREEMPTED" | "BOOT_FAIL" => Fate::Lost,
-            // A state from a later Slurm is waited out, which cannot fail a run falsely.
+            "NODE_FAIL" | "PREEMPTED" | "BOOT_FAIL" | "LAUNCH_FAILED" | "RECONFIG_FAIL" => {
+                Fate::Lost
+            }
             _ if word.bytes().all(|b| b.is_ascii_uppercase() || b == b'_') => {
-                return Some(Self::Active);
+                return Some(Self::Unknown(excerpt(word)));
             }
             _ => return None,
         };
@@ -107,7 +116,7 @@ pub(super) fn parse_sacct(text: &str, names: &[&str]) -> Result<Listing, String>
 }
 
 /// A job's absence from a listing means something, so one that may be garbled is refused whole.
-/// Other lines among good ones are let pass, since sites wrap these commands and print notices.
+/// Other lines are let pass, since sites wrap these commands and print notices.
 fn parse<'a>(
     text: &'a str,
     names: &[&str],
@@ -115,14 +124,15 @@ fn parse<'a>(
 ) -> Result<Listing, String> {
     let nonsense = |line| format!("it printed \"{}\", which is no list of jobs", excerpt(line));
     let mut listing = Listing::new();
-    let mut stray = None;
-    for line in text.lines().filter(|l| !l.trim().is_empty() && !l.starts_with("CLUSTER: ")) {
+    let mut failure = None;
+    for line in text.lines() {
         let fields: Vec<_> = line.split('|').map(str::trim).collect();
-        if !names.contains(&fields[0]) {
-            stray = Some(line);
+        // A notice may lack its newline, or leave a colour code behind.
+        let Some(name) = names.iter().find(|name| fields[0].ends_with(*name)) else {
+            failure = failure.or(Some(line).filter(|line| tells_of_failure(line)));
             continue;
-        }
-        let listed = listing.entry(fields[0].to_owned()).or_default();
+        };
+        let listed = listing.entry((*name).to_owned()).or_default();
         read_fields(&fields[1..])
             .and_then(|(id, indices, state)| {
                 listed.id = id.parse().ok()?;
@@ -130,10 +140,16 @@ fn parse<'a>(
             })
             .ok_or_else(|| nonsense(line))?;
     }
-    match stray {
+    match failure {
         Some(line) if listing.is_empty() => Err(nonsense(line)),
         _ => Ok(listing),
     }
+}
+
+/// A wrapper may print Slurm's error, or a gateway's page, and still exit with 0.
+fn tells_of_failure(line: &str) -> bool {
+    let line = line.to_lowercase();
+    [": error:", ": fatal:", "slurm_load_", "<html"].iter().any(|sign| line.contains(sign))
 }
 
 #[cfg(test)]
@@ -164,7 +180,15 @@ mod tests {
         for text in ["<html>", "a|7|0", "a|x|0|RUNNING|", "a|7|0|running?|", "a|7|-|RUNNING|"] {
             assert!(parse_squeue(text, &["a"]).is_err(), "{text}");
         }
-        assert!(parse_squeue("\n", &["a"]).unwrap().is_empty());
+        assert!(parse_squeue("slurm_load_jobs error: Socket timed out", &["a"]).is_err());
+    }
+
+    #[test]
+    fn a_notice_hides_no_job_and_is_none() {
+        for text in ["\n", "Down on Monday\n", "| Report any error to us |\n"] {
+            assert!(parse_squeue(text, &["a"]).unwrap().is_empty(), "{text}");
+        }
+        assert_eq!(parse_squeue("\x1b[0ma|7|0|RUNNING|None", &["a"]).unwrap()["a"].id, 7);
         assert_eq!(parse_squeue("Down on Monday\na|7|0|RUNNING|None", &["a"]).unwrap().len(), 1);
     }
 }

@@ -9,12 +9,14 @@ mod executor;
 mod job;
 mod ledger;
 mod listing;
+mod outputs;
 mod pacing;
 mod process;
 mod record;
 mod scheduler;
 mod script;
 mod settings;
+pub(crate) mod this_job;
 mod verdict;
 
 pub use executor::{Slurm, cancel};

@@ -3,7 +3,9 @@
 //! Both begin each line with the attempt's key and the array's name, so that nothing left by
 //! another attempt or another job is believed.
 
+use std::collections::BTreeMap;
 use std::fs;
+use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use super::ledger::failed;
@@ -46,12 +48,15 @@ impl Ticket {
     }
 }
 
+/// The length of each output file that the node saw when the run ended.
+pub(super) type Sizes = BTreeMap<PathBuf, u64>;
+
 /// How far a job has come with a run.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Record {
     SetupFailed,
     Started(SystemTime),
-    Ended { ending: Ending, started: SystemTime, took: Duration },
+    Ended { ending: Ending, started: SystemTime, took: Duration, sizes: Sizes },
 }
 
 impl Record {
@@ -70,7 +75,7 @@ impl Record {
                     let started = moment(from)?;
                     let took = moment(to)?.duration_since(started).unwrap_or_default();
                     let ending = ending(status.parse().ok()?, took, seconds(timeout)?);
-                    Some(Self::Ended { ending, started, took })
+                    Some(Self::Ended { ending, started, took, sizes: sizes(text, prefix) })
                 }
                 _ => None,
             }
@@ -78,7 +83,17 @@ impl Record {
     }
 }
 
-/// Reads the shell's status for `timeout`, which gives 124, or dies of KILL, when time is up.
+/// Those since the last start: an administrator may have requeued the job.
+fn sizes(text: &str, prefix: &str) -> Sizes {
+    let lines = text.lines().rev().filter_map(|line| line.strip_prefix(prefix));
+    let size = |line: &str| {
+        let (size, name) = line.strip_prefix("holds ")?.split_once(' ')?;
+        Some((name.into(), size.parse().ok()?))
+    };
+    lines.take_while(|line| !line.starts_with("started ")).filter_map(size).collect()
+}
+
+/// Reads the job's status for a run. When time is up that is 124, or 137 from an earlier release.
 fn ending(status: i32, took: Duration, timeout: Duration) -> Ending {
     match status {
         0 => Ending::Finished,

@@ -1,6 +1,7 @@
-//! The one place that calls Slurm: submit, list, recall and cancel.
+//! The calls to Slurm about arrays: submit, list, recall and cancel.
 
 use std::cell::{Cell, OnceCell};
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs::File;
 use std::path::Path;
@@ -9,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
+use super::ledger::Submission;
 use super::listing::{self, Listing, SACCT_FORMAT, SQUEUE_FORMAT};
 use super::process::{self, Reply};
 use crate::{Stop, log};
@@ -17,7 +19,8 @@ use crate::{Stop, log};
 const LAST_CHANCE: Duration = Duration::from_secs(5);
 
 /// Variables that would hide jobs from a listing, or change what `sbatch` does with an array.
-const INTERFERING: [&str; 5] = ["SQUEUE_", "SCANCEL_", "SACCT_", "SBATCH_ARRAY", "SBATCH_ERROR"];
+const INTERFERING: [&str; 6] =
+    ["SQUEUE_", "SCANCEL_", "SACCT_", "SINFO_", "SBATCH_ARRAY", "SBATCH_ERROR"];
 /// Variables that describe the job that kalinv itself runs in, and would mislead `srun` in others.
 const OF_OUR_JOB: [&str; 9] = [
     "SLURM_CPU",
@@ -68,8 +71,8 @@ impl Scheduler {
         Self { timeout, stop, may_have_accounting: Cell::new(true) }
     }
 
-    /// Returns the array's id, or the kind of refusal and Slurm's words.
-    pub fn submit(&self, order: Order) -> Result<u64, (Refusal, String)> {
+    /// Returns the array's id and, if Slurm names it, its cluster. Or the kind of refusal and Slurm's words.
+    pub fn submit(&self, order: Order) -> Result<(u64, Option<String>), (Refusal, String)> {
         let mut array = format!("--array=0-{}", order.jobs - 1);
         if order.at_once < order.jobs {
             array += &format!("%{}", order.at_once);
@@ -88,7 +91,8 @@ impl Scheduler {
         let reply = process::run(&mut sbatch, self.timeout, &give_up)
             .map_err(|error| (Refusal::Invalid, cannot_start("sbatch", &error)))?;
         let id = reply.stdout.lines().rev().find_map(|line| {
-            line.trim().trim_start_matches("Submitted batch job ").split(';').next()?.parse().ok()
+            let mut parts = line.trim().trim_start_matches("Submitted batch job ").split(';');
+            Some((parts.next()?.parse().ok()?, parts.next().map(str::to_owned)))
         });
         match (reply.status, id) {
             (Some(0), Some(id)) => Ok(id),
@@ -98,36 +102,47 @@ impl Scheduler {
     }
 
     /// Lists the jobs of these arrays that the controller still remembers.
-    pub fn list(&self, names: &[&str]) -> Result<Listing, String> {
-        let mut squeue = command("squeue");
-        squeue.args(["--noheader", "--array", "--all", "--states=all", &our_user()]);
-        squeue.arg(format!("--name={}", names.join(","))).arg(format!("--format={SQUEUE_FORMAT}"));
-        listing::parse_squeue(&self.output(squeue, &|| self.is_stopped())?, names)
+    pub fn list(&self, arrays: &[&Submission]) -> Result<Listing, String> {
+        let mut listing = Listing::new();
+        for (clusters, arrays) in by_cluster(arrays) {
+            let names = names(&arrays);
+            let mut squeue = command_on(clusters.as_deref(), "squeue");
+            squeue.args(["--noheader", "--array", "--all", "--states=all", &our_user()]);
+            squeue.arg(format!("--name={}", names.join(",")));
+            squeue.arg(format!("--format={SQUEUE_FORMAT}"));
+            let text = self.output(squeue, &|| self.is_stopped())?;
+            listing.extend(listing::parse_squeue(&text, &names)?);
+        }
+        Ok(listing)
     }
 
     /// Lists the jobs of these arrays from the accounting database, or none if it does not answer.
-    pub fn recall(&self, arrays: &[(&str, u64)]) -> Listing {
-        if arrays.is_empty() || !self.may_have_accounting.get() {
-            return Listing::new();
+    pub fn recall(&self, arrays: &[&Submission]) -> Listing {
+        let mut listing = Listing::new();
+        for (clusters, arrays) in by_cluster(arrays) {
+            if !self.may_have_accounting.get() {
+                break;
+            }
+            let ids: Vec<_> = arrays.iter().filter_map(|a| Some(a.id?.to_string())).collect();
+            let mut sacct = command_on(clusters.as_deref(), "sacct");
+            sacct.args(["--noheader", "--parsable2", "--allocations"]);
+            sacct.arg(format!("--jobs={}", ids.join(","))).arg(format!("--format={SACCT_FORMAT}"));
+            let text = self.output(sacct, &|| self.is_stopped());
+            match text.and_then(|text| listing::parse_sacct(&text, &names(&arrays))) {
+                Ok(recalled) => listing.extend(recalled),
+                Err(complaint) => {
+                    log::detail(format!("doing without sacct: {complaint}"));
+                    self.may_have_accounting.set(!complaint.contains("disabled"));
+                }
+            }
         }
-        let (names, ids): (Vec<_>, Vec<_>) =
-            arrays.iter().map(|(name, id)| (*name, id.to_string())).unzip();
-        let mut sacct = command("sacct");
-        sacct.args(["--noheader", "--parsable2", "--allocations"]);
-        sacct.arg(format!("--jobs={}", ids.join(","))).arg(format!("--format={SACCT_FORMAT}"));
-        self.output(sacct, &|| self.is_stopped())
-            .and_then(|text| listing::parse_sacct(&text, &names))
-            .unwrap_or_else(|complaint| {
-                log::detail(format!("doing without sacct: {complaint}"));
-                self.may_have_accounting.set(!complaint.contains("disabled"));
-                Listing::new()
-            })
+        listing
     }
 
     /// Cancels by name: the id may be unknown, or be another job's if the folder has changed clusters.
-    pub fn cancel(&self, name: &str, only_pending: bool) -> Result<(), String> {
-        let mut scancel = command("scancel");
-        scancel.arg(our_user()).arg(format!("--name={name}"));
+    pub fn cancel(&self, array: &Submission, only_pending: bool) -> Result<(), String> {
+        let mut scancel = command_on(array.clusters().as_deref(), "scancel");
+        scancel.arg(our_user()).arg(format!("--name={}", array.name));
         scancel.args(only_pending.then_some("--state=PENDING"));
         self.output(scancel, &|| false).map(drop)
     }
@@ -136,11 +151,39 @@ impl Scheduler {
         *self.stop.borrow() != Stop::No
     }
 
-    fn output(&self, mut command: Command, give_up: &dyn Fn() -> bool) -> Result<String, String> {
-        let reply = process::run(&mut command, self.timeout, give_up)
-            .map_err(|error| cannot_start(&command.get_program().to_string_lossy(), &error))?;
-        if reply.status == Some(0) { Ok(reply.stdout) } else { Err(reply.complaint()) }
+    fn output(&self, command: Command, give_up: &dyn Fn() -> bool) -> Result<String, String> {
+        output(command, self.timeout, give_up)
     }
+}
+
+/// What the command printed, or else what went wrong.
+pub(super) fn output(
+    mut command: Command,
+    timeout: Duration,
+    give_up: &dyn Fn() -> bool,
+) -> Result<String, String> {
+    let reply = process::run(&mut command, timeout, give_up)
+        .map_err(|error| cannot_start(&command.get_program().to_string_lossy(), &error))?;
+    if reply.status == Some(0) { Ok(reply.stdout) } else { Err(reply.complaint()) }
+}
+
+fn by_cluster<'a>(arrays: &[&'a Submission]) -> BTreeMap<Option<String>, Vec<&'a Submission>> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for &array in arrays {
+        groups.entry(array.clusters()).or_default().push(array);
+    }
+    groups
+}
+
+fn names<'a>(arrays: &[&'a Submission]) -> Vec<&'a str> {
+    arrays.iter().map(|array| array.name.as_str()).collect()
+}
+
+/// A command for these clusters, or else for the local one, whatever the environment says now.
+pub(super) fn command_on(clusters: Option<&str>, program: &str) -> Command {
+    let mut command = command(program);
+    command.env_remove("SLURM_CLUSTERS").args(clusters.map(|list| format!("--clusters={list}")));
+    command
 }
 
 fn command(program: &str) -> Command {

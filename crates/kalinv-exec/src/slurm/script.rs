@@ -1,4 +1,4 @@
-//! Writes an array's job script: its settings as quoted shell variables, then `job.sh`.
+//! Writes an array's job script: its settings as quoted shell variables, then `stop.sh` and `job.sh`.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -6,18 +6,17 @@ use std::os::unix::ffi::OsStrExt;
 use kalinv_protocol::{INPUT_FILE, STDERR_FILE, STDOUT_FILE};
 
 use super::record::{RECORD_FILE, TICKET_FILE, key_text};
-use super::{Resources, Settings};
+use super::{Resources, Settings, outputs};
+use crate::model::Variables;
 use crate::threads::thread_variables;
-use crate::{Attempt, Error, Launch, Model};
+use crate::{Attempt, Error, Launch, Model, launcher};
 
 /// The words that start one run.
 pub(super) fn command_line(model: &Model) -> Result<Vec<&OsString>, Error> {
     match &model.launch {
         // A persistent model gets one request and then the end of its input. Its reply is the
         // last line of its standard output, where any model's answer may be.
-        Launch::Command(command) | Launch::Persistent(command) => {
-            Ok(model.launcher.iter().chain(command).collect())
-        }
+        Launch::Command(_) | Launch::Persistent(_) => Ok(model.words().collect()),
         Launch::UmBridge(_) => Err(Error::Settings(
             "a UM-Bridge model runs on its server, so there is nothing to submit to Slurm. \
              Set name = \"local\" in [executor]"
@@ -34,11 +33,6 @@ pub(super) fn job_script<'a>(
     settings: &Settings,
 ) -> Result<Vec<u8>, Error> {
     let mut script = Script(b"#!/bin/bash\n".to_vec());
-    // These come before the set-up lines, which may then change them.
-    let sized = Model { cpus: model.cpus.or(resources.cpus), ..model.clone() };
-    for (name, count) in thread_variables(&sized) {
-        script.0.extend(format!("export {name}={count}\n").bytes());
-    }
     for (name, value) in [
         ("array", array),
         ("input", INPUT_FILE),
@@ -48,13 +42,16 @@ pub(super) fn job_script<'a>(
         ("record", RECORD_FILE),
         ("runs_per_job", &resources.runs_per_job().to_string()),
         ("timeout", &model.timeout.unwrap_or_default().as_secs_f64().to_string()),
-        // To `timeout`, no grace at all would mean no KILL.
-        ("grace", &settings.grace.as_secs_f64().max(0.01).to_string()),
+        ("grace", &settings.grace.as_secs_f64().to_string()),
         // The shell counts whole seconds, and may be about to count one.
         ("file_wait", &(settings.file_wait.as_secs().min(1 << 30) + 2).to_string()),
     ] {
         script.0.extend(format!("kalinv_{name}={value}\n").bytes());
     }
+    let sized = Model { cpus: model.cpus.or(resources.cpus), ..model.clone() };
+    script.list("threads", assignments(thread_variables(&sized)))?;
+    script.list("unpinned", assignments(launcher::unpinned(model)))?;
+    script.list("outputs", outputs::watched(model))?;
     script.list("setup", &resources.setup)?;
     // Search paths are set before the set-up lines, so that `module load` can add to them.
     for (list, is_path) in [("paths", true), ("variables", false)] {
@@ -64,8 +61,13 @@ pub(super) fn job_script<'a>(
     script.list("command", command_line(model)?)?;
     let runs = attempts.flat_map(|run| [key_text(run).into(), run.folder.as_os_str().to_owned()]);
     script.list("runs", runs)?;
+    script.0.extend(include_bytes!("stop.sh"));
     script.0.extend(include_bytes!("job.sh"));
     Ok(script.0)
+}
+
+fn assignments(variables: Variables) -> impl Iterator<Item = OsString> {
+    variables.into_iter().map(|(name, value)| [name.into(), value].join(OsStr::new("=")))
 }
 
 struct Script(Vec<u8>);

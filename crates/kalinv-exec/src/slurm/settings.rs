@@ -52,6 +52,15 @@ impl Resources {
         self.runs_per_job.unwrap_or(1).max(1)
     }
 
+    fn asks_for_gpus(&self) -> bool {
+        self.options.iter().any(|option| {
+            let is_generic = option.starts_with("--gres=") || option.starts_with("--tres-per");
+            option.starts_with("--gpus")
+                || option.starts_with("-G")
+                || is_generic && option.contains("gpu")
+        })
+    }
+
     /// The arguments with which `sbatch` asks for these resources.
     pub(super) fn arguments(&self, model: &Model) -> Vec<String> {
         // A launcher such as mpirun wants a task for each core, where a lone process wants threads.
@@ -60,6 +69,11 @@ impl Resources {
             (None, None) => (model.cpus, None),
             given => given,
         };
+        // `--gpus` counts for the whole job, but may spread it over nodes. `--gres` counts for each,
+        // and a second one would replace it.
+        let gpus = model.gpus.filter(|&gpus| gpus > 0 && !self.asks_for_gpus());
+        let is_on_one_node = self.nodes.or(tasks).unwrap_or(1) == 1
+            && !self.options.iter().any(|option| option.starts_with("--gres="));
         let count = |count: Option<usize>| count.map(|count| count.to_string());
         [
             ("partition", self.partition.clone()),
@@ -70,6 +84,8 @@ impl Resources {
             ("ntasks", count(tasks)),
             ("cpus-per-task", count(cpus)),
             ("mem", self.memory.clone()),
+            ("gres", gpus.filter(|_| is_on_one_node).map(|gpus| format!("gpu:{gpus}"))),
+            ("gpus", count(gpus.filter(|_| !is_on_one_node))),
         ]
         .into_iter()
         .filter_map(|(option, value)| Some(format!("--{option}={}", value?)))
@@ -93,9 +109,9 @@ pub fn option_conflict(option: &str) -> Option<&'static str> {
         "wrap" | "wait" | "-W" | "test-only" | "quiet" | "-Q" => {
             Some("with it, sbatch would not submit kalinv's job and report its id")
         }
-        "clusters" | "cluster" | "-M" => {
-            Some("set SLURM_CLUSTERS in the environment instead, so that squeue sees it too")
-        }
+        "clusters" | "cluster" | "-M" => Some(
+            "set SLURM_CLUSTERS in the environment instead, so that kalinv knows where to look",
+        ),
         _ => None,
     }
 }

@@ -89,11 +89,13 @@ mod tests {
     use std::time::{Duration, SystemTime};
 
     use super::*;
+    use crate::slurm::record::Sizes;
 
-    const KILLED: Record = Record::Ended {
+    static KILLED: Record = Record::Ended {
         ending: Ending::Signal(15),
         started: SystemTime::UNIX_EPOCH,
         took: Duration::ZERO,
+        sizes: Sizes::new(),
     };
     const STARTED: Record = Record::Started(SystemTime::UNIX_EPOCH);
     const PACKED: Evidence = Evidence {

@@ -192,3 +192,76 @@ fn bad_settings_are_refused_at_their_key_before_anything_is_submitted() {
     site.run().exits(2).logs(&["UM-Bridge", "name = \"local\""]);
     assert!(site.calls("sbatch").is_empty());
 }
+
+/// A model that answers 100, 200 and 300 in a text file, and then runs `after`.
+fn with_text_output(after: &str) -> Site {
+    let site = Site::stand_in(&[]);
+    site.project
+        .script("text.sh", &format!("#!/bin/sh\nprintf '100\\n200\\n300\\n' >y.txt\n{after}"));
+    site.project.edit("command = ", "command = ['./text.sh']\nretries = 0\n# ");
+    site.add("observations.y", "output = { file = 'y.txt' }");
+    site
+}
+
+/// The outputs do not depend on the parameters unless a cut one is read.
+#[track_caller]
+fn assert_read_whole(site: &Site) {
+    let mean = &site.project.result()["parameters"]["theta"]["mean"];
+    assert!([0, 1].iter().all(|&at| mean[at].as_f64().unwrap().abs() < 1e-9), "{mean}");
+}
+
+#[test]
+fn a_text_output_is_not_read_while_it_is_shorter_than_on_its_node() {
+    for comes_whole in [true, false] {
+        let site = with_text_output("");
+        site.add("executor", if comes_whole { "" } else { "file_wait = 0.5" });
+        // Member 1's job writes where this machine cannot see, and then its files show, one in part.
+        site.hook(
+            "job",
+            &format!(
+                r#"if [[ $call.$index == 1.1 ]]; then
+                    folder=$(echo "$bin"/../kalinv.run/runs/*/member-0001)
+                    sed 's/^kalinv_record=.*/kalinv_record=unseen/' "$bin/script.1" |
+                        SLURM_ARRAY_TASK_ID=1 bash
+                    truncate -s 9 "$folder/y.txt" && mv "$folder/unseen" "$folder/.slurm-record"
+                    state COMPLETED
+                    {comes_whole} && sleep 1.5 && echo 00 >>"$folder/y.txt"
+                    exit
+                fi"#
+            ),
+        );
+        let ended = site.run().succeeds();
+        let is_lost = ended.stderr.contains("(lost): y.txt shows 9 of the 12 bytes");
+        assert_eq!(is_lost, !comes_whole, "{}", ended.stderr);
+        assert_read_whole(&site);
+    }
+}
+
+#[test]
+fn a_text_output_that_its_node_did_not_see_gets_the_whole_wait() {
+    let site = with_text_output(
+        "case $PWD in *-0001) rm y.txt; setsid sh -c 'touch away
+            until grep -qs ended .slurm-record; do sleep 0.05; done
+            printf \"100\\n200\\n3\" >y.txt; sleep 1; echo 00 >>y.txt' &
+        until [ -e away ]; do sleep 0.05; done\nesac",
+    );
+    site.add("executor", "file_wait = 5");
+    site.run().succeeds();
+    assert_read_whole(&site);
+}
+
+#[test]
+fn in_a_job_a_solver_has_the_grace_period_after_its_wrapper_has_died() {
+    let site = Site::stand_in(&[]);
+    site.project.script(
+        "wrapper.sh",
+        "#!/bin/bash\nPATH=$TOOLS\ncase $PWD in *-0001)\n\
+         (trap 'sleep 1; touch restart' TERM; sleep 600 & wait) &\n\
+         set -m; (trap '' TERM; sleep 600) & wait\nesac\nexec \"$@\"",
+    );
+    site.add("model", "timeout = 3\nlauncher = ['./wrapper.sh']");
+    site.add("executor", "grace = 4\nsetup = ['export TOOLS=$PATH PATH=/nowhere']");
+    site.run().succeeds().logs(&["member 1 failed (timeout)"]);
+    assert!(site.project.path(&site.run_file(1, "restart")).exists());
+    site.wait_until_deserted();
+}

@@ -2,7 +2,12 @@
 //! faults that a real one cannot be made to show.
 
 mod allocation;
+mod customs;
 mod faults;
 mod jobs;
+#[path = "../live/mod.rs"]
+mod live;
+mod mpi;
 mod resume;
 mod site;
+mod steps;

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::process::{Child, Command, Stdio};
 
-use kalinv_e2e::{Ended, Linear, Project, wait_until};
+use kalinv_e2e::{Ended, Linear, Project, binary, wait_until};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
@@ -84,6 +84,45 @@ impl Site {
 
     pub fn run(&self) -> Ended {
         self.start_run().wait()
+    }
+
+    /// Submits a job in which kalinv runs with `srun = true`, after the words of `prefix`. Returns
+    /// the job's id.
+    pub fn in_allocation(&self, resources: &[&str], prefix: &str) -> String {
+        let script = format!(
+            "{prefix} '{}' run kalinv.toml --set executor.name=local --set executor.srun=true; \
+             echo $? >status",
+            binary("kalinv").display()
+        );
+        let folder = format!("--chdir={}", self.project.root().display());
+        let fixed = ["--parsable", "--output=job.log", &folder, "--wrap", &script];
+        slurm("sbatch", &[resources, &fixed].concat())
+    }
+
+    /// Waits for the end of that job's kalinv, checks its status and returns its log.
+    #[track_caller]
+    pub fn wait_for_allocation(&self, status: i32) -> String {
+        let read = || fs::read_to_string(self.project.path("status")).unwrap_or_default();
+        wait_until("kalinv has ended in its job", || read().ends_with('\n'));
+        let log = self.project.read("job.log");
+        assert_eq!(read().trim(), status.to_string(), "{log}");
+        log
+    }
+
+    /// The path in the project of a file of a first attempt in the first iteration.
+    pub fn run_file(&self, member: usize, name: &str) -> String {
+        format!("kalinv.run/runs/iteration-0001/member-{member:04}/{name}")
+    }
+
+    /// What its job has recorded of such an attempt so far.
+    pub fn record(&self, member: usize) -> String {
+        let path = self.project.path(&self.run_file(member, ".slurm-record"));
+        fs::read_to_string(path).unwrap_or_default()
+    }
+
+    #[track_caller]
+    pub fn wait_until_deserted(&self) {
+        crate::live::wait_until_deserted(&self.project);
     }
 
     pub fn release(&self) {

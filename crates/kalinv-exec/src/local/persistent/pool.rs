@@ -37,7 +37,11 @@ impl Pool {
     /// Finds the run a process, idle or new. Blocks.
     pub fn start(&self, context: &Context) -> Result<Worker, StartError> {
         create_logs(&context.attempt.folder).map_err(StartError::Machine)?;
-        let idle = self.idle().pop();
+        let idle = {
+            // A process keeps the GPUs that it started with.
+            let mut idle = self.idle();
+            idle.iter().rposition(|worker| worker.gpus == context.gpus).map(|at| idle.remove(at))
+        };
         idle.map_or_else(|| Worker::spawn(&self.program, context), Ok)
     }
 
@@ -51,10 +55,9 @@ impl Pool {
         if !request.ends_with(b"\n") {
             request.push(b'\n');
         }
-        let mut interruption = std::pin::pin!(context.interruption());
         loop {
             let capture = Arc::new(Mutex::new(Capture::new(&context.attempt.folder)));
-            let reply = worker.ask(&request, &capture, interruption.as_mut(), context).await;
+            let reply = worker.ask(&request, &capture, context).await;
             if let Ok(Reply::Answer) = reply {
                 self.idle().push(worker);
                 return Ok(Some(Ending::Finished));
@@ -64,7 +67,7 @@ impl Pool {
                 Reply::Answer | Reply::LastAnswer => return Ok(Some(Ending::Finished)),
                 Reply::Exited(ending) => return Ok(Some(ending)),
                 Reply::Deadlocked => return Ok(Some(Ending::NotStarted(DEADLOCKED.into()))),
-                Reply::Interrupted(interruption) => return Ok(interruption.ending()),
+                Reply::Interrupted(interruption) => return interruption.ending(),
                 Reply::Stale if context.shared.stop.has_risen() => return Ok(None),
                 Reply::Stale => {
                     let pool = Arc::clone(&self);

@@ -1,7 +1,6 @@
 //! One process of a persistent model, and one request to it.
 
 use std::io;
-use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -30,6 +29,7 @@ pub(in crate::local) struct Worker {
     requests: Sender,
     streams: Streams,
     has_answered: bool,
+    pub(super) gpus: Vec<usize>,
 }
 
 struct Streams {
@@ -60,7 +60,7 @@ impl Worker {
             let (request_reader, requests) = io::pipe()?;
             let (stdout, stdout_writer) = io::pipe()?;
             let (stderr, stderr_writer) = io::pipe()?;
-            let mut command = program.command(folder);
+            let mut command = program.command(context);
             command.env(PERSISTENT_VARIABLE, "1");
             command.stdin(request_reader).stdout(stdout_writer).stderr(stderr_writer);
             Ok(Self {
@@ -71,6 +71,7 @@ impl Worker {
                 },
                 group: Group::spawn(command, &context.shared.watchdog)?,
                 has_answered: false,
+                gpus: context.gpus.clone(),
             })
         };
         spawn().map_err(|error| program.explain(folder, &error))
@@ -81,12 +82,12 @@ impl Worker {
         &mut self,
         request: &[u8],
         capture: &SharedCapture,
-        mut interruption: Pin<&mut impl Future<Output = Interruption>>,
         context: &Context,
     ) -> Result<Reply, Error> {
         if self.has_answered && self.streams.store(capture, context).await? != Verdict::Text {
             return Err(surplus_answer(&context.attempt.folder));
         }
+        let mut interruption = std::pin::pin!(context.interruption_of(self.group.id(), true));
         let mut sent = 0;
         let mut input_is_open = true;
         let began = Instant::now();
@@ -161,7 +162,7 @@ impl Worker {
     }
 
     /// Ends an idle process, by closing its input if that is enough.
-    pub(super) async fn dismiss(mut self, grace: Duration, stop: StopSignal) {
+    pub(super) async fn dismiss(self, grace: Duration, stop: StopSignal) {
         drop(self.requests);
         tokio::select! {
             _ = self.group.ended() => return,

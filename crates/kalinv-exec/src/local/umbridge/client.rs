@@ -49,7 +49,7 @@ impl Client {
             serde_json::from_slice(&request).map_err(|error| Error::Host(error.into()))?;
         let reply = match self.call_when_reachable(Arc::new(request), context).await? {
             Ok(reply) => reply,
-            Err(interruption) => return Ok(interruption.ending()),
+            Err(interruption) => return interruption.ending(),
         };
         let server = format!("the UM-Bridge server at {}", self.server.shown);
         let answer = match reply {

@@ -9,9 +9,10 @@ use crate::slurm::executor::Cluster;
 use crate::slurm::job::{Array, Job, Run};
 use crate::slurm::ledger::Submission;
 use crate::slurm::listing::Fate;
+use crate::slurm::outputs::{self, Arrival};
 use crate::slurm::record::Record;
 use crate::slurm::verdict::{Evidence, Verdict};
-use crate::{Ending, Error, Next};
+use crate::{Attempt, Ending, Error, Next};
 
 impl Batch<'_> {
     pub(super) fn settle(&mut self) -> Result<(), Error> {
@@ -46,7 +47,7 @@ impl Batch<'_> {
         array.jobs.retain(|_, job| !job.runs.is_empty());
         // In case the listings were wrong, and it is there after all.
         if written_off && array.jobs.is_empty() && !array.submission.withdrawn {
-            let _ = self.scheduler.cancel(&array.submission.name, false);
+            let _ = self.scheduler.cancel(&array.submission, false);
         }
         Ok(())
     }
@@ -84,23 +85,41 @@ impl Batch<'_> {
                     let prepared = run.record.is_none() && submission.made_in == ledger.place();
                     self.waiting.push_back(Waiting { attempt: run.attempt, prepared });
                 }
-                Verdict::Ended(Ending::Finished) if self.answer_may_be_late(&mut run) => {
-                    job.runs.push(run);
-                }
+                Verdict::Ended(Ending::Finished) => match self.once_files_show(&mut run) {
+                    Some(ending) => self.finish(&run, ending)?,
+                    None => job.runs.push(run),
+                },
                 Verdict::Ended(ending) => self.finish(&run, ending)?,
             }
         }
         Ok(())
     }
 
-    fn answer_may_be_late(&self, run: &mut Run) -> bool {
-        if self.host.has_answer(&run.attempt) {
-            return false;
-        }
+    /// The ending of a run that its job has finished, or nothing while its answer may be on its way.
+    fn once_files_show(&self, run: &mut Run) -> Option<Ending> {
+        let Attempt { folder, fidelity, .. } = &run.attempt;
         // Listing a folder makes NFS forget that a file was not there.
-        let _ = fs::read_dir(&run.attempt.folder).map(Iterator::count);
+        let _ = fs::read_dir(folder).map(Iterator::count);
+        let look = || match &run.record {
+            Some(Record::Ended { sizes, .. }) => {
+                outputs::arrival(folder, self.cluster.models.get(*fidelity), sizes)
+            }
+            _ => Arrival::Whole,
+        };
+        // A file may begin to show between the first look and the reading.
+        if look() == Arrival::Whole
+            && self.host.has_answer(&run.attempt)
+            && look() == Arrival::Whole
+        {
+            return Some(Ending::Finished);
+        }
         let since = run.unanswered_since.get_or_insert_with(Instant::now);
-        since.elapsed() < self.cluster.settings.file_wait
+        (since.elapsed() >= self.cluster.settings.file_wait).then(|| match look() {
+            Arrival::Short(file) => Ending::Lost(format!(
+                "{file}; raise `file_wait` in [executor] if the file system is that slow"
+            )),
+            Arrival::Whole | Arrival::Unknown => Ending::Finished,
+        })
     }
 
     fn finish(&mut self, run: &Run, ending: Ending) -> Result<(), Error> {

@@ -113,7 +113,7 @@ impl<'a> Batch<'a> {
                 ledger.save(submission)?;
                 // If this folder is a copy, the jobs are still of use to the original.
                 if !Path::new(&submission.made_in).exists()
-                    && let Err(complaint) = self.scheduler.cancel(&submission.name, true)
+                    && let Err(complaint) = self.scheduler.cancel(submission, true)
                 {
                     log::warn(format!("scancel failed: {complaint}"));
                 }
@@ -132,8 +132,8 @@ impl<'a> Batch<'a> {
         if arrays.is_empty() {
             return Ok(());
         }
-        let names: Vec<_> = arrays.iter().map(|array| array.submission.name.as_str()).collect();
-        let listing = match self.scheduler.list(&names) {
+        let submissions: Vec<_> = arrays.iter().map(|array| &array.submission).collect();
+        let listing = match self.scheduler.list(&submissions) {
             Ok(listing) => listing,
             Err(_) if self.is_stopped() => return Ok(()),
             Err(complaint) => {
@@ -144,7 +144,8 @@ impl<'a> Batch<'a> {
         self.polling.succeeded();
         let incomplete: Vec<_> = (arrays.iter())
             .filter(|array| array.is_short_of(listing.get(&array.submission.name)))
-            .filter_map(|array| Some((array.submission.name.as_str(), array.submission.id?)))
+            .map(|array| &array.submission)
+            .filter(|submission| submission.id.is_some())
             .collect();
         let recalled = self.scheduler.recall(&incomplete);
         for array in &mut arrays {
@@ -154,7 +155,16 @@ impl<'a> Batch<'a> {
                 ledger.save(&array.submission)?;
             }
         }
-        Ok(())
+        match arrays.iter().find_map(|array| array.strange_for(settings.patience)) {
+            Some((job, state)) if self.progressed.elapsed() >= settings.patience => {
+                Err(Error::System(format!(
+                    "Slurm job {job} has been in the state {state} for longer than `patience` in \
+                     [executor]. Resume to wait on, or run `kalinv cancel` first to have its runs \
+                     made again"
+                )))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Reports a failed command, and gives up if nothing has moved for too long.

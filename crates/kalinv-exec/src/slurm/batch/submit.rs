@@ -96,7 +96,10 @@ impl Batch<'_> {
             working_folder: &settings.project,
             log_stem: &ledger.file(&name, ""),
         }) {
-            Ok(id) => {
+            Ok((id, cluster)) => {
+                if let Some(cluster) = cluster {
+                    array.submission.went_to(cluster);
+                }
                 (array.submission.id, array.exists) = (Some(id), true);
                 ledger.save(&array.submission)?;
                 self.submitting.succeeded();
