@@ -107,8 +107,11 @@ tolerance = 0
     def wells(self, count: int, layout: str) -> Usage:
         """A check of one observation for each well, all in one CSV file of 100 times."""
         wells, times = [f"w{well}" for well in range(count)], range(100)
-        if layout == "wide":
-            rows = [f"time,{','.join(wells)}", *(f"{time}{',0.5' * count}" for time in times)]
+        if layout == "numbered":
+            wells = [str(100_000 + well) for well in range(count)]
+        key = "elapsed" if layout == "numbered" else "time"
+        if layout != "long":
+            rows = [f"{key},{','.join(wells)}", *(f"{time}{',0.5' * count}" for time in times)]
             selectors = [f'column = "{well}"' for well in wells]
         else:
             rows = ["well,time,h", *(f"{well},{time},0.5" for time in times for well in wells)]
@@ -116,7 +119,7 @@ tolerance = 0
         tables = (
             f"""
 [observations.{well}]
-values = {{ file = "wells.csv", {selector}, key = "time" }}
+values = {{ file = "wells.csv", {selector}, key = "{key}" }}
 sd = 1
 output = {{ file = "out.csv", {selector} }}"""
             for well, selector in zip(wells, selectors, strict=True)
@@ -181,7 +184,7 @@ def report_time(bench: Bench) -> None:
 
 def report_files(bench: Bench) -> None:
     count, rows = 1000 // bench.shrink, []
-    for layout in ["wide", "long"]:
+    for layout in ["wide", "numbered", "long"]:
         usages = [bench.wells(size, layout) for size in (count, 10 * count)]
         rows.append(growth(f"{count:,} wells in one {layout} table", *usages))
     table("`check` of", GROWTH_COLUMNS, rows)

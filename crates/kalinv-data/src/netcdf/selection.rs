@@ -54,7 +54,10 @@ impl Dataset {
         let mut reading = Reading::of(values, index::shape_of(&selection.spans));
         let numbers = &mut reading.numbers;
         numbers.axes = selection.axes();
-        numbers.account.warnings.extend(warning);
+        numbers
+            .account
+            .warnings
+            .extend(warning.into_iter().chain(values::attribute_in_text(variable)));
         let dimensions: Vec<_> =
             variable.metadata.dimensions.iter().map(|along| along.name.as_str()).collect();
         numbers.account.facts.push(format!(

@@ -79,6 +79,17 @@ pub fn read(
     Ok((data.iter().copied().collect(), warning))
 }
 
+/// A warning, if an attribute that would change the numbers is text, and so has no effect.
+pub fn attribute_in_text(variable: &Variable) -> Option<String> {
+    let mut names =
+        ["scale_factor", "add_offset", "missing_value"].into_iter().chain(RANGE_ATTRIBUTES);
+    let text = |name| Some((name, variable.metadata.attribute(name)?.value.as_string()?));
+    names.find_map(text).map(|(attribute, text)| {
+        let (name, text) = (quote(&variable.path), quote(&text));
+        format!("the `{attribute}` of {name} is the text {text}, and is not applied; write it as a number")
+    })
+}
+
 /// The valid range in stored units. CF wants it so, in the stored type; many files give it in
 /// unpacked units, which shows in its being a float.
 fn stored_range(

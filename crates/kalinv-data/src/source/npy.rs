@@ -46,7 +46,13 @@ pub fn read(input: &Input, room: Room) -> Result<Reading, Problem> {
     if header.order() == Order::Fortran && shape.len() > 1 {
         values = to_row_major(&values, &shape);
     }
-    Ok(Reading::of(values, shape))
+    let mut reading = Reading::of(values, shape);
+    if recognizes(&input.bytes(end..input.len.min(end + 6))?) {
+        let warning =
+            "it holds several arrays, and only the first is read; save them stacked as one";
+        reading.numbers.account.warnings.push(warning.into());
+    }
+    Ok(reading)
 }
 
 /// The header, and the offset of the data. npyz trusts the header's length, its nesting and the

@@ -17,7 +17,7 @@ pub struct Candidate<'a> {
     pub is_loose: bool,
     /// It has a name such as `time` or `depth`.
     pub names_axis: bool,
-    /// The line of a commented header, whose title this may be.
+    /// Another line that may be the header, with this one for its title or its units.
     pub rival: Option<usize>,
 }
 
@@ -77,6 +77,33 @@ impl<'a> Candidate<'a> {
         !(self.is_units || (self.is_comment() && self.is_remark()))
     }
 
+    /// The line that is the header if this one is only a sentence over it, or its units.
+    pub fn rival_among(&self, above: &[Self], below: &[Self]) -> Option<usize> {
+        let is_header = |lower: &&Self| match lower.is_comment() {
+            true => lower.is_rival(),
+            false => lower.is_units && (lower.shape.has_row_names || !lower.has_only_units()),
+        };
+        let shares_name = |upper: &&Self| {
+            upper.is_comment()
+                && upper.shape.names.iter().any(|name| self.shape.names.contains(name))
+        };
+        let lower = below.iter().rfind(is_header).filter(|_| self.is_sentence());
+        let upper = || {
+            above
+                .last()
+                .filter(shares_name)
+                .filter(|upper| self.has_only_units() && upper.shape.names != self.shape.names)
+        };
+        lower.or_else(upper).map(|other| other.shape.line.number)
+    }
+
+    fn has_only_units(&self) -> bool {
+        self.shape
+            .names
+            .iter()
+            .all(|name| matches!(*name, "" | "-" | "1") || vocabulary::is_unit(name))
+    }
+
     /// What fits only with a number for a name, with row names, or as one long name over one
     /// column, is a title if a better line stands `below` it.
     pub fn is_title(&self, below: &[Self], has_subtitle: bool) -> bool {
@@ -103,7 +130,7 @@ impl<'a> Candidate<'a> {
     }
 
     /// Whether it is written as a sentence is: a capital first, and a plain word last.
-    pub fn is_sentence(&self) -> bool {
+    fn is_sentence(&self) -> bool {
         let [first, .., last] = self.shape.names[..] else { return false };
         self.is_loose
             && !self.names_axis

@@ -159,10 +159,8 @@ fn likeliest(mut stack: Vec<Candidate>) -> Heading {
             names.iter().any(|name| !name.is_empty() && *name != "1" && !vocabulary::is_unit(name));
         stack[at].is_units &= !is_plain || (is_under_names && !has_other);
     }
-    let comment = stack.iter().rfind(|found| found.is_comment() && found.is_rival());
-    let comment = comment.map(|found| found.shape.line.number);
-    for found in stack.iter_mut().filter(|found| found.is_sentence()) {
-        found.rival = comment.filter(|&line| line > found.shape.line.number);
+    for at in 0..stack.len() {
+        stack[at].rival = stack[at].rival_among(&stack[..at], &stack[at + 1..]);
     }
     let lowest = stack.iter().rfind(|found| !found.is_units && !found.is_comment());
     if let Some(width) = lowest.map(|lowest| lowest.shape.names.len()) {

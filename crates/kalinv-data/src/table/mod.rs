@@ -11,6 +11,7 @@ mod dialect;
 mod heading;
 mod lines;
 mod names;
+mod numbered;
 mod plain;
 mod row;
 mod row_names;

@@ -1,5 +1,6 @@
 //! A text and the tables in it, parsed once for all the sources that read it.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -24,6 +25,8 @@ pub struct Sheet {
     /// By table, first row and column.
     pub(super) keys: Memo<[usize; 3], Rc<Distinct>>,
     pub(super) lookups: Memo<[usize; 3], Rc<Lookup>>,
+    /// The text under a header of numbers, and whether that line is surely no row.
+    pub(super) numbered: OnceCell<(Rc<Sheet>, bool)>,
 }
 
 /// The distinct cells of a column as keys, and which of them each row has.
@@ -65,7 +68,7 @@ pub struct Names {
     pub is_lower: bool,
     /// The column whose name may be the first word of a title.
     pub may_be_title: Option<usize>,
-    /// The line of a commented header, whose title this may be.
+    /// Another line that may be the header, with this one for its title or its units.
     pub rival: Option<usize>,
 }
 
@@ -112,7 +115,7 @@ impl Sheet {
             }
         }
         let end = text.trim_end().split('\n').count();
-        let (keys, lookups) = Default::default();
-        Self { text, dialect, tables, homes, end, keys, lookups }
+        let (keys, lookups, numbered) = Default::default();
+        Self { text, dialect, tables, homes, end, keys, lookups, numbered }
     }
 }

@@ -64,6 +64,17 @@ fn a_log_of_a_terabyte_is_not_read_whole() {
 }
 
 #[test]
+fn an_answer_in_utf16_and_a_jacobian_have_limits_of_their_own() {
+    let folder = folder(&[("output.json", &utf16(CLEAN, false))]);
+    let file = std::fs::File::options().write(true).open(folder.path().join("output.json"));
+    file.unwrap().set_len(2 << 30).unwrap();
+    let read = |jacobian| read_answer(folder.path(), &[wanted("y", "xx")], jacobian);
+    let parameters = [("field".into(), 1 << 28)];
+    assert_says(read(None), &["UTF-16 is 1024 MiB"]);
+    assert_says(read(Some(&parameters)), &["Jacobian", "limit of 268435456"]);
+}
+
+#[test]
 fn a_value_that_is_not_finite_matters_only_where_observed() {
     for word in ["NaN", "nan", "-nan(ind)", "-inf", "Infinity", "null", "1e999", "\"NA\"", "*****"]
     {

@@ -95,3 +95,13 @@ fn fill_values_are_missing_and_packing_is_undone() {
     }
     assert_reads(fixture("netcdf4.nc"), r#""variable": "never""#, &[NAN; 3]);
 }
+
+#[test]
+fn what_an_array_file_has_beside_its_numbers_is_warned_of() {
+    let warnings =
+        |bytes: Vec<u8>, options| read(bytes, options).unwrap().account.warnings.concat();
+    assert_eq!(warnings(fixture("f8.npy"), ""), "");
+    assert!(warnings(fixture("f8.npy").repeat(2), "").contains("only the first"));
+    let warning = warnings(fixture("text_scale.nc"), r#""variable": "T""#);
+    assert!(warning.contains("`scale_factor` of `T` is the text `2.0`"), "{warning}");
+}

@@ -172,6 +172,9 @@ fn a_remark_or_a_repeat_changes_no_row() {
         assert_reads(text, &format!(r#""column": "{name}""#), &[1.5, 2.5]);
     }
     for (text, name, line) in [
+        ("Gauge Q record\nmm K H\n9 1.5 7\n4 2.5 8\n", "Q", "header = 2"),
+        ("Gauge Q record\n     mm   A\n1   1.5   7\n2   2.5   8\n", "Q", "header = 2"),
+        ("# h flow\nK h\n9 1.5\n4 2.5\n", "h", "header = 1"),
         ("Q H\nelapsed Q\n1 1.5\n4 2.5\n", "Q", "header = 2"),
         ("x   H   b   Q\n1   7   1   1.5\n# gauge moved\n        2   2.5\n", "Q", "line 3"),
         (

@@ -119,6 +119,14 @@ fn a_list_nested_in_itself_overflows_no_stack() {
 }
 
 #[test]
+fn a_template_past_its_size_is_refused_unread() {
+    let folder = folder(&[]);
+    let path = folder.path().join("huge");
+    std::fs::File::create(&path).unwrap().set_len(257 << 20).unwrap();
+    assert_says(kalinv_data::Template::load(&path, &request()), &["257 MiB", "is 256 MiB"]);
+}
+
+#[test]
 fn legacy_bytes_come_out_intact() {
     assert_eq!(
         render(b"\xb0\x81\x85\x90 {{ steps }}\xff", &request()).unwrap(),
