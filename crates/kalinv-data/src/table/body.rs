@@ -52,6 +52,7 @@ impl<'a> Body<'a> {
                     may_be_title,
                     is_lower,
                     rival: header.rival,
+                    text: line.text.trim().into(),
                     is_comment: header.is_comment(),
                     ..names
                 });

@@ -1,8 +1,11 @@
 //! Looks a column up by its name, once the tables are known.
 
+use std::collections::HashMap;
+
 use super::dialect::{Dialect, Header};
+use super::lines::{Form, Line, Lines};
 use super::scan;
-use super::sheet::{Names, Sheet};
+use super::sheet::{Names, Sheet, Table};
 use super::vocabulary::{self, is_unit};
 use crate::error::{Problem, counted, quote};
 use crate::names::{ambiguity, fold, suggestion, without_unit};
@@ -169,6 +172,42 @@ impl Sheet {
             names(*home).check_meant(name, column, self.dialect.header.is_some())?;
         }
         Ok(Some(Place { table: home.0, header: home.1, column }))
+    }
+
+    /// Refuses a header that stands again over other rows, where it was not taken for one.
+    pub(super) fn check_single(
+        &self,
+        table: &Table,
+        header: &Names,
+        name: &str,
+    ) -> Result<(), Problem> {
+        if self.dialect.is_lenient
+            || matches!(self.dialect.header, Some(Header::Line(_) | Header::Absent))
+        {
+            return Ok(());
+        }
+        let own = header.line..=table.lines.last().copied().unwrap_or(header.line);
+        let lines = self.header_lines.get_or_init(|| self.find_header_lines());
+        let twin = lines[&header.text].iter().find(|line| !own.contains(line));
+        twin.map_or(Ok(()), |&twin| {
+            Err(either_header(header.line.min(twin), header.line.max(twin), name))
+        })
+    }
+
+    fn find_header_lines(&self) -> HashMap<String, Vec<usize>> {
+        let headers = self.tables.iter().flat_map(|table| &table.headers);
+        let mut found: HashMap<_, _> =
+            headers.map(|header| (header.text.clone(), Vec::new())).collect();
+        let is_row = |row: Line| row.form == Form::Text && self.dialect.has_value(row.text);
+        let mut lines = Lines::new(&self.text, &self.dialect);
+        while let Some(line) = lines.next() {
+            if let Some(numbers) = found.get_mut(line.text.trim())
+                && lines.clone().take(4).any(is_row)
+            {
+                numbers.push(line.number);
+            }
+        }
+        found
     }
 
     /// Says which columns there are: those of the longest table.

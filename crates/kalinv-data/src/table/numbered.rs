@@ -82,11 +82,6 @@ impl Sheet {
         if is_claimed || self.tables.iter().any(is_titled) {
             return Err(self.absent(name).and(&hint));
         }
-        let mut later =
-            Lines::new(&self.text, &self.dialect).after(table.lines[table.lines.len() - 1]);
-        if let Some(again) = later.find(|other| other.text.trim() == line.text.trim()) {
-            return Err(either_header(line.number, again.number, name));
-        }
         // A name that cannot be meant as a column's number is a header's. Nor is a line a row if
         // it starts with a name such as `site`, or has whole numbers that rise over fractions.
         let (corner, numbers) = (cells[0], &cells[1..]);

@@ -129,10 +129,11 @@ impl<'a> Shape<'a> {
                 && !(first.is_empty() && self.is_named_elsewhere(cells));
         }
         let mut values = cells.iter().zip(&self.has_values).filter(|pair| *pair.1);
+        let has_word = values.any(|(cell, _)| cell.starts_with(char::is_lowercase));
+        let is_out_of_line = self.is_aligned && !line.text.trim().contains("  ");
         let is_prose = self.delimiter == Delimiter::Blanks
-            && values.any(|(cell, _)| cell.starts_with(char::is_lowercase))
-            && (are_names(&self.among_values(cells, Kind::Word))
-                || (self.is_aligned && !line.text.trim().contains("  ")));
+            && ((has_word && are_names(&self.among_values(cells, Kind::Word)))
+                || (is_out_of_line && (has_word || vocabulary::is_statement(line.text))));
         is_prose
             || (vocabulary::is_summary(first)
                 && !self.first_column().take(1).any(vocabulary::is_summary))

@@ -49,6 +49,7 @@ impl View<'_> {
         let Some(&last_row) = table.lines[self.header.first_row..].last() else {
             return Err(Problem::at(self.header.line, "no rows follow the header"));
         };
+        self.sheet.check_single(table, self.header, query.column)?;
         let key_columns = match self.key_columns(query) {
             Err(_) if query.are_keys_optional => Vec::new(),
             found => found?,

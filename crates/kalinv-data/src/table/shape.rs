@@ -7,7 +7,7 @@ use super::dialect::{Dialect, Kind};
 use super::lines::Line;
 use super::row_names::RowNames;
 use super::split::{self, Delimiter, is_several_numbers};
-use super::vocabulary;
+use super::{sniff, vocabulary};
 use crate::censoring;
 use crate::error::{Problem, counted};
 use crate::number::{self, Decimal};
@@ -45,6 +45,14 @@ impl<'a> Shape<'a> {
         delimiter: Delimiter,
         rows: &[Line<'a>],
     ) -> Option<Self> {
+        // Cut at blanks, a row of tabs would lose its empty cells.
+        let tabs = |line: &Line| line.content.matches('\t').count();
+        if (delimiter, dialect.delimiter) == (Delimiter::Blanks, None)
+            && rows.first().is_some_and(|row| tabs(row) == tabs(&header))
+            && sniff::tabs_separate(rows)
+        {
+            return None;
+        }
         let cuts = Self::cuts(header.content, delimiter, rows).into_iter();
         cuts.map(|names| Self::new(dialect, header, delimiter, names)).find_map(|shape| {
             let given = dialect.row_names.map(|has| if has { RowNames::Yes } else { RowNames::No });

@@ -25,6 +25,8 @@ pub struct Sheet {
     /// By table, first row and column.
     pub(super) keys: Memo<[usize; 3], Rc<Distinct>>,
     pub(super) lookups: Memo<[usize; 3], Rc<Lookup>>,
+    /// For each header's text, the lines that have it and stand over rows.
+    pub(super) header_lines: OnceCell<HashMap<String, Vec<usize>>>,
     /// The text under a header of numbers, and whether that line is surely no row.
     pub(super) numbered: OnceCell<(Rc<Sheet>, bool)>,
 }
@@ -59,6 +61,7 @@ pub struct Table {
 #[derive(Default)]
 pub struct Names {
     pub line: usize,
+    pub text: String,
     pub names: Vec<String>,
     /// The columns of each folded name, with or without its unit.
     pub columns: HashMap<String, Vec<usize>>,
@@ -115,7 +118,7 @@ impl Sheet {
             }
         }
         let end = text.trim_end().split('\n').count();
-        let (keys, lookups, numbered) = Default::default();
-        Self { text, dialect, tables, homes, end, keys, lookups, numbered }
+        let (keys, lookups, header_lines, numbered) = Default::default();
+        Self { text, dialect, tables, homes, end, keys, lookups, header_lines, numbered }
     }
 }

@@ -62,7 +62,7 @@ fn is_numeric(dialect: &Dialect, line: &Line) -> bool {
 }
 
 /// Whether each tab ends a cell, which may be empty. Otherwise tabs are padding.
-fn tabs_separate(rows: &[Line]) -> bool {
+pub fn tabs_separate(rows: &[Line]) -> bool {
     let tabs = |row: &Line| row.text.matches('\t').count();
     let is_padded = |row: &Line| row.text.starts_with('\t') || row.text.contains("\t\t");
     let has_blanks = |row: &Line| {

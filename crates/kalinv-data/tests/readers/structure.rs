@@ -165,6 +165,7 @@ fn blocks_under_one_header_are_joined_unless_one_is_named() {
 fn a_remark_or_a_repeat_changes_no_row() {
     for (text, name) in [
         ("H      Q\n# second site\n7      1.5\n7      2.5\n", "Q"),
+        ("site\t0.5\tsite2\t2.0\nA\t7\tA\t1.5\n\t\tB\t2.5\n", "2.0"),
         ("site H Q\nA 7 1.5\nB 7 2.5\nn = 2\n", "Q"),
         ("850,500\n9,1.5\n850,500\n9,2.5\n", "500"),
         ("t    Mean flow   Water level\n1    1.5\n2    2.5         7\n", "Mean flow"),
@@ -175,6 +176,16 @@ fn a_remark_or_a_repeat_changes_no_row() {
         ("Gauge Q record\nmm K H\n9 1.5 7\n4 2.5 8\n", "Q", "header = 2"),
         ("Gauge Q record\n     mm   A\n1   1.5   7\n2   2.5   8\n", "Q", "header = 2"),
         ("# h flow\nK h\n9 1.5\n4 2.5\n", "h", "header = 1"),
+        (
+            "elapsed kind Q\n[d] - [m]\n1 a 1\n2 b 2\nelapsed kind Q\n1 a 3\n2 b 4\n",
+            "Q",
+            "header = 5",
+        ),
+        (
+            "      site  kind    Q\n         A   obs  1.5\n         B   obs  2.5\nn = 2\n",
+            "Q",
+            "line 4",
+        ),
         ("Q H\nelapsed Q\n1 1.5\n4 2.5\n", "Q", "header = 2"),
         ("x   H   b   Q\n1   7   1   1.5\n# gauge moved\n        2   2.5\n", "Q", "line 3"),
         (
