@@ -109,7 +109,7 @@ fn a_step_has_the_grace_period_and_outlives_neither_it_nor_kalinv() {
     ] {
         let site = Site::real(&[]);
         let model = format!(
-            "#!/bin/sh\ntrap '{saving}; touch restart; exit 1' TERM\ntouch ready\n\
+            "#!/bin/sh\ntrap '{saving} && touch restart; exit 1' TERM\ntouch ready\n\
              while :; do sleep 0.1; done"
         );
         site.project.script("model.sh", &model);
@@ -128,7 +128,7 @@ fn a_step_has_the_grace_period_and_outlives_neither_it_nor_kalinv() {
         let kalinv = site.project.read("kalinv.pid").trim().parse().unwrap();
         kill_process(Pid::from_raw(kalinv).unwrap(), signal).unwrap();
         wait_until("the steps have ended", || running_steps(&job) == 0);
-        assert_eq!([has(0, "restart"), has(1, "restart")], [is_saved; 2]);
+        assert_eq!([has(0, "restart"), has(1, "restart")], [is_saved; 2], "{signal:?} {grace}");
         site.release();
         site.wait_for_allocation(0);
     }
