@@ -147,7 +147,9 @@ impl Allocation {
         }
         let fixed = ["srun", "--quiet", "--exact", "--nodes=1", "--ntasks=1", "--export=ALL"];
         let mut words = Vec::from(fixed.map(OsString::from));
-        words.push(format!("--cpus-per-task={cpus}").into());
+        // Slurm wakes a step that waits for cpus, but one that finds cpus and no core waits minutes.
+        let whole_cores = (cores * self.cpus_per_core).min(self.most_cpus());
+        words.push(format!("--cpus-per-task={whole_cores}").into());
         // A step otherwise claims all the job's memory on its node, and the next one waits for it.
         if let Some(megabytes) = self.memory_per_node {
             let by_cores = self.cores_per_node().max().unwrap_or(1) / cores;
@@ -233,7 +235,7 @@ mod tests {
         assert_eq!(step(&nodes, &model(1, &[])).unwrap().1, 16);
         assert_eq!(step(&nodes, &model(3, &[])).unwrap().1, 8);
         let (words, _) = step(&nodes, &Model { gpus: Some(1), ..model(1, &[]) }).unwrap();
-        assert!(words.ends_with("--mem=4000M --gres=gpu:1"), "{words}");
+        assert!(words.ends_with("--cpus-per-task=2 --mem=4000M --gres=gpu:1"), "{words}");
     }
 
     #[test]

@@ -23,10 +23,12 @@ fn probe(site: &Site, text: &str) {
 #[ignore = "needs Slurm"]
 fn hyperthreads_are_no_slots() {
     let site = Site::real(&["--wait", "HELD"]);
+    probe(&site, "$SLURM_CPUS_PER_TASK $OMP_NUM_THREADS");
     site.in_allocation(&["-p", "threads", "-n4"], "");
     site.wait_for_starts(2);
     let folders = fs::read_dir(site.project.path("kalinv.run/runs/iteration-0001")).unwrap();
     assert_eq!(folders.count(), 2, "no run waits inside srun");
+    assert_eq!(site.project.read(&site.run_file(0, "seen")), "2 1\n");
     site.release();
     site.wait_for_allocation(0);
     site.assert_undisturbed(BATCH);
