@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVectorView};
 use serde::{Deserialize, Serialize};
 
-use crate::method::{Anchor, Points};
+use crate::method::{Anchor, LARGEST_RESIDUAL, Points, Residuals};
 use crate::{BiFidelity, Error, Problem, fidelity};
 
 /// Which model a run is for.
@@ -110,7 +110,7 @@ impl Batch {
 /// What the runs of one batch gave. They may be recorded in any order.
 #[derive(Clone, Debug)]
 pub struct Outcomes {
-    /// Whitened: the method's points in their order, then the extra runs in theirs.
+    /// Departures: the method's points in their order, then the extra runs in theirs.
     pub(crate) residuals: DMatrix<f64>,
     /// By column of `residuals`.
     pub(crate) failed: Vec<bool>,
@@ -124,16 +124,13 @@ pub struct Outcomes {
     pub(crate) jacobian: Option<DMatrix<f64>>,
 }
 
-/// Beyond this many noise sds, sums of squared residuals would overflow.
-const LARGEST_RESIDUAL: f64 = 1e100;
-
 impl Outcomes {
     /// Records a run's outputs: those of every observation in turn, missing ones included.
     ///
     /// # Errors
     ///
-    /// If the count is wrong, or an observed output is not finite or is too far from the data to
-    /// compute with. The run then stays failed.
+    /// If the count is wrong, or an observed output is not finite, is too far from the data to
+    /// compute with, or is one that the data cannot have come from. The run then stays failed.
     pub fn record(&mut self, problem: &Problem, run: usize, outputs: &[f64]) -> Result<(), Error> {
         let Some(&column) = self.columns.get(run) else {
             return Err(Error::invalid("run", format!("the batch has no run {run}")));
@@ -143,11 +140,14 @@ impl Outcomes {
                 format!("expected {} outputs, found {}", problem.outputs(), outputs.len());
             return Err(Error::invalid("outputs", message));
         }
+        if let Some(fault) = problem.fault(outputs) {
+            return Err(Error::invalid("outputs", fault));
+        }
         let rows = self.residuals.nrows();
         let residual = &mut self.residuals.as_mut_slice()[column * rows..][..rows];
         problem.whiten_into(outputs, residual);
         let norm = DVectorView::from_slice(residual, rows).norm();
-        self.failed[column] = norm.is_nan() || norm > LARGEST_RESIDUAL;
+        self.failed[column] = !Residuals::is_computable(norm);
         self.norms[column] = if self.failed[column] { 0.0 } else { norm };
         if self.failed[column] {
             residual.fill(0.0);

@@ -3,6 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::likelihood::FittedNoise;
+
 /// What the spread of an estimate means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -71,14 +73,29 @@ pub struct Fit {
     /// Model less data at the mean, whitened by the noise. Missing observations are left out.
     /// After the last step of `transport`, and from `pce`, it is a prediction at the final estimate.
     pub residual: DVector<f64>,
-    /// The sd that the estimate's spread gives each of those outputs, in the model's units.
+    /// The sd that the estimate's spread gives each of those outputs, in the model's units or
+    /// the transformed ones.
     pub output_sd: Option<DVector<f64>>,
     /// The norm of the whitened outputs' departure from a linear model one posterior sd from the
     /// mean, along the worst direction tried. `None` where the runs cannot show it.
     pub nonlinearity: Option<f64>,
+    /// How far that curvature puts the true posterior's mean from the estimate: in sds, for the worst
+    /// latent dimension.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) skew: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) noise: Option<FittedNoise>,
 }
 
 impl Fit {
+    pub(crate) fn new(
+        residual: DVector<f64>,
+        output_sd: Option<DVector<f64>>,
+        nonlinearity: Option<f64>,
+    ) -> Self {
+        Self { residual, output_sd, nonlinearity, skew: None, noise: None }
+    }
+
     /// The mean square of the whitened residual: near 1 when the model fits to within the noise.
     pub fn misfit(&self) -> f64 {
         self.residual.norm_squared() / self.residual.len() as f64

@@ -82,6 +82,14 @@ impl Gap {
         self.move_anchor(high, low);
     }
 
+    /// Rewrites the residuals at the anchor.
+    pub fn rewrite(&mut self, map: impl Fn(&mut [f64])) {
+        if let Some((high, low)) = &mut self.anchor {
+            map(high.as_mut_slice());
+            map(low.as_mut_slice());
+        }
+    }
+
     fn move_anchor(&mut self, high: DVector<f64>, low: DVector<f64>) {
         if let Some((old_high, old_low)) = &self.anchor {
             let (high_change, low_change) = (&high - old_high, &low - old_low);

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::fidelity::{self, Gap};
-use crate::method::{Context, Residuals, Step};
+use crate::likelihood::Learner;
+use crate::method::{Context, Residuals, SharedStep};
 use crate::standing::Failures;
 use crate::state::State;
 use crate::visits::Visits;
@@ -22,12 +23,14 @@ pub struct Inversion {
     gap: Gap,
     iterations: u64,
     batches: u64,
-    last_step: Option<Step>,
+    last_step: Option<SharedStep>,
     /// Of the unfinished iteration, and of the last whole one.
     failures: Failures,
     last_failures: Failures,
     #[serde(default)]
     visits: Visits,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    learner: Option<Learner>,
     #[serde(skip)]
     decisions: Vec<String>,
 }
@@ -75,6 +78,7 @@ impl Inversion {
             failures: Failures::default(),
             last_failures: Failures::default(),
             visits: Visits::default(),
+            learner: Learner::new(context.problem, context.settings),
             decisions: Vec::new(),
         })
     }
@@ -101,11 +105,26 @@ impl Inversion {
         let residuals = self.residuals(problem, outcomes);
         self.visits.record(problem.prior(), &self.batch.points, &residuals);
         let mut context = Context::new(problem, &self.settings, self.iterations, self.batches);
+        // The weights may change, so what is kept of earlier runs waits as departures.
+        if let Some(learner) = self.learner.take() {
+            self.gap.rewrite(|residual| learner.unweigh(problem, residual));
+            *context.learner() = Some(learner);
+        }
         let told = self.state.method_mut().tell(&context, &self.batch.points, residuals);
-        self.decisions = context.take_decisions();
-        if let Some(step) = told? {
+        self.failures.failed += *context.discarded.get_mut();
+        (self.decisions, self.learner) = (context.take_decisions(), context.learner().take());
+        if let Some(learner) = &mut self.learner {
+            self.gap.rewrite(|departures| learner.weigh(problem, departures));
+            if learner.take_upheaval() {
+                self.visits = Visits::default();
+            }
+        }
+        if let Some(mut step) = told? {
             context.iterations += 1;
-            self.last_step = Some(step);
+            if let Some(learner) = &mut self.learner {
+                learner.conclude(problem, self.settings.name, context.iterations, &mut step);
+            }
+            self.last_step = Some(step.into());
             self.last_failures = std::mem::take(&mut self.failures);
         }
         context.batches += 1;
@@ -116,12 +135,16 @@ impl Inversion {
 
     fn residuals(&mut self, problem: &Problem, outcomes: Outcomes) -> Residuals {
         let Outcomes { residuals: matrix, mut failed, norms, jacobian, .. } = outcomes;
-        let jacobian =
-            jacobian.and_then(|physical| problem.latent_jacobian(self.batch.point(0), physical));
+        let at_first = &matrix.as_slice()[..matrix.nrows()];
+        let jacobian = jacobian
+            .and_then(|physical| problem.latent_jacobian(self.batch.point(0), at_first, physical));
         if self.batch.points.jacobian && jacobian.is_none() {
             failed[0] = true;
         }
         let mut residuals = Residuals { matrix, failed, norms, jacobian };
+        if let Some(learner) = &self.learner {
+            learner.weigh_batch(problem, &mut residuals);
+        }
         if self.settings.bi_fidelity == Some(BiFidelity::Anchored) {
             self.gap.close(&self.batch.points, &mut residuals);
         }
@@ -142,7 +165,9 @@ impl Inversion {
     /// The answer as of the last whole iteration.
     pub fn estimate(&self, problem: &Problem) -> Estimate {
         let context = Context::new(problem, &self.settings, self.iterations, self.batches);
-        self.state.method().estimate(&context)
+        let mut estimate = self.state.method().estimate(&context);
+        self.learner.iter().for_each(|learner| learner.correct(&mut estimate));
+        estimate
     }
 
     /// The answer with all that is needed to judge it, in a form that every later release reads.

@@ -46,6 +46,7 @@ mod figure;
 mod filters;
 mod inversion;
 mod kernel;
+mod likelihood;
 mod method;
 mod observations;
 mod parameters;
@@ -64,8 +65,11 @@ pub use diagnostics::{Warning, WarningKind};
 pub use error::Error;
 pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Spread};
 pub use inversion::Inversion;
+pub use likelihood::{Comparison, EstimatedNoise};
 pub use nalgebra;
-pub use observations::{Noise, Observation};
+pub use observations::{
+    Censoring, DataTransform, Distribution, Errors, Noise, NoiseValue, Observation,
+};
 pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation, value_name};
 pub use problem::Problem;
 pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Settings, SigmaPoints};

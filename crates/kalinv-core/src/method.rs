@@ -1,11 +1,14 @@
 //! What every filter and sampler is to the rest of the crate.
 
-use std::sync::{Mutex, PoisonError};
+use std::ops::Deref;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nalgebra::{DMatrix, DVector};
 use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
+use crate::likelihood::{Learner, LinearModel, Reweighing};
 use crate::{Convergence, Dynamics, Error, Estimate, Fit, Problem, Settings, random};
 
 /// A state that asks for points and is told their residuals.
@@ -37,6 +40,10 @@ pub(crate) struct Context<'a> {
     pub batches: u64,
     /// What step control has decided, a sentence each.
     decisions: Mutex<Vec<String>>,
+    /// The runs that worked, but whose outputs a method has found to be no numbers of the model's.
+    pub discarded: AtomicUsize,
+    /// Lent for a `tell`, if any noise is unknown or not Gaussian.
+    learner: Mutex<Option<Learner>>,
 }
 
 impl<'a> Context<'a> {
@@ -46,7 +53,36 @@ impl<'a> Context<'a> {
         iterations: u64,
         batches: u64,
     ) -> Self {
-        Self { problem, settings, iterations, batches, decisions: Mutex::default() }
+        Self {
+            problem,
+            settings,
+            iterations,
+            batches,
+            decisions: Mutex::default(),
+            discarded: AtomicUsize::new(0),
+            learner: Mutex::default(),
+        }
+    }
+
+    pub fn learner(&self) -> MutexGuard<'_, Option<Learner>> {
+        self.learner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Learns the noise from an iteration's `residuals`, by a linear `model` of them, and rewrites
+    /// them for it. All later batches come so weighed. `None` if there is nothing to learn.
+    pub fn reweigh(
+        &self,
+        residuals: &mut DMatrix<f64>,
+        model: impl FnOnce(&DMatrix<f64>) -> Result<LinearModel, Error>,
+    ) -> Result<Option<Reweighing>, Error> {
+        let Some(learner) = &mut *self.learner() else { return Ok(None) };
+        let reweighing = learner.refit(self.problem, model(residuals)?, residuals)?;
+        self.note(if learner.is_searching() {
+            "the model is far from the data, so the noise is held at a hopeful guess"
+        } else {
+            "the noise is fitted to the residuals"
+        });
+        Ok(Some(reweighing))
     }
 
     /// Logs a decision.
@@ -103,7 +139,14 @@ pub(crate) struct Residuals {
     pub jacobian: Option<DMatrix<f64>>,
 }
 
+/// Beyond this many noise sds, sums of squared residuals would overflow.
+pub(crate) const LARGEST_RESIDUAL: f64 = 1e100;
+
 impl Residuals {
+    pub fn is_computable(norm: f64) -> bool {
+        norm <= LARGEST_RESIDUAL
+    }
+
     /// Fails a point after all.
     pub fn reject(&mut self, point: usize) {
         (self.failed[point], self.norms[point]) = (true, 0.0);
@@ -143,5 +186,30 @@ impl Step {
             _ if self.change < tolerance => Some(Convergence::Tolerance),
             reason => reason.filter(|_| tolerance > 0.0),
         }
+    }
+}
+
+/// A step that is cheap to copy, since its fit is as long as the outputs.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Step")]
+pub(crate) struct SharedStep(Arc<Step>);
+
+impl From<Step> for SharedStep {
+    fn from(step: Step) -> Self {
+        Self(Arc::new(step))
+    }
+}
+
+impl Deref for SharedStep {
+    type Target = Step;
+
+    fn deref(&self) -> &Step {
+        &self.0
+    }
+}
+
+impl Serialize for SharedStep {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(serializer)
     }
 }

@@ -173,9 +173,21 @@ impl Problem {
 
     /// The model's outputs in a fit: one for each observed value.
     pub fn fitted(&self, fit: &Fit) -> Vec<f64> {
-        self.observed_blocks()
-            .flat_map(|(observation, rows)| observation.fitted(&fit.residual.as_slice()[rows]))
-            .collect()
+        self.outputs_at(fit.departures())
+    }
+
+    fn outputs_at(&self, departures: &[f64]) -> Vec<f64> {
+        let of = |(observation, rows): (&Observation, _)| {
+            let mut outputs = observation.unwhiten(&departures[rows]);
+            outputs.iter_mut().for_each(|output| *output = observation.untransformed(*output));
+            outputs
+        };
+        self.observed_blocks().flat_map(of).collect()
+    }
+
+    /// Whether any noise is unknown or not Gaussian.
+    pub(crate) fn has_likelihood(&self) -> bool {
+        self.observations.iter().any(|observation| observation.likelihood().is_some())
     }
 
     pub(crate) fn prior(&self) -> &LatentPrior {
@@ -186,22 +198,38 @@ impl Problem {
         self.parameters.iter().map(|parameter| parameter.priors().len()).sum()
     }
 
-    /// Writes the whitened outputs less data, one for each observed value.
-    pub(crate) fn whiten_into(&self, outputs: &[f64], residual: &mut [f64]) {
-        self.whiten(outputs, 1.0, residual);
+    /// Why the data cannot have come from these outputs, if so.
+    pub(crate) fn fault(&self, outputs: &[f64]) -> Option<String> {
+        self.output_blocks().find_map(|(observation, values)| observation.fault(&outputs[values]))
     }
 
-    /// The Jacobian of the whitened residual by the latent point; `None` if it is not finite.
+    /// Writes the departure of each observed value.
+    pub(crate) fn whiten_into(&self, outputs: &[f64], departures: &mut [f64]) {
+        for ((observation, rows), (_, values)) in self.observed_blocks().zip(self.output_blocks()) {
+            observation.whiten_into(&outputs[values], &mut departures[rows]);
+        }
+    }
+
+    /// The Jacobian of the departures by the latent point, at a run with these `departures`; `None`
+    /// if it is not finite.
     pub(crate) fn latent_jacobian(
         &self,
         latent: &[f64],
+        departures: &[f64],
         physical: DMatrix<f64>,
     ) -> Option<DMatrix<f64>> {
+        let mut fitted = self.outputs_at(departures).into_iter();
+        let data = self.observations.iter().flat_map(Observation::values);
+        let outputs: Vec<f64> = data
+            .map(|datum| if datum.is_nan() { 0.0 } else { fitted.next().unwrap_or(0.0) })
+            .collect();
         let observed = self.observed();
         let mut whitened = DMatrix::zeros(observed, physical.ncols());
         let columns = physical.as_slice().chunks(self.outputs());
         for (column, slot) in columns.zip(whitened.as_mut_slice().chunks_mut(observed)) {
-            self.whiten(column, 0.0, slot);
+            for ((observation, rows), (_, at)) in self.observed_blocks().zip(self.output_blocks()) {
+                observation.whiten_change(&outputs[at.clone()], &column[at], &mut slot[rows]);
+            }
         }
         let mut jacobian = DMatrix::zeros(observed, self.dimension());
         for ((parameter, rows), (_, values)) in self.latent_blocks().zip(self.physical_blocks()) {
@@ -267,11 +295,8 @@ impl Problem {
             .collect()
     }
 
-    fn whiten(&self, outputs: &[f64], data_weight: f64, residual: &mut [f64]) {
-        let output_blocks = blocks(&self.observations, |observation| observation.values().len());
-        for ((observation, rows), (_, values)) in self.observed_blocks().zip(output_blocks) {
-            observation.whiten_into(&outputs[values], data_weight, &mut residual[rows]);
-        }
+    fn output_blocks(&self) -> impl Iterator<Item = (&Observation, Range<usize>)> {
+        blocks(&self.observations, |observation| observation.values().len())
     }
 
     fn latent_blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
@@ -282,7 +307,8 @@ impl Problem {
         blocks(&self.parameters, |parameter| parameter.priors().len())
     }
 
-    fn observed_blocks(&self) -> impl Iterator<Item = (&Observation, Range<usize>)> {
+    /// Each observation with its rows of a residual.
+    pub(crate) fn observed_blocks(&self) -> impl Iterator<Item = (&Observation, Range<usize>)> {
         blocks(&self.observations, Observation::observed)
     }
 }

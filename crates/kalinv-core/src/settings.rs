@@ -44,6 +44,11 @@ impl MethodName {
         matches!(self, Self::Uki | Self::Exki) || self.is_ensemble()
     }
 
+    /// Whether it judges runs by their likelihood alone, and so needs no Gaussian noise.
+    pub(crate) fn takes_exact_likelihood(self) -> bool {
+        matches!(self, Self::Cbs | Self::Rwm | Self::Pcn | Self::Stretch | Self::Smc)
+    }
+
     pub(crate) fn is_ensemble(self) -> bool {
         matches!(self, Self::Eki | Self::Eaki | Self::Etki)
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::method::Step;
+use crate::method::SharedStep;
 use crate::visits::Visits;
 use crate::{Convergence, Estimate, Fit, Settings};
 
@@ -16,7 +16,7 @@ pub struct Standing {
     pub(crate) iterations: u64,
     pub(crate) batches: u64,
     pub(crate) estimate: Estimate,
-    pub(crate) step: Option<Step>,
+    pub(crate) step: Option<SharedStep>,
     /// Of the last whole iteration.
     pub(crate) failures: Failures,
     pub(crate) low_fidelity_error: Option<f64>,

@@ -1,7 +1,8 @@
 //! All the warnings that an inversion has earned, and those about how it ran.
 
+use super::residuals::Residuals;
 use super::warning::{Warning, WarningKind};
-use super::{fit, parameters};
+use super::{fit, noise, parameters};
 use crate::figure::figure;
 use crate::filters::member_count;
 use crate::standing::Failures;
@@ -13,6 +14,9 @@ const USUAL_TOLERANCE: f64 = 0.01;
 /// Noise that moves each iteration by more sds than this leaves about an sd in their average.
 const LARGE_SCATTER: f64 = 1.5;
 
+/// A search whose steps are fewer sds than this adds little to the residuals.
+const ARRIVED: f64 = 3.0;
+
 impl Standing {
     /// The reasons to distrust the estimate if the inversion stops now, found with no further run.
     pub fn warnings(&self, problem: &Problem, tolerance: f64) -> Vec<Warning> {
@@ -20,27 +24,40 @@ impl Standing {
             return Vec::new();
         };
         let posterior = parameters::Posterior::new(problem, &self.estimate);
+        let fitted = posterior.fitted_dimensions();
+        let residuals = Residuals::new(problem, fit, fitted);
         let found = [
             self.not_converged(tolerance),
             posterior.collapsed(&self.visits),
             self.failed_runs(),
             self.noisy_model(),
-            fit::misfit(problem, fit, posterior.fitted_dimensions()),
+            residuals.misfit_high().or_else(|| residuals.misfit_low()),
             posterior.prior_conflict(),
             posterior.at_bound(),
             posterior.uninformed(),
             posterior.combination(),
-            fit::nonlinearity(self, fit),
+            fit::nonlinearity(self, fit).or_else(|| fit::skew(problem, fit)),
             fit::low_fidelity(self),
             self.small_ensemble(problem),
         ];
-        found.into_iter().flatten().collect()
+        let mut found: Vec<Warning> = found.into_iter().flatten().collect();
+        // Until the search has arrived, the residuals show the search and not the noise.
+        if self.converged(ARRIVED).is_some() || self.change().is_some_and(|sds| sds < ARRIVED) {
+            let of_noise =
+                [noise::unexplained(problem, fit), noise::relative_bias(problem, fit, fitted)];
+            let all = of_noise
+                .into_iter()
+                .chain(residuals.patterns())
+                .chain(noise::estimates(problem, fit));
+            found.extend(all.flatten());
+        }
+        found
     }
 
     fn failed_runs(&self) -> Option<Warning> {
         let Failures { runs, failed } = self.failures;
         (failed >= 2 && 4 * failed > runs).then(|| {
-            let message = format!("{failed} of the last iteration's {runs} runs failed, so the estimate may lie at or past the edge of where the model works. Fix the model, or bound the parameters to that region.");
+            let message = format!("{failed} of the last iteration's {runs} runs failed or gave a marker in place of outputs, so the estimate may lie at or past the edge of where the model works. Fix the model, or bound the parameters to that region.");
             Warning::new(WarningKind::FailedRuns, message)
         })
     }

@@ -2,7 +2,9 @@
 
 mod fit;
 mod list;
+mod noise;
 mod parameters;
+mod residuals;
 mod warning;
 
 pub use warning::{Warning, WarningKind};

@@ -33,6 +33,16 @@ pub enum WarningKind {
     Collapsed,
     /// The model's own noise or rounding moves the estimate by more than its sd.
     NoisyModel,
+    /// Neighbouring residuals go together.
+    CorrelatedResiduals,
+    /// The residuals grow or shrink with the signal.
+    UnevenNoise,
+    /// The residuals have outliers.
+    HeavyTails,
+    /// Noise stated as a share of the data pulls the fit toward zero.
+    RelativeSdBias,
+    /// The data cannot tell the size of the noise that was to be estimated.
+    UnknownNoise,
 }
 
 /// A reason to distrust an estimate.

@@ -8,6 +8,7 @@ pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<()
     check_dynamics(settings)?;
     check_ranges(settings)?;
     check_fidelity(settings)?;
+    check_noise(problem, settings)?;
     if settings.dynamics == Some(Dynamics::Transport) {
         check_transport(problem, settings)?;
     }
@@ -122,6 +123,29 @@ fn check_fidelity(settings: &Settings) -> Result<(), Error> {
         }
         _ => Ok(()),
     }
+}
+
+fn check_noise(problem: &Problem, settings: &Settings) -> Result<(), Error> {
+    let mut observations = problem.observations().iter();
+    let Some(name) = observations.find(|own| own.likelihood().is_some()).map(|own| own.name())
+    else {
+        return Ok(());
+    };
+    let (key, reason, remedy) = if settings.dynamics == Some(Dynamics::Transport) {
+        (
+            "dynamics",
+            "transport cannot take back the weight that it has given the data",
+            "use dynamics = \"posterior\"",
+        )
+    } else if settings.discrepancy.is_some() {
+        ("discrepancy", "`discrepancy` stops at the size of known Gaussian noise", "remove it")
+    } else {
+        return Ok(());
+    };
+    let message = format!(
+        "{reason}, and the noise of `{name}` is estimated, depends on the output or is not Gaussian; {remedy}, or give that noise as an `sd` in numbers"
+    );
+    Err(Error::invalid(key, message))
 }
 
 fn check_transport(problem: &Problem, settings: &Settings) -> Result<(), Error> {

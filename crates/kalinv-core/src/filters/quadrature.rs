@@ -49,7 +49,8 @@ impl Quadrature {
         points: &Points,
         residuals: Residuals,
     ) -> Result<Option<Iteration>, Error> {
-        let Some(residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
+        let Some(mut residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
+        self.survey.reweigh(context, &mut residuals)?;
         let (problem, settings) = (context.problem, context.settings);
         let (prior, n, stencil) = (problem.prior(), problem.dimension(), Stencil::of(settings));
         let mut data = stencil.evidence(n, &residuals, system.largest_weight());
@@ -58,16 +59,9 @@ impl Quadrature {
         let narrowing = prediction.widening.powi(-2);
         let residual = residuals.column(0).into_owned();
         let (none_failed, weight) = (vec![false; residuals.ncols()], stencil.weight(n) * narrowing);
-        let mut fit = Fit {
-            output_sd: Some(problem.output_sd(
-                &residuals,
-                &none_failed,
-                residual.as_slice(),
-                weight,
-            )),
-            nonlinearity: stencil.nonlinearity(n, &data).map(|departure| departure * narrowing),
-            residual,
-        };
+        let output_sd = problem.output_sd(&residuals, &none_failed, residual.as_slice(), weight);
+        let nonlinearity = stencil.nonlinearity(n, &data).map(|departure| departure * narrowing);
+        let mut fit = Fit::new(residual, Some(output_sd), nonlinearity);
 
         let mut predicted = self.survey.around.clone();
         let stepped_back = predicted.mean != prediction.mean(prior, &self.current.mean);

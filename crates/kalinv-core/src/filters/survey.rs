@@ -9,7 +9,8 @@ use super::repair::Repair;
 use super::retreat::Retreat;
 use super::stencil::Stencil;
 use crate::Error;
-use crate::method::{Anchor, Points, Residuals};
+use crate::likelihood::{Base, LinearModel, Reweighing};
+use crate::method::{Anchor, Context, Points, Residuals};
 
 /// The runs of one iteration of a Gaussian filter.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -107,6 +108,17 @@ impl Survey {
         }
         self.stage = Stage::Repair(repair);
         Ok(None)
+    }
+
+    /// [`Context::reweigh`], for the residuals that [`tell`](Self::tell) returned.
+    pub fn reweigh(
+        &self,
+        context: &Context,
+        residuals: &mut DMatrix<f64>,
+    ) -> Result<Option<Reweighing>, Error> {
+        context.reweigh(residuals, |residuals| {
+            LinearModel::regress(&self.stencil.points(&self.around), residuals, Base::First)
+        })
     }
 
     fn retreat(

@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::replicates;
+use super::transform::Scale;
 use super::whitening::{Coupling, Whitening};
 use crate::Error;
 use crate::parameters::Short;
@@ -30,21 +31,42 @@ pub enum Noise {
 }
 
 impl Noise {
-    /// The whitening of those `values` that are not missing.
-    pub(super) fn whitening(self, values: &[f64]) -> Result<Whitening, Error> {
+    /// The whitening of those `values` that are not missing. Replicates are put on the `scale`.
+    pub(super) fn whitening(
+        &self,
+        values: &[f64],
+        scale: Option<Scale>,
+    ) -> Result<Whitening, Error> {
         let present: Vec<usize> = (0..values.len()).filter(|&i| !values[i].is_nan()).collect();
         if present.is_empty() {
             return Ok(Whitening { sd: Vec::new(), coupling: Coupling::None, shrinkage: None });
         }
         match self {
-            Self::Sd(sd) => independent("sd", &sd, values, &present, |_| 1.0),
-            Self::RelativeSd(sd) => independent("relative_sd", &sd, values, &present, f64::abs),
-            Self::Covariance(covariance) => correlated(&covariance, values.len(), &present),
+            Self::Sd(sd) => independent("sd", sd, values, &present, |_| 1.0),
+            Self::RelativeSd(sd) => independent("relative_sd", sd, values, &present, f64::abs),
+            Self::Covariance(covariance) => correlated(covariance, values.len(), &present),
             Self::Samples { replicates, shrinkage } => {
-                replicates::whitening(&replicates, shrinkage, values.len(), &present)
+                let scaled =
+                    scale.map(|scale| rescaled(replicates, scale, &present)).transpose()?;
+                let replicates = scaled.as_ref().unwrap_or(replicates);
+                replicates::whitening(replicates, *shrinkage, values.len(), &present)
             }
         }
     }
+}
+
+fn rescaled(
+    replicates: &DMatrix<f64>,
+    scale: Scale,
+    present: &[usize],
+) -> Result<DMatrix<f64>, Error> {
+    for &index in present.iter().filter(|&&index| index < replicates.ncols()) {
+        if let Some(fault) = replicates.column(index).iter().find_map(|&value| scale.fault(value)) {
+            let message = format!("a replicate at index {index} {fault}; add a `transform_shift`");
+            return Err(Error::invalid("samples", message));
+        }
+    }
+    Ok(replicates.map(|value| scale.apply(value)))
 }
 
 fn independent(
@@ -68,7 +90,9 @@ fn independent(
         }
         let [found, value] = [factor, values[index]].map(Short);
         let message = if factor > 0.0 && factor.is_normal() {
-            format!("`{key}` leaves the value {value} at index {index} without noise; give `sd`")
+            format!(
+                "`{key}` leaves the value {value} at index {index} without noise; give `sd`, and `proportional_sd` for the share"
+            )
         } else {
             let place = if given.len() > 1 { format!(" at index {index}") } else { String::new() };
             format!(

@@ -24,7 +24,7 @@ fn assert_noise_is(values: Vec<f64>, noise: Noise, covariance: &DMatrix<f64>) {
         present.iter().zip(&error).for_each(|(&index, error)| outputs[index] += error);
         problem.whiten_into(&outputs, residual);
         let residual = DVector::from_column_slice(residual);
-        let fitted = problem.fitted(&Fit { residual, output_sd: None, nonlinearity: None });
+        let fitted = problem.fitted(&Fit::new(residual, None, None));
         assert!(present.iter().zip(fitted).all(|(&i, found)| (found - outputs[i]).abs() < 1e-10));
     }
     let expected = errors.transpose() * covariance.clone().try_inverse().unwrap() * &errors;

@@ -4,6 +4,8 @@ use kalinv_linalg::{apply, cholesky, solve_lower, transposed};
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use super::Markov;
+
 /// A value whose variance is explained by the others to within this share has no noise of its own.
 const SINGULAR: f64 = 1e-13;
 
@@ -30,6 +32,7 @@ pub(super) enum Coupling {
         forward: DVector<f64>,
         inverse: DVector<f64>,
     },
+    Markov(Markov),
 }
 
 impl Coupling {
@@ -51,6 +54,7 @@ impl Coupling {
             Self::LowRank { basis, scale, inverse, .. } => {
                 apply_low_rank(basis, inverse, 1.0 / scale, values);
             }
+            Self::Markov(markov) => markov.remove(values),
         }
     }
 
@@ -65,6 +69,7 @@ impl Coupling {
             Self::LowRank { basis, scale, forward, .. } => {
                 apply_low_rank(basis, forward, *scale, values);
             }
+            Self::Markov(markov) => markov.restore(values),
         }
     }
 }

@@ -118,7 +118,7 @@ fn a_field_is_its_transform_of_mean_plus_modes() {
     assert!(summary.sd.iter().all(|sd| (sd - 1.0).abs() < 1e-12));
 
     // The output is the first value, so its derivatives are that value times its row of modes.
-    let jacobian = problem.latent_jacobian(&[1.0, 2.0], matrix![1.0, 0.0, 0.0]).unwrap();
+    let jacobian = problem.latent_jacobian(&[1.0, 2.0], &[0.0], matrix![1.0, 0.0, 0.0]).unwrap();
     assert!((jacobian - matrix![0.6, 0.8] * sd * physical[0]).amax() < 1e-12);
 }
 

@@ -45,6 +45,10 @@ impl Acceptance {
         Some(rise? * (lowest + linearization.noise.level))
     }
 
+    pub fn rescale(&mut self, factor: f64) {
+        self.lowest_misfit = self.lowest_misfit.map(|lowest| lowest * factor);
+    }
+
     /// Whether a search's first point is to be run alone, before sigma points are spent on it.
     pub fn needs_trial(&self, search: &Search, is_noisy: bool) -> bool {
         !(search.is_interior() || is_noisy || self.trusted && !search.is_damped())

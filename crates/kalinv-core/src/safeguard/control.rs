@@ -17,6 +17,7 @@ use super::tuning::{TIME_STEP, TRUST_REGION};
 use super::update::Update;
 use crate::figure::figure;
 use crate::filters::{Gaussian, Quadrature};
+use crate::likelihood::Reweighing;
 use crate::method::Context;
 use crate::{Error, Fit};
 
@@ -118,6 +119,9 @@ impl Control {
         let may_be_noise =
             pace.near && (ceiling.is_some() || pace.distance < TIME_STEP.unseen_noise);
         let nonlinearity = linearization.nonlinearity(&posterior);
+        let skew = linearization.skew(&posterior).inspect(|skew| {
+            context.note(format!("curvature skews the posterior's mean by {} sd", figure(*skew)));
+        });
         Ok(Plan {
             needs_trial: self.acceptance.needs_trial(&search, linearization.is_noisy()),
             search,
@@ -125,7 +129,7 @@ impl Control {
             outcome: Outcome {
                 factor: posterior.factor,
                 change: if unproven { change.max(1.0) } else { change },
-                fit: Fit { residual, nonlinearity, output_sd: Some(output_sd) },
+                fit: Fit { skew, ..Fit::new(residual, Some(output_sd), nonlinearity) },
                 noise_shift: self.noise.shift(linearization),
                 at_rest: may_be_noise && !unproven && self.time_step.has_averaged(),
             },
@@ -196,6 +200,12 @@ impl Control {
         // them, and the mean would creep.
         let whole = update.path(1.0, cautious)?;
         Ok(Path { end: whole.end * time_step, ..whole })
+    }
+
+    /// Puts what it has measured in terms of new weights.
+    pub fn rescale(&mut self, by: Reweighing) {
+        self.noise.rescale(by.differences);
+        self.acceptance.rescale(by.misfit);
     }
 
     /// Learns from how a search ended.

@@ -220,6 +220,30 @@ impl Linearization {
         }
         self.stencil.nonlinearity(n, &scaled).filter(|departure| departure.is_finite())
     }
+
+    /// [`crate::Fit::skew`], for this posterior. Only the symmetric rule can measure it.
+    ///
+    /// With slopes g and second derivatives h along axes one sd long, the cubic term of the misfit
+    /// moves the mean along axis i by -(gᵢ · Σⱼ hⱼⱼ + 2 Σⱼ gⱼ · hᵢⱼ) / 2. The stencil has no mixed h.
+    pub fn skew(&self, posterior: &Gaussian) -> Option<f64> {
+        if self.stencil != Stencil::Symmetric {
+            return None;
+        }
+        let (n, axes) = (self.dimension(), posterior.in_axes(self.around.factor.clone()));
+        let lengths = DVector::from_fn(n, |axis, _| axes.column(axis).norm());
+        let columns = &self.differences.sensitivity;
+        let per_second = (8.0 * self.slope_variance()).sqrt();
+        let second = |j: usize| {
+            columns.column(n + j) * (self.real_share(j) * per_second / lengths[j].powi(2))
+        };
+        let total: DVector<f64> = (0..n).map(second).sum();
+        let along = |i: usize, _| {
+            -columns.column(i).dot(&(&total + second(i) * 2.0)) / (2.0 * lengths[i].powi(2))
+        };
+        let shift = &self.around.factor * DVector::from_fn(n, along);
+        let in_sds = |row: usize| shift[row].abs() / posterior.factor.row(row).norm();
+        Some((0..n).map(in_sds).fold(0.0, f64::max)).filter(|skew| skew.is_finite())
+    }
 }
 
 /// A bound on the weight, along the axes, that an update gives the data beside the prior.

@@ -34,6 +34,14 @@ impl NoiseEstimate {
         Self { probe, ..Self::default() }
     }
 
+    pub fn rescale(&mut self, factor: f64) {
+        self.noise.level *= factor;
+        self.along_slopes *= factor * factor;
+        if let Some(found) = &mut self.found {
+            (found.noise, found.close_up) = (found.noise * factor, found.close_up * factor);
+        }
+    }
+
     /// Whether curvature has come as a surprise, which may be noise that no probe has looked for.
     pub fn is_surprised_by(&self, linearization: &Linearization) -> bool {
         self.last.is_none()

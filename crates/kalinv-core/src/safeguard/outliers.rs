@@ -2,6 +2,8 @@
 //!
 //! They are treated as failed runs, and so replaced by points nearer the mean.
 
+use std::sync::atomic::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 use super::tuning::OUTLIERS;
@@ -35,6 +37,7 @@ impl Screen {
                     figure(told.norms[run])
                 ));
                 told.reject(run);
+                context.discarded.fetch_add(1, Ordering::Relaxed);
             }
         }
     }

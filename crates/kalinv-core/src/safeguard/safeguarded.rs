@@ -71,10 +71,13 @@ impl Safeguarded {
             noise.found = probe.read(survey, &told);
             told.truncate(told.failed.len() - probe.runs(survey.stencil));
         }
-        let Some(residuals) = survey.tell(points, told)? else {
+        let Some(mut residuals) = survey.tell(points, told)? else {
             context.note("failed runs are replaced by points nearer to where the model works");
             return Ok(None);
         };
+        if let Some(reweighing) = survey.reweigh(context, &mut residuals)? {
+            self.control.rescale(reweighing);
+        }
         let Plan { search, needs_trial, next, outcome } =
             self.control.plan(context, &self.filter, residuals)?;
         if needs_trial {

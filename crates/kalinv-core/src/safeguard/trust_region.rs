@@ -123,10 +123,13 @@ impl Search {
         if let Some((misfit, residual)) = run {
             let gain = self.origin.gain(&self.step, misfit);
             context.note(format!(
-                "the step takes the norm of the residual from {} to {}, a gain ratio of {}",
+                "the step takes the norm of the residual from {} to {}, {}",
                 figure(before),
                 figure(misfit),
-                figure(gain)
+                match gain.abs() < 1e100 {
+                    true => format!("a gain ratio of {}", figure(gain)),
+                    false => "where no fall was predicted".into(),
+                }
             ));
             let trial = Trial { step: &self.step + &self.correction, residual, gain };
             if self.corrections == 0 {

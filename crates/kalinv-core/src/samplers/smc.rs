@@ -162,7 +162,7 @@ impl Method for Smc {
     ) -> Result<Option<Step>, Error> {
         if !self.particles.started() {
             require_survivors(context, &residuals.failed, context.problem.dimension() + 2)?;
-            self.particles.start(residuals);
+            self.particles.start(context, residuals);
             self.begin_iteration(context);
             return Ok(None);
         }

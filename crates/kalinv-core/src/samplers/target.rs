@@ -3,15 +3,16 @@
 use kalinv_linalg::apply;
 use nalgebra::{DMatrix, DVectorView};
 
+use crate::likelihood::Conditional;
 use crate::method::{Context, Residuals};
 use crate::problem::LatentPrior;
 use crate::{Error, Fit};
 
-/// Φ, half the squared residual of each run; infinite for one that failed.
-pub(super) fn misfits(residuals: &Residuals) -> Vec<f64> {
+/// Φ, less the log likelihood of each run; infinite for one that failed.
+pub(super) fn misfits(context: &Context, residuals: &Residuals) -> Vec<f64> {
     let runs = residuals.matrix.column_iter().zip(&residuals.failed);
-    runs.map(|(run, &failed)| if failed { f64::INFINITY } else { 0.5 * run.norm_squared() })
-        .collect()
+    let cost = |run| Conditional::new(context.problem, run).cost;
+    runs.map(|(run, &failed)| if failed { f64::INFINITY } else { cost(run) }).collect()
 }
 
 /// Less the logarithm of the prior density, up to a constant.
@@ -28,7 +29,7 @@ pub(super) fn potentials(prior: &LatentPrior, points: &DMatrix<f64>, misfits: &[
     members.map(|(point, misfit)| misfit + prior_potential(prior, point)).collect()
 }
 
-/// The mean and spread of the runs that worked.
+/// The mean and spread of the runs that worked, which also teach the noise.
 pub(super) fn average_fit(context: &Context, residuals: &DMatrix<f64>, failed: &[bool]) -> Fit {
     let worked = failed.iter().filter(|&&failed| !failed).count() as f64;
     let weights: Vec<f64> =
@@ -37,7 +38,10 @@ pub(super) fn average_fit(context: &Context, residuals: &DMatrix<f64>, failed: &
     let output_sd = (worked > 1.0).then(|| {
         context.problem.output_sd(residuals, failed, residual.as_slice(), 1.0 / (worked - 1.0))
     });
-    Fit { residual, output_sd, nonlinearity: None }
+    if let Some(learner) = &mut *context.learner() {
+        learner.note_samples(context.problem, residuals, failed);
+    }
+    Fit::new(residual, output_sd, None)
 }
 
 /// Stops a method that needs `least` of the batch's runs to work, if fewer did.

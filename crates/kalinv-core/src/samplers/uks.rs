@@ -87,7 +87,8 @@ impl Method for Uks {
         points: &Points,
         residuals: Residuals,
     ) -> Result<Option<Step>, Error> {
-        let Some(residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
+        let Some(mut residuals) = self.survey.tell(points, residuals)? else { return Ok(None) };
+        self.survey.reweigh(context, &mut residuals)?;
         let (problem, settings) = (context.problem, context.settings);
         let (n, stencil) = (problem.dimension(), Stencil::of(settings));
         let Gaussian { mean, factor } = self.survey.around.clone();
@@ -97,11 +98,7 @@ impl Method for Uks {
         let none_failed = vec![false; residuals.ncols()];
         let output_sd =
             problem.output_sd(&residuals, &none_failed, residual.as_slice(), stencil.weight(n));
-        let fit = Fit {
-            residual,
-            output_sd: Some(output_sd),
-            nonlinearity: stencil.nonlinearity(n, &data),
-        };
+        let fit = Fit::new(residual, Some(output_sd), stencil.nonlinearity(n, &data));
 
         // Only first differences enter UKI (40). Rows of zeros make up a full set of axes.
         let prior = prior_evidence(problem.prior(), &mean, &factor, 1.0);

@@ -17,7 +17,7 @@ pub(super) struct Walkers {
     pub points: DMatrix<f64>,
     /// m × J, whitened. Empty until the first points have been run.
     residuals: DMatrix<f64>,
-    /// Half the squared residual; infinite for a walker whose runs have all failed.
+    /// Less the log likelihood; infinite for a walker whose runs have all failed.
     pub misfits: Vec<f64>,
     /// Whether any proposal of this iteration could be run.
     worked: bool,
@@ -38,8 +38,8 @@ impl Walkers {
     }
 
     /// Takes the runs at the first points.
-    pub fn start(&mut self, residuals: Residuals) {
-        self.misfits = misfits(&residuals);
+    pub fn start(&mut self, context: &Context, residuals: Residuals) {
+        self.misfits = misfits(context, &residuals);
         self.residuals = residuals.matrix;
     }
 
@@ -58,7 +58,7 @@ impl Walkers {
         let mut rng = context.stream("accept", 0);
         let mut moved = 0;
         self.worked |= residuals.failed.contains(&false);
-        for (column, (walker, misfit)) in movers.zip(misfits(residuals)).enumerate() {
+        for (column, (walker, misfit)) in movers.zip(misfits(context, residuals)).enumerate() {
             let (from, to) = (self.points.column(walker), proposals.column(column));
             let log_ratio = temperature * (self.misfits[walker] - misfit)
                 + (prior_potential(prior, from) - prior_potential(prior, to))

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::explore::Leads;
 use super::weights::{effective_samples, moments, normalized, pareto_k};
-use crate::{Problem, Summary};
+use crate::likelihood::Conditional;
+use crate::{EstimatedNoise, Problem, Summary};
 
 /// The most that a confirmed mean is off, in sds, and that a confirmed sd is off, as a factor.
 const MEAN_TOLERANCE: f64 = 0.2;
@@ -43,6 +44,9 @@ pub struct Verification {
     pub sd_ratio: f64,
     /// The parameters in the model's units, from the weighted samples.
     pub parameters: Vec<Summary>,
+    /// The noise values that are learned, from the same samples.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub noise: Vec<EstimatedNoise>,
     /// The latent samples, one a column.
     pub samples: DMatrix<f64>,
     /// Their weights, which sum to one. A failed run has none.
@@ -55,6 +59,7 @@ pub(super) struct Samples<'a> {
     pub latent: DMatrix<f64>,
     pub log_target: &'a [f64],
     pub log_proposal: &'a [f64],
+    pub conditionals: &'a [Conditional],
 }
 
 pub(super) fn judge(problem: &Problem, samples: Samples) -> Verification {
@@ -108,6 +113,10 @@ pub(super) fn judge(problem: &Problem, samples: Samples) -> Verification {
         mean_shift,
         sd_ratio,
         parameters: problem.summarize_weighted(&samples.latent, &weights),
+        noise: EstimatedNoise::all(
+            problem,
+            &Conditional::average(weights.iter().copied().zip(samples.conditionals)),
+        ),
         samples: samples.latent,
         weights,
     }

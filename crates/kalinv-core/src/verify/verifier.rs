@@ -9,6 +9,7 @@ use super::refit::refit;
 use super::student::Student;
 use super::verdict::{Samples, Verification, judge};
 use super::weights::{log_sum_exp, tempered};
+use crate::likelihood::Conditional;
 use crate::method::{Anchor, Points};
 use crate::{Batch, Error, Estimate, Outcomes, Problem, fidelity};
 
@@ -43,6 +44,8 @@ pub struct Verifier {
     standard: DMatrix<f64>,
     /// For each sample that has been run; minus infinity where the run failed.
     log_target: Vec<f64>,
+    /// What each of them says of the noise.
+    conditionals: Vec<Conditional>,
     batch: Option<Batch>,
 }
 
@@ -92,6 +95,7 @@ impl Verifier {
             components: standing.map(|student| (0.0, student)).to_vec(),
             standard: DMatrix::zeros(dimension, 0),
             log_target: Vec::new(),
+            conditionals: Vec::new(),
             batch: None,
         };
         verifier.draw_batch(FIRST_SHARES, Vec::new());
@@ -120,18 +124,19 @@ impl Verifier {
             ));
         }
         let prior = problem.prior();
-        self.log_target.extend((0..batch.len()).map(|run| {
+        for run in 0..batch.len() {
             let informative =
                 batch.point(run).iter().enumerate().filter(|(axis, _)| !prior.flat[*axis]);
             let prior_misfit: f64 = informative
                 .map(|(axis, value)| ((value - prior.mean[axis]) / prior.sd[axis]).powi(2))
                 .sum();
-            if outcomes.failed[run] {
-                f64::NEG_INFINITY
-            } else {
-                -(outcomes.residuals.column(run).norm_squared() + prior_misfit) / 2.0
-            }
-        }));
+            let conditional = match outcomes.failed[run] {
+                true => Conditional::IMPOSSIBLE,
+                false => Conditional::new(problem, outcomes.residuals.column(run)),
+            };
+            self.log_target.push(-(conditional.cost + prior_misfit / 2.0));
+            self.conditionals.push(conditional);
+        }
         self.batch = None;
         if self.log_target.len() < self.runs {
             self.adapt();
@@ -150,6 +155,7 @@ impl Verifier {
                     latent,
                     log_target: &self.log_target,
                     log_proposal: &log_proposal,
+                    conditionals: &self.conditionals,
                 },
             )
         })

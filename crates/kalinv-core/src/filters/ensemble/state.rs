@@ -18,6 +18,7 @@ use crate::filters::dynamics::System;
 use crate::filters::prior_rows::Factor;
 use crate::filters::progress::{Iteration, Marginals, meets_discrepancy};
 use crate::kernel::{Evidence, Gain};
+use crate::likelihood::{Base, LinearModel};
 use crate::method::{Anchor, Context, Points, Residuals};
 use crate::{Error, Fit, MethodName, Settings};
 
@@ -100,19 +101,28 @@ impl Ensemble {
             residuals.matrix = keep_columns(residuals.matrix, &kept);
         }
 
-        let (data, mut fit) = compare(context, system, &residuals.matrix);
-        let fits = meets_discrepancy(settings, &fit);
-        let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
         let centre = mean(&predicted);
         let factor = Factor { columns: &predicted, origin: &centre, scale: normalizer(&predicted) };
-        let evidence =
-            system.augment(data, weight, || factor.evidence(problem.prior(), &centre, weight));
-
-        let misfit = guarded.then(|| typical_misfit(&evidence));
+        let mut assess = |residuals: &DMatrix<f64>| {
+            let (data, fit) = compare(context, system, residuals);
+            let fits = meets_discrepancy(settings, &fit);
+            let weight = if fits { 0.0 } else { system.advance(&data, problem.observed()) };
+            let of_prior = || factor.evidence(problem.prior(), &centre, weight);
+            let evidence = system.augment(data, weight, of_prior);
+            (guarded.then(|| typical_misfit(&evidence)), evidence, weight, fit)
+        };
+        let (mut misfit, mut evidence, mut weight, mut fit) = assess(&residuals.matrix);
         let directions = problem.dimension().min(kept.len());
         if may_step_back && misfit.is_some_and(|new| self.control.is_much_worse(new, directions)) {
             self.control.step_back(centre, points, &residuals)?;
             return Ok(None);
+        }
+
+        // Only now, so that a batch is judged by the weights of the one before it.
+        let model =
+            |residuals: &DMatrix<f64>| LinearModel::regress(&predicted, residuals, Base::Mean);
+        if context.reweigh(&mut residuals.matrix, model)?.is_some() {
+            (misfit, evidence, weight, fit) = assess(&residuals.matrix);
         }
 
         let (gain, before) = (Gain::new(evidence)?, gaussian(&self.members));
@@ -149,5 +159,5 @@ fn compare(context: &Context, system: &System, residuals: &DMatrix<f64>) -> (Evi
         let weight = widening.powi(-2) / (k - 1) as f64;
         problem.output_sd(residuals, &vec![false; k], residual.as_slice(), weight)
     });
-    (data, Fit { residual, output_sd: Some(sd), nonlinearity: None })
+    (data, Fit::new(residual, Some(sd), None))
 }

@@ -123,7 +123,7 @@ impl Method for Chains {
     ) -> Result<Option<Step>, Error> {
         if !self.walkers.started() {
             require_survivors(context, &residuals.failed, 1)?;
-            self.walkers.start(residuals);
+            self.walkers.start(context, residuals);
             return Ok(None);
         }
         let movers = self.proposal.movers(self.walkers.len());

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::quadrature::Quadrature;
 use crate::filters::Gaussian;
 use crate::kernel::{Analysis, Evidence};
+use crate::likelihood::LinearModel;
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::samplers::cloud::lower_factor;
 use crate::samplers::target::require_survivors;
@@ -143,13 +144,25 @@ impl Method for Pce {
             require_survivors(context, &residuals.failed, residuals.failed.len().div_ceil(2))?;
             fill_failed(&quadrature.nodes(), &mut residuals)?;
         }
+        context.reweigh(&mut residuals.matrix, |residuals| {
+            let coefficients = quadrature.project(residuals);
+            Ok(LinearModel {
+                origin: prior.mean.clone(),
+                axes: DMatrix::from_diagonal(&prior.sd),
+                coordinates: DMatrix::from_diagonal(&prior.weights()),
+                residual: coefficients.column(0).into_owned(),
+                slopes: coefficients.columns(1, n).into_owned(),
+                // There is no later iteration to leave the noise to.
+                is_straight: true,
+            })
+        })?;
         let coefficients = quadrature.project(&residuals.matrix);
         let analysis = Analysis::new(&evidence(&coefficients, n))?;
         self.current = Gaussian::independent(&prior.mean, &prior.sd).updated(&analysis);
 
         // No run was made at the answer, so the expansion stands in for the model there.
         let residual = quadrature.evaluate(&coefficients, &analysis.shift.as_slice()[..n]);
-        let fit = Fit { residual, output_sd: None, nonlinearity: None };
+        let fit = Fit::new(residual, None, None);
         Ok(Some(Step { change: 0.0, convergence: Some(Convergence::Complete), fit, scatter: None }))
     }
 

@@ -20,7 +20,7 @@ pub(super) fn step(
     residuals: &Residuals,
     survivors: &[usize],
 ) -> DMatrix<f64> {
-    let potentials = potentials(context.problem.prior(), members, &misfits(residuals));
+    let potentials = potentials(context.problem.prior(), members, &misfits(context, residuals));
     let (exponent, weights) = half_weights(&potentials, LARGEST_EXPONENT);
     let (mean, anomalies) = weighted_anomalies(members.as_view(), &weights);
     let factor = lower_factor(&anomalies) * (1.0 + exponent).sqrt();

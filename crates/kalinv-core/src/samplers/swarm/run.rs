@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{cbs, eks};
 use crate::filters::{redraw_failed, survivors};
+use crate::likelihood::{Base, LinearModel};
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::samplers::cloud::{anomalies, sample_estimate};
 use crate::samplers::history::History;
@@ -67,7 +68,7 @@ impl Method for Swarm {
         &mut self,
         context: &Context,
         _points: &Points,
-        residuals: Residuals,
+        mut residuals: Residuals,
     ) -> Result<Option<Step>, Error> {
         // A failed anchor takes every run with it, so members stand in for the mean in turn.
         let anchored = context.settings.bi_fidelity.is_some() && context.batches > 0;
@@ -80,7 +81,14 @@ impl Method for Swarm {
         let survivors = survivors(&residuals.failed)?;
         let moved = match context.settings.name {
             MethodName::Cbs => cbs::step(context, &self.members, &residuals, &survivors),
-            _ => eks::step(context, &self.members, &residuals, &survivors)?,
+            _ => {
+                context.reweigh(&mut residuals.matrix, |all| {
+                    let (members, own) =
+                        (self.members.select_columns(&survivors), all.select_columns(&survivors));
+                    LinearModel::regress(&members, &own, Base::Mean)
+                })?;
+                eks::step(context, &self.members, &residuals, &survivors)?
+            }
         };
         self.members = redraw_failed(context, &self.members, &residuals.failed, moved);
 

@@ -1,0 +1,158 @@
+//! Warnings about how the noise was stated, and about what was learned of it.
+
+use super::warning::{Finding, Warning, WarningKind};
+use crate::figure::figure;
+use crate::likelihood::Role;
+use crate::{EstimatedNoise, Fit, Observation, Problem};
+
+/// In posterior sds.
+const LARGEST_BIAS: f64 = 0.5;
+
+/// The ratio of the ends of an sd's 95% interval with three degrees of freedom is 6.6. With so few
+/// the parameters' tails are far from Gaussian.
+const WIDEST_INTERVAL: f64 = 6.0;
+
+/// An sd within this factor of its default prior's lower bound is held up by that.
+const NEAR_FLOOR: f64 = 2.0;
+
+/// In prior sds.
+const CONFLICT: f64 = 3.0;
+
+/// Where one prior sd spans more than this in the logarithm, the prior has no view to conflict with.
+const VAGUE: f64 = 2.0;
+
+/// Residuals of half again the data's own variance are no accident of the noise.
+const LEAST_EXPLAINED: f64 = -0.5;
+const LEAST_VALUES: usize = 10;
+
+fn finding(name: &str, severity: f64, detail: String) -> Finding {
+    Finding { name: name.to_owned(), detail, severity }
+}
+
+/// Weighing by the data favours those that erred toward zero: with errors of a share c, the fit is
+/// low by a share of 2 c².
+pub(super) fn relative_bias(
+    problem: &Problem,
+    fit: &Fit,
+    fitted_dimensions: f64,
+) -> Option<Warning> {
+    let relative = problem.observed_blocks().filter(|(observation, _)| observation.is_relative());
+    let findings = relative.filter_map(|(observation, rows)| {
+        let (units, count) = (observation.units(), rows.len() as f64);
+        let mean_square = |values: &[f64]| values.iter().map(|v| v * v).sum::<f64>() / count;
+        let errors = observation.data().zip(observation.unwhiten(&fit.departures()[rows.clone()]));
+        let shares: Vec<f64> = errors.map(|(datum, output)| (output - datum) / datum).collect();
+        let (share, residual) =
+            (mean_square(&shares), mean_square(&fit.residual.as_slice()[rows.clone()]));
+        // The degrees of freedom that the parameters take from it: they share the bias, and if there
+        // is less than one, the prior resists it.
+        let stated = mean_square(&fit.departures()[rows.clone()]) / residual;
+        let used = fit.output_sd.as_ref().map_or(fitted_dimensions, |sd| {
+            sd.as_slice()[rows].iter().zip(units).map(|(sd, unit)| (sd / unit).powi(2)).sum::<f64>()
+                / stated
+        });
+        let bias = 2.0 * (share * residual * count * used.min(used.recip())).sqrt();
+        (bias > LARGEST_BIAS && share < 1.0)
+            .then(|| finding(observation.name(), bias, format!("by about {} sd", figure(bias))))
+    });
+    Warning::about(WarningKind::RelativeSdBias, findings.collect(), |list| {
+        format!(
+            "`relative_sd` biases the fit toward zero in {list}, since it gives most weight to the values that happen to be small. Write `proportional_sd` in its place, which is a share of the model's output."
+        )
+    })
+}
+
+/// With noise estimated, the misfit is near one however poor the fit.
+pub(super) fn unexplained(problem: &Problem, fit: &Fit) -> Option<Warning> {
+    let shares = problem.observations().iter().zip(fit.explained(problem));
+    let findings = shares.filter_map(|(observation, share)| {
+        let share = share
+            .filter(|&share| share < LEAST_EXPLAINED && observation.observed() >= LEAST_VALUES)?;
+        let detail =
+            format!("residuals {} times the data's own spread", figure((1.0 - share).sqrt()));
+        Some(finding(observation.name(), -share, detail))
+    });
+    Warning::about(WarningKind::MisfitHigh, findings.collect(), |list| {
+        format!(
+            "The model fits worse than a constant would in {list}, and that misfit has been taken for noise. Check the model's outputs and units with `kalinv check`, or start nearer the answer."
+        )
+    })
+}
+
+pub(super) fn estimates(problem: &Problem, fit: &Fit) -> [Option<Warning>; 3] {
+    let (mut exact, mut vague, mut conflicting) = (Vec::new(), Vec::new(), Vec::new());
+    let mut all = fit.estimated_noise(problem).into_iter();
+    for observation in problem.observations() {
+        let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
+        let own: Vec<EstimatedNoise> = all.by_ref().take(unknowns.len()).collect();
+        let scales = || own.iter().zip(unknowns).filter(|(_, unknown)| unknown.role.is_scale());
+        let name = observation.name();
+        // Of two parts, either may be nothing or unknown.
+        if let Some((first, _)) = scales().next().filter(|_| !has_known_part(observation)) {
+            let [low, _, high] = first.summary.quantiles.each_ref().map(|values| values[0]);
+            let is_at_floor =
+                |noise: &EstimatedNoise| noise.at_score(0.0) < NEAR_FLOOR * noise.prior.bounds().0;
+            if scales().all(|(noise, _)| noise.has_default_prior && is_at_floor(noise)) {
+                exact.push(finding(name, 0.0, format!("{} {}", first.key, figure(high))));
+            } else if scales().count() == 1
+                && first.has_default_prior
+                && high > WIDEST_INTERVAL * low
+            {
+                let detail = format!("{} from {} to {}", first.key, figure(low), figure(high));
+                vague.push(finding(name, high / low, detail));
+            }
+        }
+        for noise in own.iter().filter(|noise| !noise.has_default_prior) {
+            let pull = noise.marginal.score_mean;
+            let [below, above] = [-0.05, 0.05].map(|by| noise.prior.at_score(pull + by));
+            let is_vague = below > 0.0 && (above / below).ln() > 0.1 * VAGUE;
+            let side = if pull > 0.0 { "above" } else { "below" };
+            let detail =
+                format!("{} {:.1} prior sds {side} the prior's median", noise.key, pull.abs());
+            conflicting.extend(
+                (pull.abs() > CONFLICT && !is_vague).then(|| finding(name, pull.abs(), detail)),
+            );
+        }
+    }
+    [
+        Warning::about(WarningKind::UnknownNoise, exact, |list| {
+            format!(
+                "The model fits exactly, so there is no noise to estimate, in {list}. That value is only the floor of its prior, and the intervals rest on it. Give the `sd` that real data would have."
+            )
+        }),
+        Warning::about(WarningKind::UnknownNoise, vague, |list| {
+            format!(
+                "The parameters leave too few values to tell the size of the noise in {list}, so the intervals are rough. Give `sd` a number or a prior, or add data."
+            )
+        }),
+        Warning::about(WarningKind::PriorConflict, conflicting, |list| {
+            format!(
+                "The residuals conflict with the prior on the noise of {list}. Check that prior and its units, or write \"estimate\"."
+            )
+        }),
+    ]
+}
+
+/// The kurtosis that uncertain noise gives the parameters, over a Gaussian's: E σ⁴ / (E σ²)², for the
+/// observation whose σ is best known. Curvature counts for that much more, since the tails reach it.
+pub(super) fn tail_weight(problem: &Problem, fit: &Fit) -> f64 {
+    let mut all = fit.estimated_noise(problem).into_iter();
+    let observed = problem.observations().iter().filter(|observation| observation.observed() > 0);
+    let weights = observed.map(|observation| {
+        let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
+        let own: Vec<_> = unknowns.iter().zip(all.by_ref()).collect();
+        let scales = own
+            .iter()
+            .filter(|(unknown, _)| unknown.role.is_scale() && !has_known_part(observation));
+        let shares = scales.map(|(_, noise)| noise.summary.sd[0] / noise.summary.mean[0]);
+        1.0 + 4.0 * shares.reduce(f64::min).unwrap_or(0.0).powi(2)
+    });
+    weights.fold(f64::MAX, f64::min)
+}
+
+fn has_known_part(observation: &Observation) -> bool {
+    observation.likelihood().is_some_and(|own| {
+        let is_known = |role: Role| own.has(role) && !own.estimates(role);
+        is_known(Role::Sd) || is_known(Role::ProportionalSd)
+    })
+}

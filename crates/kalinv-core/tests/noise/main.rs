@@ -1,0 +1,9 @@
+//! Noise that is unknown, correlated, skewed, counted or censored.
+
+mod coverage;
+mod exact;
+mod kinds;
+mod methods;
+mod search;
+mod support;
+mod warnings;
