@@ -60,6 +60,13 @@ impl Outcome {
         self.parameters().find_map(|(own, summary)| (own == name).then_some(summary))
     }
 
+    /// A noise value that was estimated, by its observation and its key, such as `sd`.
+    pub fn noise(&self, observation: &str, key: &str) -> Option<&Summary> {
+        let mut all = self.0.result.estimated_noise.iter();
+        all.find(|value| value.observation == observation && value.key == key)
+            .map(|value| &value.summary)
+    }
+
     /// The reasons to doubt the answer. There are none while it is running.
     pub fn warnings(&self) -> &[Warning] {
         &self.0.result.warnings

@@ -8,6 +8,7 @@ mod coordinate;
 mod dates;
 mod lookup;
 mod pairing;
+mod places;
 mod rows;
 
 pub use axes::{Axes, Axis, Cut};

@@ -21,7 +21,7 @@ pub struct Definition(BTreeMap<String, String>);
 const LARGEST_MODEL_FILE: u64 = 4 << 20;
 
 /// Writing one of these out, or leaving it out, changes nothing.
-const DEFAULTS: [(&str, &str); 10] = [
+const DEFAULTS: [(&str, &str); 12] = [
     ("seed", "0"),
     ("prior", "\"normal\""),
     ("name", "\"uki\""),
@@ -30,6 +30,8 @@ const DEFAULTS: [(&str, &str); 10] = [
     ("safeguard", "true"),
     ("adaptive", "false"),
     ("jacobian", "false"),
+    ("distribution", "\"normal\""),
+    ("censored", "false"),
     ("lower", "-inf"),
     ("upper", "inf"),
 ];

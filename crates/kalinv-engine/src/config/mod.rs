@@ -11,6 +11,7 @@ mod limits;
 mod loader;
 mod method;
 pub mod model;
+mod noise;
 mod observations;
 mod overrides;
 mod parameters;

@@ -1,7 +1,7 @@
 //! The `[observations.NAME]` tables.
 
 use indexmap::IndexMap;
-use kalinv_core::{Noise, Observation};
+use kalinv_core::{Censoring, Errors, Noise, Observation};
 use kalinv_data::{FileSource, Keys, Numbers, Room, Wanted};
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
@@ -10,18 +10,21 @@ use serde::Deserialize;
 use super::key::Key;
 use super::limits::{self, OBSERVATION_VALUES};
 use super::loader::Loader;
+use super::noise::{DistributionName, NoiseConfig, TransformName};
 use super::source::Source;
 use crate::error::Result;
 
-/// The data for one named output of the model, and exactly one description of its noise.
+/// The data for one named output of the model, and their noise.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ObservationConfig {
     /// The observed values; nan or an empty cell is missing. With `samples`, their mean by default.
     values: Option<Source>,
-    /// The noise sd: one for all values, or one for each.
-    sd: Option<Source>,
-    /// The noise sd as a share of each value's size.
+    /// The noise sd: one for all values, one for each, "estimate", or a prior.
+    sd: Option<NoiseConfig>,
+    /// The noise sd as a share of the model's output. It adds to `sd` in quadrature.
+    proportional_sd: Option<NoiseConfig>,
+    /// The noise sd as a share of each observed value's size. Large shares bias the fit.
     relative_sd: Option<Source>,
     /// The full noise covariance.
     covariance: Option<Source>,
@@ -29,6 +32,23 @@ pub struct ObservationConfig {
     samples: Option<Source>,
     /// With `samples`, the weight of the diagonal in (0, 1]. Estimated by default.
     shrinkage: Option<f64>,
+    /// A factor on the noise that `sd`, `relative_sd`, `covariance` or `samples` gives in numbers.
+    noise_scale: Option<NoiseConfig>,
+    /// The correlation of the errors of neighbouring values. It decays with the distance between keys.
+    autocorrelation: Option<NoiseConfig>,
+    /// A function of data and output alike. The noise is then in the transformed units.
+    transform: Option<TransformName>,
+    /// Added to data and output before the `transform`.
+    transform_shift: Option<f64>,
+    /// The shape of the errors. Default normal.
+    distribution: Option<DistributionName>,
+    /// Of a student distribution. Default 4.
+    degrees_of_freedom: Option<f64>,
+    /// Of a negative_binomial distribution, whose variance is mean + dispersion × mean².
+    dispersion: Option<NoiseConfig>,
+    /// Whether a value written as <0.05 or >10 is allowed, and says only that.
+    #[serde(default)]
+    censored: bool,
     /// Where the model writes this output, relative to the run's folder, if not in its JSON answer.
     output: Option<FileSource>,
     /// Where each value lies, one a row, for localization.
@@ -65,13 +85,11 @@ pub fn resolve(
         let observed: Vec<bool> = data.values.iter().map(|value| !value.is_nan()).collect();
         table.check_pairing(data.keys.as_ref(), &observed)?;
 
+        let errors = table.errors(&data, noise)?;
         let Numbers { values, keys, axes, .. } = data;
-        let mut observation =
-            Observation::new(name, values, noise).map_err(|error| loader.refusal(&key, error))?;
-        if let Some(keys) = &keys {
-            observation = observation.labelled(keys.title(), keys.labels());
-        }
-        observations.data.push(observation);
+        let labels = keys.as_ref().map(|keys| (keys.title(), keys.labels()));
+        let observation = Observation::with_errors(name, values, errors, labels);
+        observations.data.push(observation.map_err(|error| loader.refusal(&key, error))?);
         let source = config.output.clone();
         observations.wanted.push(Wanted { name: name.clone(), observed, source, keys, axes });
     }
@@ -86,17 +104,17 @@ struct Table<'a> {
 }
 
 impl Table<'_> {
-    fn data_and_noise(&self) -> Result<(Numbers, Noise)> {
+    fn data_and_noise(&self) -> Result<(Numbers, Option<Noise>)> {
         let (config, key) = (self.config, self.key.join("values"));
-        let data = config
-            .values
-            .as_ref()
+        let censored =
+            config.values.as_ref().filter(|_| config.censored).map(Source::allowing_censored);
+        let data = (censored.as_ref().or(config.values.as_ref()))
             .map(|source| self.loader.leader(&key, source, self.room))
             .transpose()?;
         let noise = self.noise(data.as_ref())?;
         match (data, &noise) {
             (Some(data), _) => Ok((data, noise)),
-            (None, Noise::Samples { replicates, .. }) => Ok((
+            (None, Some(Noise::Samples { replicates, .. })) => Ok((
                 Numbers { values: replicates.row_mean().data.into(), ..Numbers::default() },
                 noise,
             )),
@@ -107,7 +125,8 @@ impl Table<'_> {
         }
     }
 
-    fn noise(&self, data: Option<&Numbers>) -> Result<Noise> {
+    /// The noise that is stated in numbers, if any is.
+    fn noise(&self, data: Option<&Numbers>) -> Result<Option<Noise>> {
         let config = self.config;
         if config.shrinkage.is_some() && config.samples.is_none() {
             let message = "applies only to noise from `samples`; remove it";
@@ -115,8 +134,9 @@ impl Table<'_> {
         }
         let list = |name, source| self.following(name, source, data).map(|list| list.values);
         let matrix = |name, source| self.matrix(name, source, data);
-        Ok(match (&config.sd, &config.relative_sd, &config.covariance, &config.samples) {
-            (Some(sd), None, None, None) => Noise::Sd(list("sd", sd)?),
+        Ok(Some(match (&config.sd, &config.relative_sd, &config.covariance, &config.samples) {
+            (Some(NoiseConfig::Known(sd)), None, None, None) => Noise::Sd(list("sd", sd)?),
+            (_, None, None, None) => return Ok(None),
             (None, Some(share), None, None) => Noise::RelativeSd(list("relative_sd", share)?),
             (None, None, Some(source), None) => Noise::Covariance(matrix("covariance", source)?),
             (None, None, None, Some(source)) => Noise::Samples {
@@ -124,10 +144,45 @@ impl Table<'_> {
                 shrinkage: config.shrinkage,
             },
             _ => {
-                let message = "describe the noise with exactly one of `sd`, `relative_sd`, `covariance` and `samples`, as sd = 0.1";
+                let message = "give only one of `sd`, `relative_sd`, `covariance` and `samples`. `proportional_sd` adds a share to an `sd`, and `noise_scale` estimates a factor on any of them";
                 return Err(self.loader.error(self.key, message));
             }
-        })
+        }))
+    }
+
+    fn errors(&self, data: &Numbers, stated: Option<Noise>) -> Result<Errors> {
+        let config = self.config;
+        if config.censored && config.values.is_none() {
+            let message = "applies to `values`, and there are none; remove it";
+            return Err(self.loader.error(&self.key.join("censored"), message));
+        }
+        let value = |name, config: Option<&NoiseConfig>| {
+            config.map(|config| config.resolve(&self.key.join(name), self.loader)).transpose()
+        };
+        let side = |side: &kalinv_data::Censoring| match side {
+            kalinv_data::Censoring::Exact => Censoring::Exact,
+            kalinv_data::Censoring::Below => Censoring::Below,
+            kalinv_data::Censoring::Above => Censoring::Above,
+        };
+        let mut errors = Errors::default();
+        errors.sd = value("sd", config.sd.as_ref().filter(|_| stated.is_none()))?;
+        errors.stated = stated;
+        errors.noise_scale = value("noise_scale", config.noise_scale.as_ref())?;
+        errors.proportional_sd = value("proportional_sd", config.proportional_sd.as_ref())?;
+        errors.autocorrelation = value("autocorrelation", config.autocorrelation.as_ref())?;
+        errors.dispersion = value("dispersion", config.dispersion.as_ref())?;
+        errors.transform = config.transform.map(Into::into);
+        errors.transform_shift = config.transform_shift;
+        errors.distribution = config.distribution.unwrap_or_default().into();
+        errors.degrees_of_freedom = config.degrees_of_freedom;
+        errors.censoring = data.censoring.iter().map(side).collect();
+        errors.places = match places(data) {
+            Err(cause) if config.autocorrelation.is_some() => {
+                return Err(self.loader.error(&self.key.join("autocorrelation"), cause));
+            }
+            found => found.unwrap_or_default(),
+        };
+        Ok(errors)
     }
 
     /// A source with a number for each value, in their order.
@@ -216,4 +271,24 @@ impl Table<'_> {
         }
         Ok(())
     }
+}
+
+/// [`Errors::places`], or why the values are no series.
+fn places(data: &Numbers) -> std::result::Result<Vec<(usize, f64)>, String> {
+    let Some(keys) = &data.keys else {
+        return match data.shape.iter().filter(|length| **length > 1).count() {
+            0 | 1 => Ok(Vec::new()),
+            _ => Err("the values have several dimensions, so it is not plain which are neighbours. Give `values` a `key` that ends with the time, or give a `covariance`".into()),
+        };
+    };
+    let place = |(row, place): (usize, Option<_>)| {
+        // A row with neither key nor value is a series of its own.
+        place.or(data.values[row].is_nan().then_some((usize::MAX - row, 0.0))).ok_or_else(|| {
+            format!(
+                "the key {} is no number or date, so it has no distance from the others. Put the time last in `key`",
+                keys.label(row)
+            )
+        })
+    };
+    keys.places().into_iter().enumerate().map(place).collect()
 }

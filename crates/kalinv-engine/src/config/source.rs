@@ -26,7 +26,6 @@ impl Source {
     /// Hand it to `Loader::leader` in place of an observation's `values`. In the result each such
     /// value is its limit, and `Numbers::censoring_at(index)` gives its side; `Numbers::censoring`
     /// is empty if no value is censored. The sides are a part of the calibration's definition.
-    #[allow(dead_code)]
     pub fn allowing_censored(&self) -> Self {
         match self.clone() {
             Self::Censored(numbers, _) => Self::Inline(numbers),

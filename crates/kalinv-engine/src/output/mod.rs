@@ -1,5 +1,6 @@
 //! The answer as users and their programs read it.
 
+mod entries;
 pub mod npy;
 pub mod number;
 mod result;
@@ -11,6 +12,6 @@ mod text;
 pub mod words;
 
 pub use result::{CalibrationResult, Status};
-pub use samples::Draws;
+pub use samples::{Draws, noise_draws};
 pub use summary::{estimate_rows, summary};
 pub use text::printable;

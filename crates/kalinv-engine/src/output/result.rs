@@ -4,13 +4,17 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use kalinv_core::{
-    ChainQuality, Convergence, Estimate, MethodName, Problem, Spread, Standing, Summary, Verdict,
-    Verification, Warning,
+    ChainQuality, Convergence, Estimate, EstimatedNoise, MethodName, Problem, Spread, Standing,
+    Summary, Verdict, Verification, Warning,
 };
 use kalinv_protocol::Value;
 use nalgebra::DVector;
 use serde::Serialize;
 
+use super::entries::{
+    NoiseResults, ObservationResult, ParameterResult, noise_results, observation_results,
+    parameter_results,
+};
 use super::npy;
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
@@ -61,6 +65,8 @@ pub struct CalibrationResult {
     pub warnings: Vec<Warning>,
     parameters: IndexMap<String, ParameterResult>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    noise: NoiseResults,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
     fixed: IndexMap<String, Value>,
     latent: Latent,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -72,6 +78,8 @@ pub struct CalibrationResult {
     summaries: Vec<Summary>,
     #[serde(skip)]
     pub derived: Vec<(String, Derived)>,
+    #[serde(skip)]
+    pub estimated_noise: Vec<EstimatedNoise>,
     #[serde(skip)]
     pub tally: Tally,
     /// A matter of this folder's history, which config and seed do not fix.
@@ -87,27 +95,6 @@ struct ModelRuns {
 }
 
 #[derive(Debug, Serialize)]
-pub struct ObservationResult {
-    pub used: usize,
-    pub missing: usize,
-    pub misfit: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub shrinkage: Option<f64>,
-}
-
-#[derive(Debug, Serialize)]
-struct ParameterResult {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    expression: Option<String>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    names: Vec<String>,
-    estimate: Value,
-    mean: Value,
-    sd: Value,
-    quantiles: IndexMap<&'static str, Value>,
-}
-
-#[derive(Debug, Serialize)]
 pub struct VerificationResult {
     verdict: Verdict,
     pub runs: u64,
@@ -117,6 +104,8 @@ pub struct VerificationResult {
     mean_shift: f64,
     sd_ratio: f64,
     parameters: IndexMap<String, ParameterResult>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    noise: NoiseResults,
     /// Its `parameters` go on with the derived ones.
     #[serde(skip)]
     pub found: Verification,
@@ -140,6 +129,7 @@ impl VerificationResult {
             mean_shift: found.mean_shift,
             sd_ratio: found.sd_ratio,
             parameters: parameter_results(problem, layout, &found.parameters),
+            noise: noise_results(&found.noise),
             found,
         }
     }
@@ -169,6 +159,8 @@ impl CalibrationResult {
         let estimate = standing.estimate();
         let mut summaries = problem.summarize(estimate);
         summaries.extend(layout.summarize_derived(problem, estimate, None));
+        let estimated_noise =
+            standing.fit().map_or_else(Vec::new, |fit| fit.estimated_noise(problem));
         let verification = StoredVerification::read(folder, standing.iterations())?;
         Ok(Self {
             format: RESULT_FORMAT,
@@ -184,10 +176,7 @@ impl CalibrationResult {
                 .collect(),
             spread: estimate.spread,
             misfit: standing.fit().map(|fit| fit.misfit()),
-            observations: observation_results(
-                problem,
-                standing.fit().map(|fit| fit.residual.as_slice()),
-            ),
+            observations: observation_results(problem, standing.fit()),
             chains: estimate.chains,
             warnings: if status == Status::Running {
                 Vec::new()
@@ -195,6 +184,8 @@ impl CalibrationResult {
                 standing.warnings(problem, tolerance)
             },
             parameters: parameter_results(problem, layout, &summaries),
+            noise: noise_results(&estimated_noise),
+            estimated_noise,
             fixed: layout.fixed(),
             latent: Latent::new(problem, estimate),
             verification: verification
@@ -275,58 +266,4 @@ impl Latent {
             factor: is_large.then_some(FACTOR_FILE),
         }
     }
-}
-
-fn parameter_results(
-    problem: &Problem,
-    layout: &Layout,
-    summaries: &[Summary],
-) -> IndexMap<String, ParameterResult> {
-    let calibrated =
-        problem.parameters().iter().map(|one| (one.name(), one.is_scalar(), one.names(), None));
-    let derived = layout.derived().map(|(name, one)| {
-        (name.as_str(), one.size.is_none(), &one.names[..], Some(one.expression.clone()))
-    });
-    let results = calibrated.chain(derived).zip(summaries).map(|(parameter, summary)| {
-        let (name, is_scalar, names, expression) = parameter;
-        let value = |values: &Vec<f64>| {
-            if is_scalar { Value::Number(values[0]) } else { Value::Vector(values.clone()) }
-        };
-        let quantiles = ["0.025", "0.5", "0.975"]
-            .into_iter()
-            .zip(summary.quantiles.iter().map(value))
-            .collect();
-        let result = ParameterResult {
-            expression,
-            names: names.to_vec(),
-            estimate: value(&summary.estimate),
-            mean: value(&summary.mean),
-            sd: value(&summary.sd),
-            quantiles,
-        };
-        (name.to_owned(), result)
-    });
-    results.collect()
-}
-
-fn observation_results(
-    problem: &Problem,
-    residual: Option<&[f64]>,
-) -> IndexMap<String, ObservationResult> {
-    let mut first = 0;
-    let results = problem.observations().iter().map(|observation| {
-        let used = observation.observed();
-        let own = residual.filter(|_| used > 0).map(|residual| &residual[first..first + used]);
-        first += used;
-        let misfit = own
-            .map(|residual| residual.iter().map(|value| value * value).sum::<f64>() / used as f64);
-        let result = ObservationResult {
-            used,
-            missing: observation.values().len() - used,
-            misfit,
-            shrinkage: observation.shrinkage(),
-        };
-        (observation.name().to_owned(), result)
-    });
-    results.collect()
 }

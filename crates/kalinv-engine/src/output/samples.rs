@@ -1,6 +1,6 @@
-//! Draws from the posterior, in latent space.
+//! Draws from the posterior, in latent space, and of the noise values.
 
-use kalinv_core::{Estimate, Verification};
+use kalinv_core::{Estimate, EstimatedNoise, Verification};
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -44,6 +44,15 @@ impl<'a> Draws<'a> {
             rng: ChaCha8Rng::seed_from_u64(seed),
         }
     }
+}
+
+/// Endless draws of the noise values, each from its own posterior alone.
+pub fn noise_draws(values: &[EstimatedNoise], seed: u64) -> impl Iterator<Item = Vec<f64>> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(1);
+    std::iter::repeat_with(move || {
+        values.iter().map(|value| value.at_score(rng.sample(StandardNormal))).collect()
+    })
 }
 
 impl Iterator for Draws<'_> {

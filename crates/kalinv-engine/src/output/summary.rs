@@ -1,6 +1,6 @@
 //! What is printed at the end of a calibration.
 
-use kalinv_core::{Problem, Summary};
+use kalinv_core::{Problem, Summary, Verification};
 
 use super::number::{brief, count, within};
 use super::table::table;
@@ -9,13 +9,14 @@ use crate::store::Folder;
 
 /// Of a longer vector, a table shows this many values.
 const ROWS_PER_PARAMETER: usize = 8;
+const NOISE_ROWS: usize = 24;
 const LONGEST_EXPRESSION: usize = 60;
 
 pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -> String {
     let mut text = format!(
         "{}\n\n{}\n",
         words::headline(result),
-        table(&estimate_rows(problem, result, result.all_summaries()))
+        table(&estimate_rows(problem, result, None))
     );
     text.extend(words::notes(result).iter().map(|note| format!("{note}\n")));
     for (reason, attempts) in &result.tally.failed_attempts {
@@ -30,19 +31,23 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
     text.extend(words::warnings(result).iter().map(|warning| format!("\nWarning: {warning}\n")));
     text.extend(words::verification(result).map(|verdict| format!("\n{verdict}\n")));
     text.extend(
-        result.correction().map(|found| {
-            format!("\n{}", table(&estimate_rows(problem, result, &found.parameters)))
-        }),
+        result
+            .correction()
+            .map(|found| format!("\n{}", table(&estimate_rows(problem, result, Some(found))))),
     );
     text
 }
 
-/// The table of estimates, header first. `summaries` are of the calibrated and derived parameters.
+/// The table of estimates, header first: the method's own, or those of a `correction`.
 pub fn estimate_rows(
     problem: &Problem,
     result: &CalibrationResult,
-    summaries: &[Summary],
+    correction: Option<&Verification>,
 ) -> Vec<Vec<String>> {
+    let (summaries, noise) = match correction {
+        Some(found) => (&found.parameters[..], &found.noise),
+        None => (result.all_summaries(), &result.estimated_noise),
+    };
     let mut rows =
         vec![["parameter", "estimate", "sd", "95% interval", "prior"].map(String::from).to_vec()];
     let (calibrated, derived) = summaries.split_at(problem.parameters().len());
@@ -57,6 +62,13 @@ pub fn estimate_rows(
         rows.extend(value_rows(summary, |index| {
             (parameter.value_name(name, index), format!("= {words:.LONGEST_EXPRESSION$}{cut}"))
         }));
+    }
+    for value in noise.iter().take(NOISE_ROWS) {
+        let prior = if value.has_default_prior { "weak".into() } else { value.prior.to_string() };
+        rows.extend(value_rows(&value.summary, |_| (value.name(), prior.clone())));
+    }
+    if noise.len() > NOISE_ROWS {
+        rows.push(vec![format!("({} more)", noise.len() - NOISE_ROWS)]);
     }
     rows
 }

@@ -63,7 +63,9 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
             chains.effective_samples, chains.r_hat
         ));
     }
-    if let Some(misfit) = result.misfit {
+    if !result.estimated_noise.is_empty() {
+        notes.push(estimated_noise(result));
+    } else if let Some(misfit) = result.misfit {
         notes.push(format!("The misfit is {} (the mean squared residual in noise sds; near 1 is a fit within the noise).", brief(misfit)));
     }
     for (name, observation) in &result.observations {
@@ -73,6 +75,9 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
                 count(observation.missing as u64, "missing value"),
                 observation.used
             ));
+        }
+        if let Some(censored) = observation.censored {
+            notes.push(format!("{name}: {censored} of {} values are censored.", observation.used));
         }
         if let Some(shrinkage) = observation.shrinkage {
             notes.push(format!(
@@ -85,6 +90,29 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
         notes.push(format!("{} failed in every attempt.", count(result.tally.failed, "run")));
     }
     notes
+}
+
+/// What stands in for the misfit, which noise that is fitted to the residuals brings near 1.
+fn estimated_noise(result: &CalibrationResult) -> String {
+    const LISTED: usize = 8;
+    let mut shares: Vec<(&String, f64)> =
+        result.observations.iter().filter_map(|(name, own)| Some((name, own.explained?))).collect();
+    let mut text = "The noise was estimated from the residuals, and the intervals allow for its uncertainty. So a misfit near 1 is no test of the model.".to_owned();
+    let rest = shares.len().saturating_sub(LISTED);
+    if rest > 0 {
+        shares.sort_by(|left, right| left.1.total_cmp(&right.1));
+    }
+    let listed = shares.iter().take(LISTED).map(|(name, share)| match share {
+        ..=0.0 => format!("none in {name}"),
+        0.9995.. => format!("over 99.9% in {name}"),
+        _ => format!("{:.1}% in {name}", 100.0 * share),
+    });
+    if !shares.is_empty() {
+        let more = if rest > 0 { format!(", and more in the other {rest}") } else { String::new() };
+        let listed = listed.collect::<Vec<_>>().join(", ");
+        text += &format!(" Of the data's variance, the model explains {listed}{more}.");
+    }
+    text
 }
 
 /// The reasons to distrust it.

@@ -1,6 +1,6 @@
 //! The model against the data.
 
-use kalinv_core::Observation;
+use kalinv_core::{Comparison, Observation};
 
 use super::axis::{Axis, Scale};
 use super::chart::{Chart, HALF};
@@ -16,29 +16,25 @@ const WIDTH: f64 = 1.96;
 /// One observation's part of a fit.
 struct Block<'a> {
     observation: &'a Observation,
-    fitted: &'a [f64],
-    output_sd: Option<&'a [f64]>,
+    compared: Comparison,
     misfit: f64,
 }
 
 pub fn section_of(subject: &Subject) -> String {
     let Some(fit) = subject.fit else { return String::new() };
-    let fitted = subject.problem.fitted(fit);
-    let (mut blocks, mut first) = (Vec::new(), 0);
-    for (observation, result) in
-        subject.problem.observations().iter().zip(subject.result.observations.values())
-    {
-        let rows = first..first + result.used;
-        first = rows.end;
-        let output_sd = fit.output_sd.as_ref().map(|sd| &sd.as_slice()[rows.clone()]);
-        blocks.extend(result.misfit.map(|misfit| Block {
-            observation,
-            fitted: &fitted[rows],
-            output_sd,
-            misfit,
-        }));
-    }
+    let (observations, results) =
+        (subject.problem.observations(), subject.result.observations.values());
+    let all = observations.iter().zip(fit.comparisons(subject.problem)).zip(results);
+    let mut blocks: Vec<Block> = all
+        .filter_map(|((observation, compared), result)| {
+            Some(Block { observation, compared, misfit: result.misfit? })
+        })
+        .collect();
     let mut explanation = "The band is where 95% of the data should lie, given the noise and the spread of the parameters.".to_owned();
+    if blocks.iter().any(|block| !block.observation.censoring().is_empty()) {
+        explanation +=
+            " A censored value is drawn at its limit, and misses only a model beyond that.";
+    }
     if blocks.len() > MOST_OBSERVATIONS {
         explanation += &format!(
             " Of {} observations, the {MOST_OBSERVATIONS} that fit worst are shown.",
@@ -73,26 +69,21 @@ fn abscissa(observation: &Observation, shown: &[usize]) -> (Vec<f64>, Axis) {
 
 impl Block<'_> {
     fn figures(&self) -> [String; 2] {
-        let (values, noise, name) =
-            (self.observation.values(), self.observation.noise_sd(), self.observation.name());
+        let (values, name) = (self.observation.values(), self.observation.name());
+        let Comparison { fitted, band, errors, .. } = &self.compared;
         let indices: Vec<usize> =
             (0..values.len()).filter(|&index| !values[index].is_nan()).collect();
         let (places, x) = abscissa(self.observation, &indices);
         let spans = |span: &dyn Fn(usize) -> (f64, f64)| {
-            series::envelope(
-                indices.iter().enumerate().map(|(row, &index)| (index, span(row))).map(
-                    |(index, (centre, reach))| (places[index], centre - reach, centre + reach),
-                ),
-            )
+            let rows = indices.iter().enumerate();
+            series::envelope(rows.map(|(row, &index)| (places[index], span(row).0, span(row).1)))
         };
         let datum = |row: usize| values[indices[row]];
-        let miss = |row: usize| (datum(row) - self.fitted[row]) / noise[row];
-        let data = spans(&|row| (datum(row), 0.0));
-        let model = spans(&|row| (self.fitted[row], 0.0));
-        let band = spans(&|row| {
-            (self.fitted[row], WIDTH * noise[row].hypot(self.output_sd.map_or(0.0, |sd| sd[row])))
-        });
-        let residuals = spans(&|row| (miss(row), 0.0));
+        let miss = |row: usize| -errors[row];
+        let data = spans(&|row| (datum(row), datum(row)));
+        let model = spans(&|row| (fitted[row], fitted[row]));
+        let band = spans(&|row| band[row]);
+        let residuals = spans(&|row| (miss(row), miss(row)));
 
         let mut comparison = Chart::new(
             HALF,

@@ -91,9 +91,9 @@ fn opening(subject: &Subject) -> String {
     if let Some(found) = result.correction() {
         html += &format!(
             "<h3>Corrected</h3>\n{}<h3>Before the correction</h3>\n",
-            table("estimates", &estimate_rows(problem, result, &found.parameters))
+            table("estimates", &estimate_rows(problem, result, Some(found)))
         );
     }
-    html + &table("estimates", &estimate_rows(problem, result, result.all_summaries()))
+    html + &table("estimates", &estimate_rows(problem, result, None))
         + &paragraph("note", &words::notes(result).join(" "))
 }

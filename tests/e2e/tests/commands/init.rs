@@ -12,6 +12,8 @@ fn the_starter_project_runs_as_it_is_and_finds_the_truth_behind_its_data() {
             |level: &str| result["parameters"][name]["quantiles"][level].as_f64().unwrap();
         assert!(quantile("0.025") < truth && truth < quantile("0.975"));
     }
+    let noise = &result["noise"]["temperature"]["sd"]["quantiles"];
+    assert!(noise["0.025"].as_f64().unwrap() < 0.5 && 0.5 < noise["0.975"].as_f64().unwrap());
 }
 
 #[test]

@@ -17,5 +17,4 @@ pub use derived::Derived;
 pub use keys::ParameterConfig;
 pub use layout::Layout;
 pub use resolve::resolve;
-#[allow(unused_imports, reason = "for the tables of noise values")]
 pub use table::scalar_prior;

@@ -17,7 +17,6 @@ use crate::config::source::Source;
 use crate::error::Result;
 
 /// The prior that a table states for one number, such as a noise level.
-#[allow(dead_code, reason = "for the tables of noise values")]
 pub fn scalar_prior(config: &ParameterConfig, key: &Key, loader: &Loader) -> Result<Prior> {
     let table = Table { config, key: key.clone(), loader };
     if let Some(name) = config.keys_beyond_a_prior().next() {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use kalinv_core::Observation;
+use kalinv_core::{Censoring, Observation};
 use kalinv_data::{Account, Wanted};
 use kalinv_engine::output::number::{brief, count, within};
 use kalinv_engine::output::table::table;
@@ -16,23 +16,32 @@ pub struct Pair {
     pub index: usize,
     pub model: f64,
     pub data: f64,
+    /// In the transformed units, if there are any.
     pub sd: f64,
-}
-
-impl Pair {
     /// In noise sds.
-    pub fn misfit(&self) -> f64 {
-        (self.model - self.data) / self.sd
-    }
+    pub misfit: f64,
+    /// About an sd, in the model's units.
+    precision: f64,
+    censoring: Option<Censoring>,
 }
 
 pub fn pairs(observation: &Observation, outputs: &[f64]) -> Vec<Pair> {
+    let (compared, sds) = (observation.compare(outputs), observation.noise_sd());
     let all = outputs.iter().zip(observation.values()).enumerate();
-    let observed = all.filter(|(_, (_, data))| !data.is_nan());
-    observed
-        .zip(observation.noise_sd())
-        .map(|((index, (&model, &data)), sd)| Pair { index, model, data, sd })
-        .collect()
+    let observed = all.filter(|(_, (_, data))| !data.is_nan()).enumerate();
+    let pair = |(row, (index, (&model, &data)))| {
+        let (low, high): (f64, f64) = compared.band[row];
+        Pair {
+            index,
+            model,
+            data,
+            sd: sds[row],
+            misfit: compared.errors[row],
+            precision: ((high - low) / 3.92).min(f64::abs(model).max(f64::abs(data)).max(sds[row])),
+            censoring: observation.censoring().get(row).copied(),
+        }
+    };
+    observed.map(pair).collect()
 }
 
 /// The root mean square of some measure of each pair.
@@ -51,7 +60,7 @@ pub fn describe(
     let place =
         wanted.source.as_ref().map_or("the JSON answer".into(), |source| account.of(&source.file));
     let read = format!("{}: {} from {place}", wanted.name, count(pairs.len() as u64, "value"));
-    let size = |row: usize| pairs[row].misfit().abs();
+    let size = |row: usize| pairs[row].misfit.abs();
     let Some(worst) = (0..pairs.len()).max_by(|&a, &b| size(a).total_cmp(&size(b))) else {
         return read;
     };
@@ -64,14 +73,25 @@ pub fn describe(
     for row in shown {
         let pair = &pairs[row];
         let key = keys.map(|keys| keys.label(pair.index));
+        let limit = match pair.censoring {
+            Some(Censoring::Below) => "<",
+            Some(Censoring::Above) => ">",
+            _ => "",
+        };
         rows.push(vec![
             key.unwrap_or_else(|| pair.index.to_string()),
-            within(pair.model, pair.sd),
-            within(pair.data, pair.sd),
+            within(pair.model, pair.precision),
+            format!("{limit}{}", within(pair.data, pair.precision)),
             brief(pair.sd),
-            brief(pair.misfit()),
+            brief(pair.misfit),
             if row == worst && pairs.len() > 1 { "the worst".into() } else { String::new() },
         ]);
     }
-    format!("{read}; RMS misfit {} sd\n{}", brief(rms(&pairs, Pair::misfit)), table(&rows))
+    let estimated: Vec<&str> = observation.estimated_keys().collect();
+    let guess = match estimated.is_empty() {
+        true => String::new(),
+        false => format!(", by a first guess: `{}` will be estimated", estimated.join("` and `")),
+    };
+    let misfit = brief(rms(&pairs, |pair| pair.misfit));
+    format!("{read}; RMS misfit {misfit} sd{guess}\n{}", table(&rows))
 }

@@ -44,7 +44,7 @@ pub fn all<'a>(setup: &Setup, trials: &'a [Trial]) -> Vec<String> {
 }
 
 fn mismatch(pairs: &[Pair]) -> Option<String> {
-    if pairs.is_empty() || rms(pairs, Pair::misfit) < FAR {
+    if pairs.is_empty() || rms(pairs, |pair| pair.misfit) < FAR {
         return None;
     }
     let distance = rms(pairs, |pair| pair.model - pair.data);

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use kalinv_core::{Problem, Spread, Verdict};
+use kalinv_core::{EstimatedNoise, Problem, Spread, Verdict};
 use kalinv_engine::calibration::Snapshot;
 use kalinv_engine::output::sheet::{self, Format};
-use kalinv_engine::output::{CalibrationResult, Draws, Status, words};
+use kalinv_engine::output::{CalibrationResult, Draws, Status, noise_draws, words};
 use kalinv_engine::store::{Archive, Run, StoredProblem};
 use kalinv_protocol::{Fidelity, Value};
 
@@ -74,11 +74,14 @@ pub fn samples(
         || Draws::of_estimate(result.estimate(), seed),
         |found| Draws::of_correction(found, seed),
     );
-    let rows = draws.take(count).map(|latent| {
+    let noise = result.correction().map_or(&result.estimated_noise, |found| &found.noise);
+    let rows = draws.zip(noise_draws(noise, seed)).take(count).map(|(latent, noise)| {
         let values = stored.layout.values(&stored.problem, latent.as_slice());
-        values_of(stored, |name| values.get(name))
+        [values_of(stored, |name| values.get(name)), noise].concat()
     });
-    sheet::write(writer, format, &value_names(stored).collect::<Vec<_>>(), count, rows)
+    let header: Vec<_> =
+        value_names(stored).chain(noise.iter().map(EstimatedNoise::name)).collect();
+    sheet::write(writer, format, &header, count, rows)
 }
 
 pub fn history(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::Result<()> {
