@@ -25,7 +25,11 @@ impl Span {
         Self { start, count: 1, step: 1, is_dropped: true }
     }
 
-    pub fn places(self) -> impl Iterator<Item = usize> {
+    pub fn run(start: usize, count: usize) -> Self {
+        Self { start, count, step: 1, is_dropped: false }
+    }
+
+    pub fn places(self) -> impl Iterator<Item = usize> + Clone {
         (0..self.count).map(move |i| self.start + i * self.step)
     }
 }
@@ -47,6 +51,18 @@ pub fn parse(index: &str) -> Result<Vec<Part>, Problem> {
     };
     let parts = index.trim().trim_start_matches('[').trim_end_matches(']').split(',');
     parts.map(part).collect::<Option<_>>().ok_or_else(|| {
+        if index
+            .split(',')
+            .any(|part| part.split(':').nth(2).is_some_and(|step| step.trim().starts_with('-')))
+        {
+            let remedy =
+                "a `key`, or the coordinates of NetCDF, pair values that run the other way";
+            return format!(
+                "the `index` {} has a negative step, and cannot reverse; {remedy}",
+                quote(index)
+            )
+            .into();
+        }
         let form = "an index or start:stop:step for each dimension, as \"-1, 2:8, ::2\"";
         format!("the `index` {} must hold {form}", quote(index)).into()
     })

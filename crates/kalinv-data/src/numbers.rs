@@ -19,7 +19,7 @@ pub struct Numbers {
     /// Present when the source has a `key`.
     pub keys: Option<Keys>,
     pub axes: Axes,
-    /// In place of `values`, for a column that is read as text.
+    /// The names of a matrix's rows; or, in place of `values`, a column that is read as text.
     pub texts: Vec<String>,
     pub account: Account,
 }

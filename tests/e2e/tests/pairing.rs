@@ -216,3 +216,140 @@ fn an_array_past_the_limit_is_refused_from_its_header() {
     project.write("obs", [b"\x93NUMPY\x01\0\x76\0", format!("{header:117}\n").as_bytes()].concat());
     check(&project).exits(2).logs(&["limit of 100000000 for all observations"]);
 }
+
+#[test]
+fn a_covariance_may_name_its_rows_and_number_its_columns() {
+    for (wells, file) in [
+        (["A", "B"], ",B,A\nB,4,0\nA,0,0.25\n"),
+        (["A", "B"], "well,B,A\nA,0,0.25\nB,4,0\n"),
+        (["A", "B"], "\"B\" \"A\"\n\"B\" 4 0\n\"A\" 0 0.25\n"),
+        (["7", "8"], ",8,7\n8,4,0\n7,0,0.25\n"),
+        (["7", "8"], "8,7\n4.0,0.0\n0.0,0.25\n"),
+    ] {
+        let named = |text: &str| text.replace('A', wells[0]).replace('B', wells[1]);
+        let observation = format!("{BY_WELL}\n{OUTPUT}\ncovariance = {{ file = 'noise' }}");
+        let project = project(&named(WELLS), &observation, &named("well,h\nA,10\nB,20\n"));
+        project.write("noise", file);
+        assert_finds(&project, "sd", [0.5, 2.0]);
+    }
+}
+
+#[test]
+fn an_sd_follows_the_columns_that_its_file_shares_with_the_values() {
+    let (template, data) =
+        ("well,t,h\nA,1,{{ a }}\nB,2,{{ b }}\n", "well,t,layer,h\nA,1,2,5\nB,2,1,5\n");
+    for (key, own, file) in [
+        ("'t'", ", key = 'layer'", "layer,sd\n1,2\n2,0.5\n"),
+        ("'well'", ", key = 'layer'", "layer,sd\nB,2\nA,0.5\n"),
+        ("['well', 't']", "", "well,time,sd\nB,2,2\nA,1,0.5\n"),
+    ] {
+        let observation = format!(
+            "values = {{ file = 'obs', column = 'h', key = {key} }}\n{OUTPUT}\n\
+             sd = {{ file = 'noise', column = 'sd'{own} }}"
+        );
+        let project = project(template, &observation, data);
+        project.write("noise", file);
+        assert_finds(&project, "sd", [0.5, 2.0]);
+    }
+}
+
+#[test]
+fn samples_keep_their_header_and_their_axes() {
+    let samples = "samples = { file = 'noise' }\nshrinkage = 1";
+    let numbered = "well,h\n101,{{ a }}\n102,{{ b }}\n";
+    let keyed =
+        project(numbered, &format!("{BY_WELL}\n{OUTPUT}\n{samples}"), "well,h\n101,1\n102,2\n");
+    keyed.write("noise", "102,101\n0.0,0.5\n2.0,1.0\n4.0,1.5\n");
+    assert_finds(&keyed, "sd", [0.5, 2.0]).logs(&["taken as its header"]);
+
+    let alone =
+        project("A,B\n{{ a }},{{ b }}\n", &format!("{samples}\noutput = {{ file = 'out' }}"), "");
+    alone.write("noise", "B,A\n0.0,0.5\n2.0,1.0\n4.0,1.5\n");
+    assert_finds(&alone, "mean", [1.0, 2.0]);
+
+    for values in ["", "values = { file = 'places.nc', variable = 'signed/T' }"] {
+        let fields = format!(
+            "sd = 1\nvalues = [1, 2]\noutput = {{ file = 'out' }}\n[observations.T]\n{values}\n\
+             samples = {{ file = 'places.nc', variable = 'replicates/T' }}\nshrinkage = 1\n\
+             output = {{ file = 'field.nc', variable = 'eastward/T' }}"
+        );
+        let project = project("{{ a }} {{ b }}", &fields, "");
+        project.write("places.nc", places());
+        project.edit(
+            "['cp', 'filled', 'out']",
+            "['sh', '-c', 'cp filled out; cp places.nc field.nc']\nlink = ['places.nc']",
+        );
+        project.run(&[]).succeeds();
+        assert_eq!(project.result()["observations"]["T"]["misfit"], 0.0);
+    }
+}
+
+/// With a vector `k` of this prior, which no observation informs.
+fn with_vector(prior: &str) -> Project {
+    let project = project(WELLS, &format!("{BY_WELL}\n{OUTPUT}\nsd = 1"), "well,h\nA,1\n");
+    project.edit("[parameters.b]", &format!("[parameters.k]\n{prior}\n[parameters.b]"));
+    project.write("mean", "zone,k\nsand,5\nclay,7\n");
+    project
+}
+
+const KEYED_MEAN: &str = "mean = { file = 'mean', column = 'k', key = 'zone' }";
+
+#[test]
+fn the_header_of_a_prior_covariance_follows_names_or_keys() {
+    for order in ["mean = 1\nnames = { file = 'zones', column = 'zone' }", KEYED_MEAN] {
+        let project = with_vector(&format!("{order}\ncovariance = {{ file = 'spread' }}"));
+        project.write("zones", "colour,zone\nyellow,sand\ngrey,clay\n");
+        project.write("spread", "clay,sand\n4,0\n0,1\n");
+        project.run(&[]).succeeds();
+        let sd: Vec<f64> =
+            serde_json::from_value(project.result()["parameters"]["k"]["sd"].clone()).unwrap();
+        assert!((sd[0] - 1.0).abs() + (sd[1] - 2.0).abs() < 1e-6, "{sd:?}");
+    }
+}
+
+#[test]
+fn names_may_not_be_the_keys_in_another_order() {
+    let project = with_vector(&format!("{KEYED_MEAN}\nsd = 1\nnames = ['clay', 'sand']"));
+    check(&project).exits(2).logs(&["\"clay\" where the values have the key \"sand\""]);
+    project.edit("'clay', 'sand'", "'sand', 'clay'");
+    check(&project).succeeds();
+}
+
+#[test]
+fn an_ensemble_may_name_its_members_and_spell_its_values_in_several_ways() {
+    for header in ["k[1],A,k[0]", "clay,a (m),k.sand"] {
+        let project = with_vector("mean = 1\nsd = 1\nnames = ['sand', 'clay']");
+        project.edit(
+            "[method]",
+            "keep = 'all'\n[method]\nname = 'etki'\ninitial_ensemble = { file = 'start' }",
+        );
+        project
+            .write("start", format!("real_name,{header},b\n0,3,1,2,4\n1,5,2,1,1\nbase,1,4,4,2\n"));
+        project.run(&[]).succeeds();
+        let request = project.json("kalinv.run/runs/iteration-0001/member-0000/input.json");
+        let k: Vec<f64> = serde_json::from_value(request["parameters"]["k"].clone()).unwrap();
+        assert!((k[0] - 2.0).abs() + (k[1] - 3.0).abs() < 1e-9, "{k:?}");
+    }
+}
+
+#[test]
+fn a_run_warns_of_doubts_about_outputs_and_templates() {
+    let template = "t,h\n2024-01-01,{{ -a**1 }}\n2024-01-02,{{ b }}\n";
+    let observation =
+        format!("values = {{ file = 'obs', column = 'h', key = 't' }}\n{OUTPUT}\nsd = 1");
+    let project = project(template, &observation, "t,h\n2024-01,1\n");
+    project.run(&[]).succeeds().logs(&["only the first is compared", "negates before it raises"]);
+}
+
+#[test]
+fn a_netcdf_covariance_follows_the_axis_of_its_values() {
+    let observation = "values = { file = 'places.nc', variable = 'north/T' }\noutput = { file = 'out' }\n\
+                       covariance = { file = 'places.nc', variable = 'south/spread' }";
+    let project = project("{{ a }} {{ b }}", observation, "");
+    project.write("places.nc", places());
+    assert_finds(&project, "sd", [0.5, 2.0]);
+}
+
+fn places() -> Vec<u8> {
+    std::fs::read(repository().join("crates/kalinv-data/tests/fixtures/places.nc")).unwrap()
+}

@@ -42,7 +42,9 @@ pub fn read_answer(
         let (target, after) = rest.split_at_mut(output.observed.len());
         rest = after;
         if let Some(source) = &output.source {
-            sourced::read(&files, source, Sink::output(output, target))?;
+            let account = sourced::read(&files, source, Sink::output(output, target))?;
+            let named = |warning| format!("the output `{}`: {warning}", output.name);
+            answer.warnings.extend(account.warnings.iter().map(named));
         }
     }
     Ok(answer)

@@ -52,7 +52,8 @@ fn picks(
 ) -> Result<Option<Vec<Pick>>, String> {
     let Some(observation) = observation else { return Ok(None) };
     if let Some((observed, rows)) = observation.keys.as_ref().zip(reading.numbers.keys.as_ref()) {
-        let pairing = pair(observed, &observation.observed, rows, source.interpolate)?;
+        reading.numbers.axes.check_places(&observation.axes, account)?;
+        let pairing = pair(observed, &observation.observed, rows, source.interpolate, account)?;
         account.facts.extend(source.interpolate.map(|_| "interpolated".into()));
         let inexact = |(key, row): (String, String)| {
             format!("keys matched to their precision, as {} to {}", quote(&key), quote(&row))
@@ -68,7 +69,7 @@ fn picks(
             "it has no coordinate for the observation's `key`, so it is paired by position".into(),
         );
     }
-    let order = reading.numbers.axes.order_for(&observation.axes)?;
+    let order = reading.numbers.axes.order_for(&observation.axes, account)?;
     account.facts.extend(order.as_ref().map(|_| "aligned with the axes of the data".into()));
     Ok(order.map(|order| order.into_iter().map(Pick::Row).collect()))
 }

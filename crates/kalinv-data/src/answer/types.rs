@@ -40,12 +40,19 @@ pub struct Answer {
     /// Row by row: one row an output, one column a calibrated value.
     pub jacobian: Option<Vec<f64>>,
     pub surplus: Surplus,
+    /// What may be wrong in how the outputs' files were read or paired.
+    pub warnings: Vec<String>,
 }
 
 impl Answer {
     pub(super) fn blank(rows: usize, entries: Option<usize>) -> Self {
         let jacobian = entries.map(|count| vec![0.0; count]);
-        Self { outputs: vec![f64::NAN; rows], jacobian, surplus: Surplus::default() }
+        Self {
+            outputs: vec![f64::NAN; rows],
+            jacobian,
+            surplus: Surplus::default(),
+            warnings: Vec::new(),
+        }
     }
 }
 

@@ -1,37 +1,32 @@
 //! What an array says of its own axes, and the alignment of two arrays by that.
 
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::axis::{Axis, BY_POSITION};
 use super::coordinate::{Coordinate, Entries};
-use super::pairing::{Pick, pair};
-use super::rows::Keys;
-use crate::error::quote;
-use crate::names::fold;
-
-const BY_POSITION: &str = "or pair the values by position with `key = false`";
+use crate::numbers::Account;
 
 /// The axes of an array, as far as its file states them.
 #[derive(Clone, Debug, Default)]
 pub struct Axes {
     pub(crate) kept: Vec<Axis>,
-    pub(crate) cuts: Vec<Cut>,
+    pub(crate) grid: Option<Grid>,
+    /// Of a table's column.
+    pub(crate) neighbours: Option<Arc<Neighbours>>,
     /// Rows of text may be a list that was wrapped, and their length then says nothing.
     pub(crate) may_be_wrapped: bool,
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Axis {
-    pub length: usize,
-    pub name: Option<String>,
-    pub coordinate: Option<Arc<Coordinate>>,
-}
+/// The names of a table's columns, by their meaning.
+pub type Neighbours = HashMap<String, String>;
 
-/// An axis of which `index` keeps one place.
+/// Coordinates that run along several axes, as the latitudes of a curved grid.
 #[derive(Clone, Debug)]
-pub struct Cut {
-    pub name: String,
-    pub position: usize,
-    pub coordinate: f64,
+pub struct Grid {
+    pub axes: Range<usize>,
+    pub coordinates: Vec<Arc<Coordinate>>,
 }
 
 impl Axes {
@@ -53,7 +48,7 @@ impl Axes {
     /// Gives the last axis the names in a table's header.
     pub(crate) fn name_columns(&mut self, names: Vec<String>) {
         let (name, entries) = ("header".into(), Entries::Texts(names));
-        let header = Coordinate { name, entries, units: String::new(), calendar: None };
+        let header = Coordinate { name, entries, ..Coordinate::default() };
         self.kept
             .last_mut()
             .into_iter()
@@ -77,24 +72,76 @@ impl Axes {
                 .coordinate
                 .as_ref()
                 .map(|whole| whole.subset(places.into_iter()).into()),
+            ..Axis::default()
         };
-        Self { kept: self.kept.iter().zip(places).map(subset).collect(), cuts: Vec::new(), ..*self }
+        let kept = self.kept.iter().zip(places).map(subset).collect();
+        Self { kept, grid: None, neighbours: self.neighbours.clone(), ..*self }
+    }
+
+    /// Leaves only the coordinates that have their dimensions' names.
+    pub fn forget_auxiliaries(&mut self) {
+        self.grid = None;
+        self.kept.iter_mut().for_each(|axis| axis.auxiliaries.clear());
+    }
+
+    /// Those of one row of a matrix, as of one replicate among many.
+    #[must_use]
+    pub fn of_one_row(&self) -> Self {
+        self.without(self.long().first().copied())
+    }
+
+    pub(crate) fn of_one_column(&self) -> Self {
+        self.without(self.long().last().copied())
+    }
+
+    fn without(&self, axis: Option<usize>) -> Self {
+        let mut rest = Self { neighbours: None, ..self.clone() };
+        if let Some(axis) = axis {
+            rest.kept[axis] = Axis { length: 1, ..Axis::default() };
+            rest.grid = rest.grid.filter(|grid| !grid.axes.contains(&axis));
+        }
+        rest
     }
 
     /// Which of these values goes with each of `data`'s, or `None` if they are in step.
-    pub(crate) fn order_for(&self, data: &Self) -> Result<Option<Vec<usize>>, String> {
-        self.check_cuts(data)?;
+    pub(crate) fn order_for(
+        &self,
+        data: &Self,
+        account: &mut Account,
+    ) -> Result<Option<Vec<usize>>, String> {
+        self.check_places(data, account)?;
+        account.warnings.extend(self.unused_columns(data).or_else(|| data.unused_columns(self)));
+        if let Some(((own, here), (theirs, there))) = self.flattened().zip(data.flattened()) {
+            match own.kept[here].by_auxiliaries(&theirs.kept[there], &mut Account::default()) {
+                Some(Ok(_)) if own.partners(&theirs).is_some() => {
+                    return own.align(&theirs, account);
+                }
+                Some(Err(doubt)) => account.warnings.push(doubt),
+                _ => {}
+            }
+        }
+        self.align(data, account)
+    }
+
+    fn align(&self, data: &Self, account: &mut Account) -> Result<Option<Vec<usize>>, String> {
         let Some(partners) = self.partners(data) else { return Ok(None) };
         let is_in_order = partners.is_sorted_by_key(|pair| pair.1);
         let stride = |axis: usize| self.kept[axis + 1..].iter().map(|inner| inner.length).product();
         let mut along = Vec::<(usize, usize, Option<Vec<usize>>)>::new();
         for &(theirs, own) in &partners {
-            let (theirs, positions) =
-                (&data.kept[theirs], self.kept[own].positions(&data.kept[theirs])?);
-            if positions.is_none() && theirs.length != self.kept[own].length {
-                return self
-                    .misfit(data)
-                    .map_or(Ok(None), |cause| Err(format!("{cause}, {BY_POSITION}")));
+            let (axis, theirs) = (&self.kept[own], &data.kept[theirs]);
+            let positions = axis.positions(theirs, account)?;
+            if positions.is_none() && theirs.length != axis.length {
+                let crossed = || {
+                    let name =
+                        axis.name.as_ref().filter(|_| axis.length.min(theirs.length) == 1)?;
+                    let (own, theirs) = (axis.length, theirs.length);
+                    Some(format!(
+                        "keeps {own} of the axis `{name}`, and the values keep {theirs}; cut the same axes of both"
+                    ))
+                };
+                let cause = self.misfit(data).or_else(crossed);
+                return cause.map_or(Ok(None), |cause| Err(format!("{cause}, {BY_POSITION}")));
             }
             along.push((stride(own), theirs.length, positions));
         }
@@ -110,21 +157,75 @@ impl Axes {
         Ok(Some(order))
     }
 
-    /// Each of `data`'s axes with one of these: by name, and the rest in their order. An axis of
-    /// length 1 orders nothing. `None` if one array is flatter than the other.
+    /// Each of `data`'s axes with one of these: by name, then by direction, and the rest in their
+    /// order. Two of length 1 order nothing. `None` if one array is flatter than the other.
     fn partners(&self, data: &Self) -> Option<Vec<(usize, usize)>> {
-        let (mut free, theirs) = (self.long(), data.long());
-        let mut take = |axis: &usize| {
-            let name = data.kept[*axis].meaning()?;
-            let at = free.iter().position(|&own| self.kept[own].meaning().as_ref() == Some(&name));
-            at.map(|at| free.remove(at))
+        let names = |axes: &Self| {
+            let mut names: Vec<_> = axes.kept.iter().filter_map(Axis::meaning).collect();
+            names.sort();
+            names
         };
-        let named: Vec<_> = theirs.iter().map(&mut take).collect();
-        let mut free = free.into_iter();
-        let partner =
-            |(axis, named): (usize, Option<usize>)| Some((axis, named.or_else(|| free.next())?));
-        let partners = theirs.into_iter().zip(named).map(partner).collect::<Option<_>>();
-        partners.filter(|_| free.next().is_none())
+        // A name such as `dim_0` is too little to hold one place against many.
+        let may_meet = |own: &Axis, theirs: &Axis| {
+            (own.length == 1) == (theirs.length == 1)
+                || [own, theirs].iter().all(|axis| axis.coordinates().next().is_some())
+                || names(self) == names(data)
+        };
+        let tests: [fn(&Axis, &Axis) -> bool; 2] = [
+            |own, theirs| own.name.is_some() && own.meaning() == theirs.meaning(),
+            |own, theirs| own.direction().is_some() && own.direction() == theirs.direction(),
+        ];
+        let (mut free, mut found) =
+            (Vec::from_iter(0..self.kept.len()), vec![None; data.kept.len()]);
+        for is_same in tests {
+            for (theirs, found) in data.kept.iter().zip(&mut found).filter(|pair| pair.1.is_none())
+            {
+                let fits = |&own: &usize| {
+                    is_same(&self.kept[own], theirs) && may_meet(&self.kept[own], theirs)
+                };
+                *found = free.iter().position(fits).map(|at| free.remove(at));
+            }
+        }
+        let mut free = free.into_iter().filter(|&own| self.kept[own].length != 1);
+        let mut partners = Vec::new();
+        for (theirs, own) in found.into_iter().enumerate() {
+            if data.kept[theirs].length != 1 || own.is_some_and(|own| self.kept[own].length != 1) {
+                partners.push((theirs, own.or_else(|| free.next())?));
+            }
+        }
+        free.next().is_none().then_some(partners)
+    }
+
+    /// The same with the axes of its grid made one, and which that is.
+    fn flattened(&self) -> Option<(Self, usize)> {
+        let (Grid { axes, coordinates }, mut kept) = (self.grid.clone()?, self.kept.clone());
+        let length = kept[axes.clone()].iter().map(|axis| axis.length).product();
+        let name = Some("(grid)".into());
+        kept.splice(
+            axes.clone(),
+            [Axis { length, name, auxiliaries: coordinates, ..Axis::default() }],
+        );
+        Some((Self { kept, ..Self::default() }, axes.start))
+    }
+
+    /// A warning, if the table of `other` has columns that could have been keys along these axes.
+    fn unused_columns(&self, other: &Self) -> Option<String> {
+        let columns = other.neighbours.as_ref()?;
+        let column = |axis: usize| {
+            let mut coordinates =
+                self.kept[axis].coordinates().filter(|_| self.kept[axis].name.is_some());
+            coordinates.find_map(|own| {
+                let names = [own.meaning(), super::meaning(&own.name)].into_iter();
+                names.chain(self.kept[axis].meaning()).find_map(|name| columns.get(&name))
+            })
+        };
+        let names: Vec<_> = self.long().into_iter().filter_map(column).collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "it is paired by position, though the table has the columns {names:?} and the NetCDF \
+                 variable has such axes. Name them in a `key` of both, or confirm it with `key = false`"
+            )
+        })
     }
 
     fn long(&self) -> Vec<usize> {
@@ -155,79 +256,14 @@ impl Axes {
         self.long().into_iter().map(|axis| self.kept[axis].length).collect()
     }
 
-    /// The same `index` on an axis that runs the other way keeps another place.
-    fn check_cuts(&self, data: &Self) -> Result<(), String> {
-        for (own, theirs) in
-            self.cuts.iter().flat_map(|own| data.cuts.iter().map(move |cut| (own, cut)))
-        {
-            let (here, there) = (own.coordinate, theirs.coordinate);
-            if meaning(&own.name) == meaning(&theirs.name)
-                && own.position == theirs.position
-                && (here - there).abs() > 1e-5 * here.abs().max(there.abs())
-            {
-                let name = quote(&own.name);
-                return Err(format!(
-                    "its `index` keeps the {name} {here}, but that of the values keeps {there}; \
-                     select by coordinate with `where`, {BY_POSITION}"
-                ));
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Axis {
-    fn meaning(&self) -> Option<String> {
-        self.name.as_deref().map(meaning)
-    }
-
-    /// Where each of `data`'s coordinates stands on this axis, unless they are in step or unknown.
-    fn positions(&self, data: &Self) -> Result<Option<Vec<usize>>, String> {
-        let Some((own, theirs)) = self.coordinate.as_ref().zip(data.coordinate.as_ref()) else {
-            return Ok(None);
-        };
-        if (&own.entries, &own.units, &own.calendar)
-            == (&theirs.entries, &theirs.units, &theirs.calendar)
-        {
-            return Ok(None);
-        }
-        let keys = |coordinate: &Coordinate| {
-            coordinate.keys(None).map(Keys::whole).map_err(|problem| problem.to_string())
-        };
-        let (rows, wanted) = (keys(own)?, keys(theirs)?);
-        if rows.equal(&wanted) {
-            return Ok(None);
-        }
-        let paired = pair(&wanted, &vec![true; data.length], &rows, None);
-        // The headers of two tables may use other words for the same columns.
-        if self.name.is_none() && paired.is_err() {
-            let (rows, wanted) = (rows.labels(), wanted.labels());
-            let moved = |(at, name): &(usize, &String)| {
-                rows.get(*at) != Some(name) && !name.is_empty() && rows.contains(name)
-            };
-            return wanted.iter().enumerate().find(moved).map_or(Ok(None), |(_, name)| {
-                let cause = "is in another column than in the values, and other headers differ";
-                Err(format!("{} {cause}; give both the same headers, {BY_POSITION}", quote(name)))
-            });
-        }
-        let paired = paired.map_err(|cause| {
-            let (name, other) = (quote(&own.name), quote(&theirs.name));
-            format!(
-                "its axis {name} differs from the values' {other}: {cause}. Name the axes in a `key` \
-                 of the values, cut both to the same places with `index`, {BY_POSITION}"
-            )
-        })?;
-        let row = |pick| if let Pick::Row(row) = pick { row } else { 0 };
-        Ok(Some(paired.picks.into_iter().map(row).collect()))
-    }
-}
-
-/// The same for the usual names of one axis.
-fn meaning(name: &str) -> String {
-    match fold(name).as_str() {
-        "latitude" | "lats" => "lat".into(),
-        "longitude" | "long" | "lons" => "lon".into(),
-        "valid_time" | "time_counter" | "times" => "time".into(),
-        other => other.into(),
+    /// Compares the places of the axes that have only one.
+    pub(crate) fn check_places(&self, data: &Self, account: &mut Account) -> Result<(), String> {
+        let is_single = |axis: &&Axis| axis.length == 1;
+        self.kept.iter().filter(is_single).try_for_each(|own| {
+            data.kept
+                .iter()
+                .filter(is_single)
+                .try_for_each(|theirs| own.check_place(theirs, account))
+        })
     }
 }

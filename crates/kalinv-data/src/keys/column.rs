@@ -1,6 +1,7 @@
 //! One column of keys, each in one spelling and with the precision that it was written in.
 
 use super::calendar::{Calendar, Day};
+use super::coordinate::Coordinate;
 use super::dates::{self, DateOrder, Grain, Spelled};
 use crate::error::{Problem, quote};
 use crate::number::{self, Decimal};
@@ -18,9 +19,11 @@ pub struct KeyColumn {
     /// What stands for each key in a folder's checksum, if not its `id`. It may never change.
     pub(super) recorded: Option<Vec<String>>,
     pub(super) date_order: Option<DateOrder>,
+    /// The stored numbers that it was made of.
+    pub(super) origin: Option<Coordinate>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Key {
     /// The same for all spellings of it. Empty if the cell is.
     pub id: String,

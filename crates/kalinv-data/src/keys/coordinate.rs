@@ -7,7 +7,8 @@ use regex::Regex;
 use super::calendar::{Calendar, Day};
 use super::column::{self, Key, KeyColumn, Point};
 use super::dates::{DateOrder, Grain, Spelled, iso_8601};
-use crate::error::{Problem, quote};
+use crate::error::{Problem, excerpt, quote};
+use crate::names::{fold, without_unit};
 use crate::number::Decimal;
 
 const DAY: f64 = 86_400.0;
@@ -24,12 +25,20 @@ static EPOCH: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 /// A coordinate as it is stored. Most are only compared with an equal one, and never spelled.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Coordinate {
     pub name: String,
     pub entries: Entries,
     pub units: String,
     pub calendar: Option<String>,
+    /// What its attributes make it, in the words of [`meaning`], or `id`.
+    pub quantity: Option<&'static str>,
+    /// CF's `axis`: X, Y, Z or T.
+    pub direction: Option<char>,
+    /// Of times: where the period of each starts and ends.
+    pub bounds: Option<Vec<[f64; 2]>>,
+    /// The values along it are of whole periods, as means are.
+    pub is_of_periods: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,6 +49,23 @@ pub enum Entries {
     Texts(Vec<String>),
 }
 
+impl Default for Entries {
+    fn default() -> Self {
+        Self::Doubles(Vec::new())
+    }
+}
+
+/// The same for the usual names of one axis.
+pub fn meaning(name: &str) -> String {
+    let name = without_unit(name);
+    match fold(name.rsplit('/').next().unwrap_or(name)).as_str() {
+        "latitude" | "lats" => "lat".into(),
+        "longitude" | "long" | "lons" => "lon".into(),
+        "valid_time" | "time_counter" | "times" => "time".into(),
+        other => other.into(),
+    }
+}
+
 impl Coordinate {
     pub fn len(&self) -> usize {
         match &self.entries {
@@ -48,7 +74,8 @@ impl Coordinate {
         }
     }
 
-    pub fn subset(&self, places: impl Iterator<Item = usize>) -> Self {
+    pub fn subset(&self, places: impl Iterator<Item = usize> + Clone) -> Self {
+        let bounds = self.bounds.as_ref().map(|all| places.clone().map(|at| all[at]).collect());
         let entries = match &self.entries {
             Entries::Doubles(values) => Entries::Doubles(places.map(|at| values[at]).collect()),
             Entries::Singles(values) => Entries::Singles(places.map(|at| values[at]).collect()),
@@ -59,6 +86,79 @@ impl Coordinate {
             entries,
             units: self.units.clone(),
             calendar: self.calendar.clone(),
+            bounds,
+            ..*self
+        }
+    }
+
+    pub fn meaning(&self) -> String {
+        self.quantity.map_or_else(|| meaning(&self.name), Into::into)
+    }
+
+    pub fn is_same_quantity(&self, other: &Self) -> bool {
+        self.meaning() == other.meaning() || meaning(&self.name) == meaning(&other.name)
+    }
+
+    pub fn is_name(&self) -> bool {
+        self.numbers().is_none() || self.quantity == Some("id")
+    }
+
+    pub fn is_geographic(&self) -> bool {
+        matches!(self.meaning().as_str(), "lat" | "lon")
+    }
+
+    /// Whether it only numbers its places, from 0 or from 1.
+    pub fn only_counts(&self) -> bool {
+        let counts = |values: &[f64]| {
+            values.first().is_some_and(|first| [0.0, 1.0].contains(first))
+                && values.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+        };
+        matches!(self.units.as_str(), "" | "1")
+            && !self.is_name()
+            && self.numbers().is_some_and(counts)
+    }
+
+    /// Whether both hold the same, if one of them only in single precision.
+    pub fn is_stored_as(&self, other: &Self) -> bool {
+        let is_rounding = match (&self.entries, &other.entries) {
+            (Entries::Singles(one), Entries::Doubles(other))
+            | (Entries::Doubles(other), Entries::Singles(one)) => {
+                !self.is_time()
+                    && one.iter().copied().eq(other.iter().map(|&x| f64::from(x as f32)))
+            }
+            _ => false,
+        };
+        (is_rounding || self.entries == other.entries)
+            && (&self.units, &self.calendar, &self.bounds)
+                == (&other.units, &other.calendar, &other.bounds)
+    }
+
+    pub fn first_label(&self) -> String {
+        let keys = self.keys(None).unwrap_or_default().keys;
+        excerpt(&keys.first().map(Key::label).unwrap_or_default(), 80)
+    }
+
+    /// The times at some place within each period, if the values are of periods.
+    pub(super) fn at_bounds(&self, place: impl Fn([f64; 2]) -> f64) -> Option<KeyColumn> {
+        let bounds = self.bounds.as_ref().filter(|_| self.is_of_periods)?;
+        let entries = Entries::Doubles(bounds.iter().copied().map(place).collect());
+        Self { entries, bounds: None, ..self.clone() }.keys(None).ok()
+    }
+
+    pub(super) fn ends_its_bounds(&self) -> bool {
+        let pairs = self.bounds.iter().flatten().zip(self.numbers().unwrap_or_default());
+        pairs.into_iter().any(|(&[from, to], &time)| from < to && time == to)
+    }
+
+    /// Times as the numbers that are stored.
+    pub(super) fn counts(&self) -> Option<KeyColumn> {
+        Self { units: self.epoch_text()?.0, bounds: None, ..self.clone() }.keys(None).ok()
+    }
+
+    fn numbers(&self) -> Option<&[f64]> {
+        match &self.entries {
+            Entries::Doubles(values) | Entries::Singles(values) => Some(values),
+            Entries::Texts(_) => None,
         }
     }
 
@@ -79,7 +179,8 @@ impl Coordinate {
         };
         let precision = if is_single { f64::from(f32::EPSILON) } else { f64::EPSILON };
         if let Some(axis) = self.time_axis()? {
-            return Ok(axis.keys(&self.name, values, precision));
+            let keys = axis.keys(&self.name, values, precision);
+            return Ok(KeyColumn { origin: Some(self.clone()), ..keys });
         }
         let spell = |&value: &f64| match value {
             _ if !value.is_finite() => String::new(),
@@ -97,7 +198,7 @@ impl Coordinate {
             let is_exact = value.fract() == 0.0 && !is_single;
             key.slack = if is_exact { 0.0 } else { f64::from(f32::EPSILON) * value.abs() };
         }
-        Ok(KeyColumn { recorded: Some(texts), ..keys })
+        Ok(KeyColumn { recorded: Some(texts), origin: Some(self.clone()), ..keys })
     }
 
     fn epoch_text(&self) -> Option<(String, String)> {
@@ -161,7 +262,7 @@ impl TimeAxis {
             calendar: self.calendar,
             grain: Some(Grain::Second(0)),
             recorded: is_fine.then(|| values.iter().map(|&value| key(value, false).id).collect()),
-            date_order: None,
+            ..KeyColumn::default()
         }
     }
 

@@ -133,6 +133,11 @@ impl Lookup {
         found.next().filter(|_| found.next().is_none())
     }
 
+    /// Whether the day or month that this key names has several groups.
+    pub(super) fn has_several_within(&self, key: &Key, grain: Option<Grain>) -> bool {
+        self.during(key, grain).nth(1).is_some()
+    }
+
     /// The groups within the day or month that this key names, if it names one.
     fn during(&self, key: &Key, grain: Option<Grain>) -> impl Iterator<Item = usize> {
         let (day, later) = match (key.point, grain, key.place(self.calendar)) {

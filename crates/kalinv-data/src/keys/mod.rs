@@ -1,6 +1,7 @@
 //! What names a value (a date, a site, a place on an axis), and the pairing of values by it.
 
 mod axes;
+mod axis;
 mod calendar;
 mod column;
 mod condition;
@@ -10,11 +11,14 @@ mod lookup;
 mod pairing;
 mod places;
 mod rows;
+mod scale;
+mod units;
 
-pub use axes::{Axes, Axis, Cut};
+pub use axes::{Axes, Grid, Neighbours};
+pub use axis::{Axis, Choice};
 pub use column::KeyColumn;
 pub use condition::{Condition, Sought};
-pub use coordinate::{Coordinate, Entries};
+pub use coordinate::{Coordinate, Entries, meaning};
 pub use dates::{DateOrder, Spelled, time_of_day};
 pub use lookup::Lookup;
 pub use pairing::{Interpolation, Pick, pair};

@@ -10,7 +10,9 @@ use super::calendar::Calendar;
 use super::column::{Key, Point};
 use super::lookup::Lookup;
 use super::rows::Keys;
+use super::scale;
 use crate::error::{counted, quote};
+use crate::numbers::Account;
 
 /// How an output is carried to the observed keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -42,6 +44,7 @@ pub fn pair(
     needed: &[bool],
     rows: &Keys,
     interpolation: Option<Interpolation>,
+    account: &mut Account,
 ) -> Result<Pairing, String> {
     if observed.parts.len() != rows.parts.len() {
         let (own, theirs) = (counted(rows.parts.len(), "column"), observed.names().join("`, `"));
@@ -50,10 +53,22 @@ pub fn pair(
     // The same columns may be listed in another order.
     let reordered = (rows.parts.len() > 1).then(|| observed.named_as(rows)).flatten();
     let observed = reordered.as_ref().unwrap_or(observed);
+    let (interpolates, known) = (interpolation.is_some(), account.facts.len());
+    let [observed, rows] = &scale::common(observed, rows, interpolates, account)?;
     let pairing = Pairing { picks: vec![Pick::Nothing; observed.len()], inexact: None };
-    let mut search = Search { observed, rows, interpolates: interpolation.is_some(), pairing };
+    let mut search = Search { observed, rows, interpolates, pairing, coarse: None };
     let wanted: Vec<_> = (0..observed.len()).filter(|&index| needed[index]).collect();
-    search.descend(0, &wanted, &(0..rows.len()).collect::<Vec<_>>())?;
+    search.descend(0, &wanted, &(0..rows.len()).collect::<Vec<_>>()).map_err(|cause| {
+        account.facts[known..].iter().fold(cause, |cause, fact| format!("{cause} ({fact})"))
+    })?;
+    account.warnings.extend(search.coarse.map(|key| {
+        format!(
+            "it has several rows within the observed day or month {}, and only the first is \
+             compared. For a mean, have the model write one; for that moment, add a time such as \
+             `T00:00` to the observed keys",
+            quote(&key)
+        )
+    }));
     Ok(search.pairing)
 }
 
@@ -62,6 +77,8 @@ struct Search<'a> {
     rows: &'a Keys,
     interpolates: bool,
     pairing: Pairing,
+    /// An observed day or month that was given the first of its several rows.
+    coarse: Option<String>,
 }
 
 impl Search<'_> {
@@ -100,6 +117,9 @@ impl Search<'_> {
             let group = group.ok_or_else(|| self.absent(level, index, &lookup))?;
             if equal.is_none() && self.pairing.inexact.is_none() {
                 self.pairing.inexact = Some((key.label(), lookup.key(group).label()));
+            }
+            if self.coarse.is_none() && lookup.has_several_within(key, theirs.column.grain) {
+                self.coarse = Some(key.label());
             }
             if is_last {
                 self.pairing.picks[index] = Pick::Row(self.only_row(&lookup, group)?);
@@ -174,7 +194,8 @@ impl Search<'_> {
         let remedy = match (key.point, first.point) {
             // Day counts start from several dates, so none is assumed.
             (Point::Number(_), Point::Date(..)) | (Point::Date(..), Point::Number(_)) => {
-                "; write both as dates, since day numbers are not taken for them"
+                "; write both as dates, since day numbers are not taken for them. Against NetCDF, \
+                 a header such as `time (d)` counts from the start of its times"
             }
             (Point::Nowhere, _) | (_, Point::Nowhere) => "",
             _ if level + 1 < self.rows.parts.len() => "",

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::calendar::Calendar;
 use super::column::{Key, KeyColumn};
 use crate::error::excerpt;
-use crate::names::Names;
+use crate::names::{Names, fold};
 
 const LONGEST_LABEL: usize = 100;
 
@@ -39,9 +39,27 @@ impl Keys {
         (!parts.is_empty()).then(|| Self { parts: parts.into_iter().map(part).collect() })
     }
 
-    pub(crate) fn whole(column: KeyColumn) -> Self {
-        let (asked, entries) = (column.name.clone(), (0..column.len()).collect());
-        Self { parts: vec![Part { asked, column: column.into(), entries }] }
+    /// Every entry of these columns, which pair with those of another such in their order.
+    pub(crate) fn whole(columns: Vec<KeyColumn>) -> Self {
+        let part = |(at, column): (usize, KeyColumn)| Part {
+            asked: at.to_string(),
+            entries: (0..column.len()).collect(),
+            column: column.into(),
+        };
+        Self { parts: columns.into_iter().enumerate().map(part).collect() }
+    }
+
+    /// Whether no key is in both.
+    pub fn is_disjoint(&self, other: &Self) -> bool {
+        let folded =
+            |keys: &Self| keys.labels().iter().map(|label| fold(label)).collect::<HashSet<_>>();
+        folded(self).is_disjoint(&folded(other))
+    }
+
+    /// Whether it has each of the columns of `other`, by name.
+    pub fn covers(&self, other: &Self) -> bool {
+        let names = Names::new(self.names());
+        other.names().into_iter().all(|name| names.position(name).is_some())
     }
 
     /// The keys' columns, as the config spells them.

@@ -23,9 +23,11 @@ pub struct Dataset {
     pub(super) hdf5: Option<Hdf5File>,
     pub(super) variables: Vec<Variable>,
     by_name: HashMap<String, Vec<usize>>,
-    coordinates: Memo<String, Arc<Coordinate>>,
+    /// The variables that name places even if no `coordinates` attribute lists them.
+    pub(super) labels: Vec<usize>,
+    coordinates: Memo<(String, bool), Arc<Coordinate>>,
     lookups: Memo<(String, Option<DateOrder>), Rc<Lookup>>,
-    keys: Memo<(String, Option<DateOrder>), Arc<KeyColumn>>,
+    keys: Memo<(String, Option<DateOrder>, bool), Arc<KeyColumn>>,
 }
 
 pub(super) struct Variable {
@@ -58,7 +60,8 @@ impl Dataset {
             by_name.entry(fold(&variable.path)).or_default().push(at);
         }
         let (coordinates, lookups, keys) = Default::default();
-        Ok(Self { file, hdf5, variables, by_name, coordinates, lookups, keys })
+        let labels = (0..variables.len()).filter(|&at| variables[at].names_places()).collect();
+        Ok(Self { file, hdf5, variables, by_name, labels, coordinates, lookups, keys })
     }
 
     pub(super) fn find(&self, name: &str) -> Result<&Variable, Problem> {
@@ -79,8 +82,33 @@ impl Dataset {
         })
     }
 
-    pub(super) fn coordinate(&self, variable: &Variable) -> Result<Arc<Coordinate>, Problem> {
-        self.coordinates.get(variable.path.clone(), || self.read_coordinate(variable).map(Arc::new))
+    /// `of` is the variable whose values lie along it.
+    pub(super) fn coordinate(
+        &self,
+        variable: &Variable,
+        of: &Variable,
+    ) -> Result<Arc<Coordinate>, Problem> {
+        let is_of_periods = of.is_of_periods(variable);
+        self.coordinates.get((variable.path.clone(), is_of_periods), || {
+            let coordinate = self.read_coordinate(variable)?;
+            let bounds = coordinate.is_time().then(|| self.bounds(variable)).flatten();
+            Ok(Coordinate { bounds, is_of_periods, ..coordinate }.into())
+        })
+    }
+
+    fn bounds(&self, time: &Variable) -> Option<Vec<[f64; 2]>> {
+        let bounds = self.near(time, &time.text("bounds")?)?;
+        let shape =
+            Some(bounds.shape()).filter(|shape| *shape == [time.shape(), vec![2]].concat())?;
+        let ends =
+            values::read(self, bounds, &index::spans(None, &shape).ok()?, Room::default(), &[]);
+        Some(
+            ends.ok()?
+                .0
+                .chunks(2)
+                .map(|ends| [ends[0].min(ends[1]), ends[0].max(ends[1])])
+                .collect(),
+        )
     }
 
     fn read_coordinate(&self, variable: &Variable) -> Result<Coordinate, Problem> {
@@ -103,6 +131,7 @@ impl Dataset {
                 variable,
                 &index::spans(None, &variable.shape())?,
                 Room::default(),
+                &[],
             )?
             .0;
             match metadata.dtype == NcType::Float {
@@ -110,9 +139,15 @@ impl Dataset {
                 false => Entries::Doubles(values),
             }
         };
-        let text = |name| metadata.attribute(name).and_then(|found| found.value.as_string());
-        let (name, units) = (variable.path.clone(), text("units").unwrap_or_default());
-        Ok(Coordinate { name, entries, units, calendar: text("calendar") })
+        Ok(Coordinate {
+            name: variable.path.clone(),
+            entries,
+            units: variable.text("units").unwrap_or_default(),
+            calendar: variable.text("calendar"),
+            quantity: variable.quantity(),
+            direction: variable.direction(),
+            ..Coordinate::default()
+        })
     }
 
     pub(super) fn lookup(
@@ -121,7 +156,7 @@ impl Dataset {
         order: Option<DateOrder>,
     ) -> Result<Rc<Lookup>, Problem> {
         self.lookups.get((variable.path.clone(), order), || {
-            let keys = self.keys(variable, order)?;
+            let keys = self.keys(variable, variable, order)?;
             Ok(Lookup::of(Arc::clone(&keys), 0..keys.len()).into())
         })
     }
@@ -129,10 +164,11 @@ impl Dataset {
     pub(super) fn keys(
         &self,
         variable: &Variable,
+        of: &Variable,
         order: Option<DateOrder>,
     ) -> Result<Arc<KeyColumn>, Problem> {
-        self.keys.get((variable.path.clone(), order), || {
-            let keys = self.coordinate(variable)?.keys(order)?;
+        self.keys.get((variable.path.clone(), order, of.is_of_periods(variable)), || {
+            let keys = self.coordinate(variable, of)?.keys(order)?;
             match variable.only_dimension().is_some_and(|along| along.size == keys.len() as u64) {
                 true => Ok(keys.into()),
                 false => Err(format!(

@@ -1,5 +1,7 @@
 //! Variables of NetCDF files, classic and NetCDF-4, and of plain HDF5.
 
+mod attributes;
+mod axes;
 mod dataset;
 mod selection;
 mod storage;

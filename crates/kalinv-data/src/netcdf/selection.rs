@@ -1,12 +1,12 @@
 //! The part of a variable that a source selects, with its keys and its axes.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use super::dataset::{Dataset, Variable};
 use super::values;
 use crate::error::{Problem, quote};
 use crate::index::{self, Span};
-use crate::keys::{Axes, Axis, Condition, Coordinate, Cut, DateOrder, Entries, Keys};
+use crate::keys::{Condition, DateOrder, Entries, Keys, Lookup, Spelled};
 use crate::limits::Room;
 use crate::names::{suggestion, time_for_temperature};
 use crate::numbers::Reading;
@@ -21,13 +21,16 @@ pub struct Query<'a> {
     pub keys_like: Option<&'a Keys>,
     pub date_order: Option<DateOrder>,
     pub room: Room,
+    pub missing: &'a [f64],
 }
 
-struct Selection<'a> {
-    dataset: &'a Dataset,
+pub(super) struct Selection<'a> {
+    pub dataset: &'a Dataset,
     query: &'a Query<'a>,
-    variable: &'a Variable,
-    spans: Vec<Span>,
+    pub variable: &'a Variable,
+    pub spans: Vec<Span>,
+    /// The axes that `where` cut.
+    pub restricted: Vec<usize>,
 }
 
 impl Dataset {
@@ -47,10 +50,12 @@ impl Dataset {
             return Err(format!("the variable {doubt}").into());
         }
         let spans = index::spans(query.index, &variable.shape())?;
-        let mut selection = Selection { dataset: self, query, variable, spans };
+        let mut selection =
+            Selection { dataset: self, query, variable, spans, restricted: Vec::new() };
         query.conditions.iter().try_for_each(|condition| selection.restrict(condition))?;
 
-        let (values, warning) = values::read(self, variable, &selection.spans, query.room)?;
+        let (values, warning) =
+            values::read(self, variable, &selection.spans, query.room, query.missing)?;
         let mut reading = Reading::of(values, index::shape_of(&selection.spans));
         let numbers = &mut reading.numbers;
         numbers.axes = selection.axes();
@@ -64,6 +69,10 @@ impl Dataset {
             "variable {}",
             quote(&format!("{}({})", variable.path, dimensions.join(", ")))
         ));
+        numbers.account.facts.extend(selection.restricted.iter().map(|&axis| {
+            let (kept, all) = (selection.spans[axis].count, variable.shape()[axis]);
+            format!("`where` keeps {kept} of {all} along {}", quote(dimensions[axis]))
+        }));
         let keys = match query.keys_like {
             Some(theirs) => selection.keys_like(theirs)?,
             None => query
@@ -82,11 +91,10 @@ impl Dataset {
 }
 
 impl<'a> Selection<'a> {
-    /// Keeps the one place on an axis that has this coordinate.
+    /// Keeps the place on an axis that has this coordinate, or the times of a day or a month.
     fn restrict(&mut self, Condition { name, values }: &Condition) -> Result<(), Problem> {
         let (along, name) = (self.key(name)?, quote(name));
         let axis = self.axis(along)?;
-        let lookup = self.dataset.lookup(along, self.query.date_order)?;
         let [sought] = &values[..] else {
             return Err(format!(
                 "in NetCDF, `where` takes one {name}; for several, make it a `key`"
@@ -99,12 +107,23 @@ impl<'a> Selection<'a> {
             )
             .into());
         }
+        let grain = Spelled::parse(&sought.text).map(|date| date.grain);
+        let keys = self.dataset.keys(along, self.variable, self.query.date_order)?;
+        let lookup = match keys.as_periods(grain) {
+            Some(periods) => Rc::new(Lookup::of(periods.into(), 0..keys.len())),
+            None => self.dataset.lookup(along, self.query.date_order)?,
+        };
         let (value, mut places) = (&sought.text, lookup.rows_spelled(&sought.text));
-        if let Entries::Texts(texts) = &self.dataset.coordinate(along)?.entries {
+        if let Entries::Texts(texts) = &self.dataset.coordinate(along, self.variable)?.entries {
             [places, _] = sought.meant(places, |place| &texts[place])?;
         }
+        places.sort_unstable();
+        self.restricted.push(axis);
         match places[..] {
             [place] => self.spans[axis] = Span::at(place),
+            [first, .., last] if last - first + 1 == places.len() => {
+                self.spans[axis] = Span::run(first, places.len());
+            }
             [] => {
                 let found = suggestion(value, &lookup.labels().collect::<Vec<_>>());
                 return Err(
@@ -113,7 +132,7 @@ impl<'a> Selection<'a> {
             }
             _ => {
                 return Err(format!(
-                    "`where` takes one {name}, and {} has {}; select with `index`, or make it a `key`",
+                    "`where` keeps one stretch of {name}, and {} is at {} places apart; select with `index`, or make it a `key`",
                     quote(value), places.len()
                 )
                 .into());
@@ -137,7 +156,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The variable that has the name of this axis's dimension.
-    fn coordinate_of(&self, axis: usize) -> Option<&'a Variable> {
+    pub fn coordinate_of(&self, axis: usize) -> Option<&'a Variable> {
         let found =
             self.dataset.near(self.variable, &self.variable.metadata.dimensions[axis].name)?;
         (found.axis_of(self.variable).is_some() && found.path != self.variable.path)
@@ -159,7 +178,9 @@ impl<'a> Selection<'a> {
         // Under another name, only dates or the very same keys are surely the same thing.
         if let ([name], [only]) = (&theirs.names()[..], &stated[..])
             && let Ok(Some(own)) = self.keys(&[(name, only)])
-            && ((own.are_dates() && theirs.are_dates()) || own.equal(theirs))
+            && ((own.are_dates() && theirs.are_dates())
+                || own.equal(theirs)
+                || theirs.are_in_step(&own))
         {
             return Ok(vec![(name, only)]);
         }
@@ -200,44 +221,10 @@ impl<'a> Selection<'a> {
                 (0..count).map(|value| span.start + value / inner % span.count * span.step);
             Ok((
                 asked.to_owned(),
-                self.dataset.keys(along, self.query.date_order)?,
+                self.dataset.keys(along, self.variable, self.query.date_order)?,
                 entries.collect(),
             ))
         };
         keys.iter().zip(axes).map(part).collect::<Result<_, Problem>>().map(Keys::new)
-    }
-
-    fn axes(&self) -> Axes {
-        let mut axes = Axes::default();
-        for (axis, span) in self.spans.iter().enumerate() {
-            // Plain HDF5 has no names for its dimensions, and the library makes them up.
-            let name = Some(self.variable.metadata.dimensions[axis].name.clone())
-                .filter(|name| !name.starts_with("phony_dim"));
-            let coordinate =
-                self.coordinate_of(axis).and_then(|along| self.dataset.coordinate(along).ok());
-            let coordinate = coordinate.filter(|found| found.len() == self.variable.shape()[axis]);
-            let is_by_index = self.query.conditions.is_empty();
-            if let (Some(name), Some(found), 1, true) =
-                (&name, coordinate.as_deref(), span.count, is_by_index)
-                && let Coordinate {
-                    entries: Entries::Doubles(values) | Entries::Singles(values),
-                    ..
-                } = found
-                && !found.is_time()
-                && values.len() > 1
-            {
-                axes.cuts.push(Cut {
-                    name: name.clone(),
-                    position: span.start,
-                    coordinate: values[span.start],
-                });
-            }
-            let kept = |whole: Arc<Coordinate>| match span.count == whole.len() {
-                true => whole,
-                false => whole.subset(span.places()).into(),
-            };
-            axes.kept.push(Axis { length: span.count, name, coordinate: coordinate.map(kept) });
-        }
-        axes
     }
 }

@@ -12,12 +12,14 @@ use crate::limits::{self, Room};
 
 const RANGE_ATTRIBUTES: [&str; 3] = ["valid_range", "valid_min", "valid_max"];
 
-/// Reads only what `spans` keep. The text warns of values that the valid range took out.
+/// Reads only what `spans` keep. The text warns of values that the valid range took out, or
+/// that are stored as one of the source's `missing` numbers and unpack to another.
 pub fn read(
     dataset: &Dataset,
     variable: &Variable,
     spans: &[Span],
     room: Room,
+    missing: &[f64],
 ) -> Result<(Vec<f64>, Option<String>), Problem> {
     let (count, metadata) = (room.admit(&index::shape_of(spans))?, &variable.metadata);
     if count == 0 {
@@ -75,7 +77,20 @@ pub fn read(
             format!("the `{attribute}` of {name} marks {} as missing{units}", counted(count, "value"))
         });
     }
+    let stored = missing.iter().filter(|_| packing.is_some());
+    let stored: Vec<_> = stored
+        .filter_map(|&number| Some((number, data.iter().position(|&value| value == number)?)))
+        .collect();
     packing.inspect(|packing| packing.apply(&mut data));
+    let unpacked =
+        stored.into_iter().filter_map(|(number, at)| Some((number, *data.iter().nth(at)?)));
+    let kept = unpacked.into_iter().find(|(_, value)| !missing.contains(value));
+    let warning = warning.or(kept.map(|(number, value)| {
+        format!(
+            "`missing` is compared with unpacked values, so those of {name} that are stored as {number} \
+             are kept; to leave them out, list {value}"
+        )
+    }));
     Ok((data.iter().copied().collect(), warning))
 }
 

@@ -2,6 +2,7 @@
 
 mod companion;
 mod files;
+mod matrix;
 mod npy;
 mod options;
 mod pattern;

@@ -78,6 +78,11 @@ pub struct FileSource {
     /// No key either: its column holds names.
     #[serde(skip)]
     pub(super) is_text: bool,
+    /// Nor this: it is a matrix whose rows may have names.
+    #[serde(skip)]
+    pub(super) is_labelled: bool,
+    #[serde(skip)]
+    pub(super) trusts_formulas: bool,
 }
 
 /// What a file turns out to be, which decides the options that have a use.
@@ -107,6 +112,23 @@ impl FileSource {
     #[must_use]
     pub fn lenient(self) -> Self {
         Self { is_lenient: true, ..self }
+    }
+
+    /// The same, but a formula of a workbook gives its stored value even if that is a placeholder.
+    #[must_use]
+    pub fn trusting_formulas(self) -> Self {
+        Self { trusts_formulas: true, ..self }
+    }
+
+    /// The same with no `key`, so that it takes those of a [`Purpose`](crate::Purpose).
+    #[must_use]
+    pub fn without_key(&self) -> Self {
+        Self { key: None, ..self.clone() }
+    }
+
+    /// Whether its first row of numbers may be a header that nothing has told of.
+    pub fn may_have_header(&self) -> bool {
+        self.header.is_none()
     }
 
     /// Whether it names the columns or coordinates of a `key`.

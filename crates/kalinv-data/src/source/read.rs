@@ -16,7 +16,9 @@ use crate::keys::{Axes, Keys};
 use crate::limits::Room;
 use crate::netcdf::{self, Dataset};
 use crate::numbers::{Numbers, Reading};
-use crate::table::{Delimiter, Dialect, Header, Query, Sheet, read_plain};
+use crate::table::{
+    Delimiter, Dialect, Header, Query, Sheet, read_labelled, read_plain, read_words,
+};
 use crate::{index, text};
 
 /// What the reader of a source knows of its place in the config.
@@ -37,6 +39,24 @@ impl Files {
         let reading =
             self.read_loosely(source, purpose).and_then(|found| found.ok_or_else(|| absent(&path)));
         reading.and_then(Reading::strict).map_err(|problem| problem.in_file(&path))
+    }
+
+    /// Reads a matrix whose rows may start with names, as those of pandas, R and PEST++ do.
+    pub fn read_matrix(&self, source: &FileSource) -> Result<Numbers, Error> {
+        let plain = self.read(source, Purpose::default());
+        let has_empty_corner =
+            |numbers: &Numbers| match (numbers.column_names(), &numbers.shape[..]) {
+                (Some(names), _) => names.first().is_some_and(String::is_empty),
+                (None, [rows, columns]) => {
+                    rows == columns && numbers.values.first().is_some_and(|x| x.is_nan())
+                }
+                _ => false,
+            };
+        if source.index.is_some() || plain.as_ref().is_ok_and(|numbers| !has_empty_corner(numbers))
+        {
+            return plain;
+        }
+        self.read(&FileSource { is_labelled: true, ..source.clone() }, Purpose::default()).or(plain)
     }
 
     /// Reads the cells of a table's column as they are written.
@@ -119,9 +139,9 @@ impl Reader<'_> {
         }
         if workbook::recognizes(&input.head) {
             source.check_for(Format::Workbook, "a workbook")?;
-            return self.workbook(
-                &*self.file.workbook.get((), || guarded(|| Workbook::open(input)).map(Rc::new))?,
-            );
+            return self.workbook(&*self.file.workbook.get((), || {
+                guarded(|| Workbook::open(input, source.trusts_formulas)).map(Rc::new)
+            })?);
         }
         let names = source.column.iter().map(|column| column.name.as_str()).chain(self.key_names());
         let names = names.chain(source.conditions().iter().flat_map(|entry| {
@@ -160,12 +180,14 @@ impl Reader<'_> {
             keys_like: self.purpose.keys,
             date_order: source.date_order,
             room: self.purpose.room,
+            missing: source.missing.as_ref().map_or(&[], |missing| &missing.numbers),
         })
     }
 
     fn table(&self, part: Part, text: Rc<str>, dialect: Dialect) -> Result<Reading, Problem> {
         let Some(column) = &self.source.column else {
-            return self.indexed(part, dialect.clone(), || read_plain(&text, &dialect));
+            let read = if self.source.is_labelled { read_labelled } else { read_plain };
+            return self.indexed(part, dialect.clone(), || read(&text, &dialect));
         };
         let query = Query {
             column: &column.name,
@@ -174,7 +196,11 @@ impl Reader<'_> {
             conditions: self.source.conditions(),
             is_text: self.source.is_text,
         };
-        let reading = self.sheet(part, text, dialect)?.read(&query)?;
+        let sheet = self.sheet(part, Rc::clone(&text), dialect.clone());
+        let reading = sheet.and_then(|sheet| sheet.read(&query)).or_else(|problem| {
+            let may_be_words = query.is_text && query.conditions.is_empty();
+            may_be_words.then(|| read_words(&text, &dialect, query.column)).flatten().ok_or(problem)
+        })?;
         match &self.source.index {
             Some(index) => index::select(&reading, index),
             None => Ok(reading),

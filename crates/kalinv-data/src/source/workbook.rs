@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 use std::rc::Rc;
 
 use calamine::{DataRef, Reader, SheetType, Xlsx};
@@ -19,6 +19,8 @@ use crate::number::{self, Decimal};
 pub struct Workbook {
     book: RefCell<Xlsx<Cursor<Vec<u8>>>>,
     names: Vec<String>,
+    /// Its writer left the formulas to a spreadsheet, and may have stored 0 for each.
+    is_uncalculated: bool,
     texts: Memo<(usize, Option<Decimal>), Rc<str>>,
 }
 
@@ -27,13 +29,18 @@ pub fn recognizes(head: &[u8]) -> bool {
 }
 
 impl Workbook {
-    pub fn open(input: &Input) -> Result<Self, Problem> {
+    pub fn open(input: &Input, trusts_formulas: bool) -> Result<Self, Problem> {
         let other = "is a zip archive, but no .xlsx workbook; save the data as .xlsx, CSV or .npy";
         let bytes = Cursor::new(input.all(TEXT_BYTES, "a workbook")?.into_owned());
-        let archive = zip::ZipArchive::new(bytes).map_err(|_| other)?;
+        let mut archive = zip::ZipArchive::new(bytes).map_err(|_| other)?;
         let unpacked =
             archive.decompressed_size().map_or(0, |size| size.try_into().unwrap_or(u64::MAX));
         limits::check_bytes(unpacked, TEXT_BYTES, "an unpacked workbook")?;
+        let mut settings = String::new();
+        let has_settings = (archive.by_name("xl/workbook.xml"))
+            .is_ok_and(|part| part.take(TEXT_BYTES).read_to_string(&mut settings).is_ok());
+        let asks = |value| settings.contains(&format!("fullCalcOnLoad=\"{value}\""));
+        let is_uncalculated = has_settings && !trusts_formulas && (asks("1") || asks("true"));
         let book = Xlsx::new(archive.into_inner()).map_err(|_| other)?;
         let sheets =
             book.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
@@ -41,7 +48,7 @@ impl Workbook {
         if names.is_empty() {
             return Err(other.into());
         }
-        Ok(Self { book: book.into(), names, texts: Memo::default() })
+        Ok(Self { book: book.into(), names, is_uncalculated, texts: Memo::default() })
     }
 
     pub fn name(&self, sheet: usize) -> &str {
@@ -136,9 +143,15 @@ impl Workbook {
         let mut reader = book.worksheet_cells_reader(self.name(sheet))?;
         let mut numbers = HashSet::new();
         while let Some(cell) = reader.next_cell_with_formula()? {
+            let is_placeholder = match cell.value {
+                DataRef::Empty => true,
+                DataRef::Float(0.0) | DataRef::Int(0) => self.is_uncalculated,
+                DataRef::DateTime(time) => self.is_uncalculated && time.as_f64() == 0.0,
+                _ => false,
+            };
             let text = match (&cell.value, cell.formula) {
                 // A program wrote the formula, and no spreadsheet has worked it out since.
-                (DataRef::Empty, Some(formula)) => {
+                (_, Some(formula)) if is_placeholder => {
                     as_text(&format!("={formula} (never calculated)"))
                 }
                 (value, _) => spell(value),

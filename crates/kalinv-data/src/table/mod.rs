@@ -9,6 +9,7 @@ mod boundary;
 mod candidate;
 mod dialect;
 mod heading;
+mod labelled;
 mod lines;
 mod names;
 mod numbered;
@@ -25,6 +26,7 @@ mod split;
 mod vocabulary;
 
 pub use dialect::{BlankRows, Dialect, Header};
+pub use labelled::{read_labelled, read_words};
 pub use plain::read_plain;
 pub use select::Query;
 pub use sheet::Sheet;

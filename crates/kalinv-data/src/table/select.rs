@@ -9,8 +9,8 @@ use super::names::Place;
 use super::sheet::{Distinct, Names, Sheet, Table};
 use crate::cells::Cells;
 use crate::error::{Problem, counted, quote};
-use crate::keys::{Condition, KeyColumn, Keys, Lookup};
-use crate::names::suggestion;
+use crate::keys::{Condition, KeyColumn, Keys, Lookup, meaning};
+use crate::names::{suggestion, without_unit};
 use crate::number::Decimal;
 use crate::numbers::Reading;
 
@@ -18,7 +18,7 @@ use crate::numbers::Reading;
 pub struct Query<'a> {
     pub column: &'a str,
     pub keys: &'a [&'a str],
-    /// The keys are another source's, and a table that lacks them is read without.
+    /// The keys are another source's, and the table is read with those that it has.
     pub are_keys_optional: bool,
     pub conditions: &'a [Condition],
     pub is_text: bool,
@@ -50,10 +50,13 @@ impl View<'_> {
             return Err(Problem::at(self.header.line, "no rows follow the header"));
         };
         self.sheet.check_single(table, self.header, query.column)?;
-        let key_columns = match self.key_columns(query) {
-            Err(_) if query.are_keys_optional => Vec::new(),
-            found => found?,
-        };
+        let mut key_columns = Vec::new();
+        for &name in query.keys {
+            match self.key_column(query, name) {
+                Err(_) if query.are_keys_optional => {}
+                found => key_columns.push((name, found?)),
+            }
+        }
         let mut facts = vec![match self.header.names.is_empty() {
             true => format!("column {}", self.name(self.place.column)),
             false => format!(
@@ -80,15 +83,19 @@ impl View<'_> {
         }
         let mut reading =
             cells.parse(dialect.decimal, table.usual_mark(), &dialect.missing_words)?;
-        let part = |(&asked, &column): (&&str, &usize)| {
+        let part = |&(asked, column): &(&str, usize)| {
             let Distinct { keys, entries } = &*self.keys(column)?;
             Ok((asked.to_owned(), Arc::clone(keys), rows.iter().map(|&row| entries[row]).collect()))
         };
-        let parts =
-            query.keys.iter().zip(&key_columns).map(part).collect::<Result<_, Problem>>()?;
+        let parts = key_columns.iter().map(part).collect::<Result<_, Problem>>()?;
         reading.numbers.keys = Keys::new(parts);
+        let neighbours = self.header.neighbours.get_or_init(|| {
+            let entry = |name: &String| (meaning(name), without_unit(name).to_owned());
+            Arc::new(self.header.names.iter().map(entry).collect())
+        });
+        reading.numbers.axes.neighbours = Some(Arc::clone(neighbours));
         if !key_columns.is_empty() {
-            let names: Vec<_> = key_columns.iter().map(|&column| self.name(column)).collect();
+            let names: Vec<_> = key_columns.iter().map(|key| self.name(key.1)).collect();
             facts.push(format!("key {}", names.join(" and ")));
         }
         let above = self.header.line + usize::from(self.header.names.is_empty());
@@ -97,23 +104,19 @@ impl View<'_> {
         Ok(reading)
     }
 
-    fn key_columns(&self, query: &Query) -> Result<Vec<usize>, Problem> {
-        let position = |name: &&str| {
-            let column = self.header.position(name, self.table.width)?;
-            if column != self.place.column {
-                return Ok(column);
-            }
-            let others = self.header.names.iter().enumerate().filter(|pair| pair.0 != column);
-            let others: Vec<_> = others.map(|pair| pair.1).collect();
-            let (asked, found) = (quote(query.column), self.name(column));
-            let cause =
-                format!("the `column` {asked} and the `key` {} are both {found}", quote(name));
-            Err(Problem::at(
-                self.header.line,
-                format!("{cause}; name another column for the values{}", suggestion("", &others)),
-            ))
-        };
-        query.keys.iter().map(position).collect()
+    fn key_column(&self, query: &Query, name: &str) -> Result<usize, Problem> {
+        let column = self.header.position(name, self.table.width)?;
+        if column != self.place.column {
+            return Ok(column);
+        }
+        let others = self.header.names.iter().enumerate().filter(|pair| pair.0 != column);
+        let others: Vec<_> = others.map(|pair| pair.1).collect();
+        let (asked, found) = (quote(query.column), self.name(column));
+        let cause = format!("the `column` {asked} and the `key` {} are both {found}", quote(name));
+        Err(Problem::at(
+            self.header.line,
+            format!("{cause}; name another column for the values{}", suggestion("", &others)),
+        ))
     }
 
     /// The rows that meet every condition, counted from the first under the header.

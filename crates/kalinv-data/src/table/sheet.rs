@@ -9,7 +9,7 @@ use super::dialect::Dialect;
 use super::skipped::Skipped;
 use super::split;
 use crate::error::Problem;
-use crate::keys::{KeyColumn, Lookup};
+use crate::keys::{KeyColumn, Lookup, Neighbours};
 use crate::memo::Memo;
 use crate::names::{fold, without_unit};
 use crate::number::Decimal;
@@ -65,6 +65,7 @@ pub struct Names {
     pub names: Vec<String>,
     /// The columns of each folded name, with or without its unit.
     pub columns: HashMap<String, Vec<usize>>,
+    pub neighbours: OnceCell<Arc<Neighbours>>,
     pub first_row: usize,
     pub is_comment: bool,
     /// Another line that may be the header stands above it, so a unit here may be just that.

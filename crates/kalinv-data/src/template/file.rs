@@ -67,6 +67,12 @@ impl Template {
         Ok(template)
     }
 
+    /// The expressions that are valid, and unlikely to mean what they say.
+    pub fn warnings(&self) -> Vec<String> {
+        let Language::Jinja(jinja) = &self.language else { return Vec::new() };
+        jinja.doubts.iter().map(|doubt| doubt.clone().in_file(&self.file).to_string()).collect()
+    }
+
     /// The file for one run.
     pub fn render(&self, request: &Request) -> Result<Vec<u8>, Error> {
         let text = match &self.language {

@@ -8,11 +8,12 @@ use kalinv_protocol::{self as protocol, Request};
 use minijinja::formatting::{FormatStyle, format};
 use minijinja::syntax::SyntaxConfig;
 use minijinja::value::{Rest, ValueKind};
-use minijinja::{AutoEscape, Environment, ErrorKind, UndefinedBehavior, Value};
+use minijinja::{AutoEscape, Environment, ErrorKind, State, UndefinedBehavior, Value};
 
 use super::bounds::{self, ITEMS, Output, STEPS, STEPS_PER_VALUE};
 use super::file::Charset;
 use super::named::{Elements, NamedVector, ValueNames};
+use super::slips;
 use super::width::{WIDEST, fit_float, fit_integer};
 use crate::error::{Problem, quote};
 use crate::limits::{NESTING, TEMPLATE_BYTES};
@@ -33,11 +34,14 @@ pub struct Jinja {
     /// Each name as the template spells it, as the request does, and the index if it is one value's.
     bindings: Vec<(String, String, Option<usize>)>,
     indices: Indices,
+    /// Expressions that are valid, and unlikely to mean what they say.
+    pub doubts: Vec<Problem>,
 }
 
 impl Jinja {
     pub fn parse(text: String, sample: &Request, names: &ValueNames) -> Result<Self, Problem> {
         bounds::check_chains(&text)?;
+        slips::check_namespaces(&text)?;
         bounds::on_deep_stack(false, || Self::compile(text, sample, names))
     }
 
@@ -85,7 +89,16 @@ impl Jinja {
         }
         let index = |names: &Vec<String>| Arc::new(names.iter().cloned().zip(0..).collect());
         let indices = names.iter().map(|(vector, names)| (vector.clone(), index(names))).collect();
-        Ok(Self { environment, bindings, indices })
+        let is_vector = |word: &str| {
+            let bound =
+                bindings.iter().find(|(used, _, element)| used == word && element.is_none());
+            matches!(
+                bound.and_then(|bound| sample.parameters.get(&bound.1)),
+                Some(protocol::Value::Vector(_))
+            )
+        };
+        let doubts = slips::find(&text, is_vector);
+        Ok(Self { environment, bindings, indices, doubts })
     }
 
     pub fn render(&self, request: &Request, charset: Charset) -> Result<String, Problem> {
@@ -124,6 +137,10 @@ fn environment() -> Result<Environment<'static>, minijinja::Error> {
     environment.add_filter("join", join_filter);
     environment.add_filter("format", format_filter);
     environment.add_filter("width", width_filter);
+    environment.add_filter("string", |state: &State, value: &Value| {
+        check_depth(value)?;
+        minijinja::filters::string(state, value)
+    });
     Ok(environment)
 }
 

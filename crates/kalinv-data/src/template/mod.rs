@@ -5,6 +5,7 @@ mod file;
 mod jinja;
 mod named;
 mod pest;
+mod slips;
 mod width;
 
 pub use file::Template;

@@ -6,6 +6,7 @@ mod censored;
 mod keys;
 mod layouts;
 mod pairing;
+mod places;
 mod properties;
 mod structure;
 mod support;

@@ -195,7 +195,10 @@ fn fields_are_aligned_by_their_axes_or_refused() {
     }
     assert_says(against("shifted", ""), &["`shifted/lat`", "key = false"]);
     assert_eq!(against("shifted", r#", "key": false"#).unwrap()[0], 151.0);
-    assert_says(against("flipped", r#", "index": "0""#), &["keeps the `latitude` 2", "`where`"]);
+    assert_says(
+        against("flipped", r#", "index": "0""#),
+        &["keeps the `flipped/latitude` 2", "`where`"],
+    );
 }
 
 #[test]

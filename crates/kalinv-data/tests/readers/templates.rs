@@ -108,11 +108,11 @@ fn the_work_of_a_template_is_bounded() {
 #[test]
 fn a_list_nested_in_itself_overflows_no_stack() {
     let nested = |item: &str, end: &str| {
-        let head = "{% set ns = namespace(l=[]) %}{% for i in range(90000) %}";
+        let head = "{% set ns = namespace(l=[]) %}{% set it = ns %}{% for i in range(90000) %}";
         format!("{head}{{% set ns.l = {item} %}}{{% endfor %}}{end}")
     };
     assert_eq!(text(&nested("[ns.l, i]", "{{ ns.l[1] }}")), "89999");
-    for (item, written) in [("[ns.l, i]", "ns.l"), ("{'a': ns.l}", "[ns.l] | join"), ("ns", "ns")] {
+    for (item, written) in [("[ns.l, i]", "ns.l"), ("{'a': ns.l}", "[ns.l] | join"), ("it", "ns")] {
         let template = nested(item, &format!("{{{{ {written} }}}}"));
         assert_says(render(template, &request()), &["line 1", "limit of 128 levels"]);
     }
@@ -137,4 +137,36 @@ fn legacy_bytes_come_out_intact() {
         render(utf16("\u{feff}° {{ steps }}", false), &request()).unwrap(),
         "° 40".as_bytes()
     );
+}
+
+#[test]
+fn arithmetic_that_jinja_reads_otherwise_is_pointed_out() {
+    let warnings = |text: &str| {
+        let folder = folder(&[("in", text.as_bytes())]);
+        kalinv_data::Template::load(&folder.path().join("in"), &request()).unwrap().warnings()
+    };
+    for (text, phrase) in [
+        ("{{ 2*Kx|format('%.2f') }}", "repeats text"),
+        ("{{ 2 * modes[0] | round(2) | width(6) }}", "repeats text"),
+        ("{{ Kx|width(6) * 2 }}", "repeats text"),
+        ("{{ 2 * '%g' | format(Kx) }}", "repeats text"),
+        ("{{ 2 * modes }}", "repeats the list"),
+        ("{{ (modes * 2) | join(' ') }}", "repeats the list"),
+        ("\n{{ -Kx**2 }}", "line 2"),
+        ("{% set y = 1 + -(Kx + 1) ** 2 %}", "negates before"),
+    ] {
+        assert!(warnings(text).concat().contains(phrase), "{text}");
+    }
+    let meant = "{{ (2*Kx)|format('%.2f') }} {{ 1 - Kx**2 }} {{- Kx**2 }} {{ -(Kx**2) }} {{ '-' * 9 }} \
+        {{ 2 * modes[0] }} {{ 2 * modes|sum }} {{ 2 * (modes) }} {{ 2 * Kx|format('%.1f')|float }} \
+        {{ '2 * modes ' }} {# {{ -Kx**2 }} #} {% raw %}{{ -Kx**2 }}{% endraw %} 2 * modes";
+    assert_eq!(warnings(meant), [""; 0]);
+}
+
+#[test]
+fn a_namespace_that_holds_itself_is_refused() {
+    let run = |text: &str| render(format!("{{% set n = namespace(a=1) %}}{text}"), &request());
+    assert_says(run("{% set n.a = [n] %}{{ n ~ '' }}"), &["in itself"]);
+    assert_says(run("{% set m = n %}{% set n.a = m %}{{ n|string }}"), &["nested"]);
+    assert_eq!(run("{% set n.a = n.a + 1 %}{{ n.a|string }}").unwrap(), b"2");
 }

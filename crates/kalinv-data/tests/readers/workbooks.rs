@@ -56,3 +56,11 @@ fn any_source_may_be_compressed_with_gzip() {
     let torn = &two_members[..two_members.len() - 6];
     assert_says(read(torn, r#""column": "Q""#), &["gzip", "written in full"]);
 }
+
+#[test]
+fn the_placeholder_of_a_formula_is_not_its_value() {
+    let book = fixture("formulas.xlsx");
+    assert_says(read(&book, r#""column": "left""#), &["never calculated"]);
+    assert_reads(&book, r#""column": "zero""#, &[0.0]);
+    assert_reads(&book, r#""column": "given""#, &[2.0]);
+}

@@ -27,6 +27,7 @@ pub struct BatchRuns {
     pub(super) reading: Mutex<()>,
     /// A lenient reading is warned of once a batch.
     leniency: Once,
+    logs_doubts: bool,
     /// The runs that an earlier iteration made and counted.
     counted: HashSet<usize>,
     /// Whether a run's final failure was read from the journal.
@@ -53,6 +54,7 @@ impl BatchRuns {
             progress,
             reading: Mutex::new(()),
             leniency: Once::new(),
+            logs_doubts: true,
             counted: HashSet::new(),
             replayed_failure: false,
         };
@@ -172,7 +174,17 @@ impl BatchRuns {
         });
         check_rewritten(&attempt.folder, &setup.models.get(attempt.fidelity).staging)?;
         let read = |wanted| read_answer(&attempt.folder, wanted, sizes.as_deref());
-        read(&setup.wanted).or_else(|error| {
+        let warn = |answer: &Answer| {
+            // As with the config's warnings, a thousand wells may all earn the same one.
+            let mut said = setup.output_warnings.lock().unwrap_or_else(PoisonError::into_inner);
+            for warning in answer.warnings.iter().filter(|_| self.logs_doubts) {
+                if said.len() < 10 && !said.contains(warning) {
+                    log::warn(warning.clone());
+                    said.push(warning.clone());
+                }
+            }
+        };
+        read(&setup.wanted).inspect(warn).or_else(|error| {
             let is_of_rules = matches!(error.fault, Fault::Unreadable | Fault::WrongShape);
             let lenient = setup.lenient_wanted.as_ref().filter(|_| is_of_rules);
             let Some(Ok(answer)) = lenient.map(|wanted| read(wanted)) else { return Err(error) };
@@ -184,6 +196,12 @@ impl BatchRuns {
             });
             Ok(answer)
         })
+    }
+
+    /// For a caller that shows the doubts about outputs itself.
+    #[must_use]
+    pub fn without_logged_doubts(self) -> Self {
+        Self { logs_doubts: false, ..self }
     }
 
     pub(super) fn accept(

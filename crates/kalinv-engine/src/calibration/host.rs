@@ -61,7 +61,7 @@ impl Host for BatchRuns {
         let (run, _turn) = (attempt.run, self.turn_to_read());
         let outcome = match Failure::of_ending(ending) {
             None => self.read(attempt).map_err(Failure::from).and_then(|answer| {
-                let Answer { outputs, jacobian, surplus } = answer;
+                let Answer { outputs, jacobian, surplus, .. } = answer;
                 let numbers = RunNumbers {
                     outputs,
                     jacobian: jacobian.unwrap_or_default(),

@@ -8,9 +8,10 @@ use crate::error::Result;
 use crate::store::{Folder, StoredProblem};
 
 /// The release of format 1 guessed where this one refuses, and ignored some keys and headers. A
-/// calibration that it began goes on with its numbers, if its rules still give them.
+/// calibration that it began goes on with its numbers, if its rules still give them. So does one
+/// of format 2 that was begun before some headers and keys were heeded.
 pub fn load_for(folder: &Folder, invocation: Invocation) -> Result<(Setup, Inversion)> {
-    let Some(begun) = StoredProblem::definition_of_format_1(folder) else {
+    let Some((begun, is_format_1)) = StoredProblem::definition(folder) else {
         return Setup::load(invocation);
     };
     let current = Setup::load(invocation.clone());
@@ -25,7 +26,8 @@ pub fn load_for(folder: &Folder, invocation: Invocation) -> Result<(Setup, Inver
         }
     };
     let lenient = objection.and_then(|objection| {
-        let (mut setup, fresh) = Setup::load_under(invocation, Rules::Format1).ok()?;
+        let rules = if is_format_1 { Rules::Format1 } else { Rules::EarlyFormat2 };
+        let (mut setup, fresh) = Setup::load_under(invocation, rules).ok()?;
         let warning = format!(
             "an earlier release began this calibration, and its files are read as they were then. \
              A new one {objection}"
@@ -34,6 +36,6 @@ pub fn load_for(folder: &Folder, invocation: Invocation) -> Result<(Setup, Inver
         (setup.definition == begun).then_some((setup, fresh))
     });
     let (mut setup, fresh) = lenient.map_or(current, Ok)?;
-    setup.lenient_wanted = Some(setup.wanted.iter().map(Wanted::lenient).collect());
+    setup.lenient_wanted = is_format_1.then(|| setup.wanted.iter().map(Wanted::lenient).collect());
     Ok((setup, fresh))
 }

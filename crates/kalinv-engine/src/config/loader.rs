@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use kalinv_data::{Censoring, FileSource, Files, Numbers, Purpose, Room};
+use kalinv_data::{Censoring, FileSource, Files, Keys, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -21,6 +21,8 @@ pub enum Rules {
     Current,
     /// Those of the first release: by position, and with a guess where a table has two readings.
     Format1,
+    /// Those that format 2 began with, which paired by fewer headers, keys and coordinates.
+    EarlyFormat2,
 }
 
 pub struct Loader<'a> {
@@ -59,6 +61,10 @@ impl<'a> Loader<'a> {
     pub fn new(document: &'a Document<'a>, base: &'a Path, rules: Rules) -> Self {
         let (contents, remarks) = Default::default();
         Self { rules, document, base, files: Files::new(base), contents, remarks }
+    }
+
+    pub fn has_current_rules(&self) -> bool {
+        self.rules == Rules::Current
     }
 
     /// An error that points at `key`. The message says what to write.
@@ -130,22 +136,35 @@ impl<'a> Loader<'a> {
             file.zip(leading_source.file()).is_some_and(|(own, theirs)| own.has_rows_of(theirs));
         let keys = leader.keys.as_ref().filter(|_| !has_same_rows);
         let mut numbers = self.read(key, source, Purpose { room, keys, needs_keys: false })?;
-        if !has_key && numbers.values.len() == 1 {
+        let has_some = numbers.keys.as_ref().zip(keys).is_some_and(|(own, all)| !own.covers(all));
+        if !has_key && (numbers.values.len() == 1 || (has_some && !self.has_current_rules())) {
             numbers.keys = None;
         }
+        if !self.has_current_rules() {
+            numbers.axes.forget_auxiliaries();
+        }
         let is_keyed = numbers.keys.is_some() || (has_same_rows && leader.keys.is_some());
-        let keyed_leader =
-            numbers.keys.as_ref().filter(|_| leader.keys.is_none()).and_then(|keys| {
-                let purpose = Purpose { room, keys: Some(keys), needs_keys: false };
-                self.files
-                    .read(leading_source.file().filter(|file| file.may_have_keys())?, purpose)
-                    .ok()
-            });
-        let leader = keyed_leader.as_ref().filter(|keyed| keyed.keys.is_some()).unwrap_or(leader);
-        if leader.keys.is_none() && numbers.has_needless_keys() {
+        // A key that the leader's keys lack may be another column of its file.
+        let is_foreign = |own: &&Keys| {
+            leader.keys.as_ref().is_none_or(|all| !all.covers(own) && self.has_current_rules())
+        };
+        let rekeyed = numbers.keys.as_ref().filter(is_foreign).and_then(|own| {
+            let file = leading_source.file().filter(|file| file.may_have_keys())?.without_key();
+            let file = if leader.censoring.is_empty() { file } else { file.allowing_censored() };
+            let purpose = Purpose { room, keys: Some(own), needs_keys: true };
+            self.files.read(&file, purpose).ok().filter(|rekeyed| rekeyed.keys.is_some())
+        });
+        if rekeyed.is_none() && leader.keys.is_none() && numbers.has_needless_keys() {
             self.warn_of_idle_key(key);
         } else if !file.is_some_and(|file| file.is_by_position()) {
+            // A column of that name may also hold something else.
+            let is_related = |rekeyed: &&Numbers| {
+                let keys = rekeyed.keys.as_ref().zip(numbers.keys.as_ref());
+                leader.keys.is_none() || keys.is_some_and(|(theirs, own)| !theirs.is_disjoint(own))
+            };
+            let leader = rekeyed.as_ref().filter(is_related).unwrap_or(leader);
             numbers.follow(leader, has_same_rows).map_err(|cause| self.error(key, cause))?;
+            self.pass_on_warnings(key, &mut numbers);
         }
         // Keys that the config does not name are no part of the calibration's definition.
         numbers.keys = numbers.keys.filter(|_| has_key);
@@ -163,11 +182,18 @@ impl<'a> Loader<'a> {
         };
         let numbers = match self.rules {
             Rules::Current => self.files.read(file, purpose),
+            Rules::EarlyFormat2 => self.files.read(&file.clone().trusting_formulas(), purpose),
             Rules::Format1 => (self.files.read(&file.clone().lenient(), purpose))
                 .map(|numbers| Numbers { axes: Default::default(), ..numbers }),
         };
-        let numbers = numbers.map_err(|error| self.error(key, error))?;
-        let account = &numbers.account;
+        numbers
+            .map(|numbers| self.remark_on(key, file, numbers))
+            .map_err(|error| self.error(key, error))
+    }
+
+    /// Moves the account of how a file was read to the remarks.
+    fn remark_on(&self, key: &Key, file: &FileSource, mut numbers: Numbers) -> Numbers {
+        let account = std::mem::take(&mut numbers.account);
         // Elsewhere 1e30 is a bound, and -9999 is refused or cannot be left out.
         if key.parts().last().is_some_and(|name| name == "values" || name == "samples") {
             numbers.sentinel_warning().inspect(|warning| self.warn(key, warning));
@@ -177,7 +203,48 @@ impl<'a> Loader<'a> {
             .iter()
             .for_each(|warning| self.warn(key, format!("{}: {warning}", file.file.display())));
         self.remarks.borrow_mut().readings.push(format!("{key}: {}", account.of(&file.file)));
-        Ok(numbers)
+        numbers
+    }
+
+    /// Warns of the doubts that pairing these numbers left.
+    pub fn pass_on_warnings(&self, key: &Key, numbers: &mut Numbers) {
+        numbers.account.warnings.drain(..).for_each(|warning| self.warn(key, warning));
+    }
+
+    /// Reads a matrix whose header may name its columns, and whose rows may start with names.
+    /// The caller orders it, and then records it.
+    pub fn labelled(&self, key: &Key, source: &Source) -> Result<Numbers> {
+        let is_matrix = |file: &&FileSource| !file.has_key() && !file.is_by_position();
+        let Some(file) = source.file().filter(is_matrix).filter(|_| self.has_current_rules())
+        else {
+            return self.numbers(key, source, Room::default());
+        };
+        let numbers = self.files.read_matrix(file).map_err(|error| self.error(key, error))?;
+        Ok(self.remark_on(key, file, numbers))
+    }
+
+    /// Reads a covariance, in the order of `names` if its header has them, or else of the axes of
+    /// `leader`.
+    pub fn covariance(
+        &self,
+        key: &Key,
+        source: &Source,
+        names: Option<&[String]>,
+        leader: Option<&Numbers>,
+    ) -> Result<DMatrix<f64>> {
+        let mut numbers = self.labelled(key, source)?;
+        let has_spare_row = matches!(numbers.shape[..], [rows, columns] if rows == columns + 1);
+        if let Some(names) = names.filter(|_| has_spare_row) {
+            numbers.take_header(names);
+        }
+        let is_named = names.is_some() && numbers.column_names().is_some();
+        if let Some(leader) = leader.filter(|_| !is_named && self.has_current_rules()) {
+            numbers.align_square(leader);
+            self.pass_on_warnings(key, &mut numbers);
+        }
+        numbers.order_square(names).map_err(|cause| self.error(key, cause))?;
+        self.record(key, &numbers);
+        self.rows(key, &numbers)
     }
 
     /// Reads a column of names.

@@ -1,7 +1,6 @@
 //! The `[method]` table.
 
-use kalinv_core::{Dynamics, Localization, MethodName, Problem, Settings, SigmaPoints};
-use kalinv_data::Room;
+use kalinv_core::{Dynamics, Localization, MethodName, Parameter, Problem, Settings, SigmaPoints};
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -193,19 +192,37 @@ fn stack(loader: &Loader, table: &str, places: &[Place], axes: usize) -> Result<
 
 fn initial_ensemble(loader: &Loader, problem: &Problem, source: &Source) -> Result<DMatrix<f64>> {
     let key = Key::new("method").join("initial_ensemble");
-    let mut numbers = loader.numbers(&key, source, Room::default())?;
+    let mut numbers = loader.labelled(&key, source)?;
     if let Some(header) = numbers.column_names().map(|names| names.join(", ")) {
-        let names = problem.parameters().iter().flat_map(|parameter| {
-            (0..parameter.priors().len()).map(|index| parameter.value_name(index))
-        });
-        let names: Vec<_> = names.collect();
-        if numbers.order_columns(&names).map_err(|cause| loader.error(&key, cause))?.is_none() {
+        let spelled = |spell: fn(&Parameter, usize) -> String| -> Vec<String> {
+            let values = problem.parameters().iter().flat_map(|parameter| {
+                (0..parameter.priors().len()).map(move |index| spell(parameter, index))
+            });
+            values.collect()
+        };
+        let names = spelled(Parameter::value_name);
+        let mut aliases = vec![
+            spelled(|parameter, index| format!("{}[{index}]", parameter.name())),
+            spelled(|parameter, index| match parameter.names().get(index) {
+                Some(name) => format!("{}.{name}", parameter.name()),
+                None => parameter.value_name(index),
+            }),
+            spelled(|parameter, index| {
+                parameter.names().get(index).cloned().unwrap_or_else(|| parameter.value_name(index))
+            }),
+        ];
+        aliases.retain(|_| loader.has_current_rules());
+        if numbers
+            .order_columns(&names, &aliases)
+            .map_err(|cause| loader.error(&key, cause))?
+            .is_none()
+        {
             let (first, remedy) =
                 (&names[0], "so its columns are taken in the order of [parameters]");
             loader.warn(&key, format!("the header `{header:.80}` does not name the calibrated values, as `{first}`, {remedy}"));
         }
-        loader.record(&key, &numbers);
     }
+    loader.record(&key, &numbers);
     let members = loader.rows(&key, &numbers)?;
     let mut latent = Vec::new();
     for (index, member) in members.row_iter().enumerate() {

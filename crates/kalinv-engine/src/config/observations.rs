@@ -111,13 +111,15 @@ impl Table<'_> {
         let data = (censored.as_ref().or(config.values.as_ref()))
             .map(|source| self.loader.leader(&key, source, self.room))
             .transpose()?;
-        let noise = self.noise(data.as_ref())?;
-        match (data, &noise) {
+        let samples = config.samples.as_ref().map(|source| self.samples(source, data.as_ref()));
+        let samples = samples.transpose()?;
+        let noise = self.noise(data.as_ref(), samples.as_ref())?;
+        match (data, (&noise, samples)) {
             (Some(data), _) => Ok((data, noise)),
-            (None, Some(Noise::Samples { replicates, .. })) => Ok((
-                Numbers { values: replicates.row_mean().data.into(), ..Numbers::default() },
-                noise,
-            )),
+            (None, (Some(Noise::Samples { replicates, .. }), Some(samples))) => {
+                let (values, axes) = (replicates.row_mean().data.into(), samples.axes.of_one_row());
+                Ok((Numbers { values, axes, ..Numbers::default() }, noise))
+            }
             (None, _) => {
                 let message = "has no data. Add values = [1.2, 3.4], or values = { file = \"data.csv\", column = \"T\" }";
                 Err(self.loader.error(self.key, message))
@@ -126,21 +128,23 @@ impl Table<'_> {
     }
 
     /// The noise that is stated in numbers, if any is.
-    fn noise(&self, data: Option<&Numbers>) -> Result<Option<Noise>> {
+    fn noise(&self, data: Option<&Numbers>, samples: Option<&Numbers>) -> Result<Option<Noise>> {
         let config = self.config;
         if config.shrinkage.is_some() && config.samples.is_none() {
             let message = "applies only to noise from `samples`; remove it";
             return Err(self.loader.error(&self.key.join("shrinkage"), message));
         }
         let list = |name, source| self.following(name, source, data).map(|list| list.values);
-        let matrix = |name, source| self.matrix(name, source, data);
-        Ok(Some(match (&config.sd, &config.relative_sd, &config.covariance, &config.samples) {
+        Ok(Some(match (&config.sd, &config.relative_sd, &config.covariance, samples) {
             (Some(NoiseConfig::Known(sd)), None, None, None) => Noise::Sd(list("sd", sd)?),
             (_, None, None, None) => return Ok(None),
             (None, Some(share), None, None) => Noise::RelativeSd(list("relative_sd", share)?),
-            (None, None, Some(source), None) => Noise::Covariance(matrix("covariance", source)?),
-            (None, None, None, Some(source)) => Noise::Samples {
-                replicates: matrix("samples", source)?,
+            (None, None, Some(source), None) => {
+                let (key, names) = (self.key.join("covariance"), data.and_then(value_names));
+                Noise::Covariance(self.loader.covariance(&key, source, names.as_deref(), data)?)
+            }
+            (None, None, None, Some(samples)) => Noise::Samples {
+                replicates: self.loader.rows(&self.key.join("samples"), samples)?,
                 shrinkage: config.shrinkage,
             },
             _ => {
@@ -194,26 +198,36 @@ impl Table<'_> {
         }
     }
 
-    /// A matrix with a column for each value, in their order if its header names them.
-    fn matrix(&self, name: &str, source: &Source, data: Option<&Numbers>) -> Result<DMatrix<f64>> {
-        let (key, loader) = (self.key.join(name), self.loader);
-        let mut numbers = loader.numbers(&key, source, Room::default())?;
-        let names = data.filter(|_| numbers.column_names().is_some()).and_then(|data| {
-            let header = data.column_names().filter(|names| names.len() == data.values.len());
-            data.keys.as_ref().map(Keys::labels).or(header.map(<[_]>::to_vec))
-        });
-        let is_square = numbers.shape.first() == numbers.shape.last();
-        let Some(names) = names.filter(|_| name == "samples" || is_square) else {
-            return loader.rows(&key, &numbers);
-        };
-        let order = numbers.order_columns(&names).map_err(|cause| loader.error(&key, cause))?;
-        if let Some(order) = order.filter(|_| name == "covariance") {
-            let rows = order.iter().map(|row| &numbers.values[row * order.len()..][..order.len()]);
-            (numbers.values, numbers.shape) =
-                (rows.flatten().copied().collect(), vec![order.len(); 2]);
+    /// Replicates with a column for each value, in their order if a header or axes name them.
+    fn samples(&self, source: &Source, data: Option<&Numbers>) -> Result<Numbers> {
+        let (key, loader) = (self.key.join("samples"), self.loader);
+        let mut numbers = loader.labelled(&key, source)?;
+        let names = data.and_then(value_names);
+        let may_hide_header = source.file().is_some_and(FileSource::may_have_header);
+        if let Some(names) =
+            names.as_ref().filter(|_| may_hide_header && loader.has_current_rules())
+            && numbers.take_header(names)
+        {
+            let remedy =
+                "Say so with `header` and its line, or set `header = false` if it is a replicate";
+            loader.warn(
+                &key,
+                format!(
+                    "its first row has the keys of the values, and is taken as its header. {remedy}"
+                ),
+            );
         }
+        let ordered = match (names, data) {
+            (Some(names), _) if numbers.column_names().is_some() => {
+                numbers.order_columns(&names, &[]).map(drop)
+            }
+            (_, Some(data)) if loader.has_current_rules() => numbers.align_rows(data),
+            _ => Ok(()),
+        };
+        ordered.map_err(|cause| loader.error(&key, cause))?;
+        loader.pass_on_warnings(&key, &mut numbers);
         loader.record(&key, &numbers);
-        loader.rows(&key, &numbers)
+        Ok(numbers)
     }
 
     fn coordinates(&self, data: &Numbers) -> Result<Option<DMatrix<f64>>> {
@@ -271,6 +285,12 @@ impl Table<'_> {
         }
         Ok(())
     }
+}
+
+/// What a header may call each value.
+fn value_names(data: &Numbers) -> Option<Vec<String>> {
+    let header = data.column_names().filter(|names| names.len() == data.values.len());
+    data.keys.as_ref().map(Keys::labels).or(header.map(<[_]>::to_vec))
 }
 
 /// [`Errors::places`], or why the values are no series.

@@ -1,5 +1,7 @@
 //! A config with every file read and every value checked.
 
+use std::sync::Mutex;
+
 use kalinv_core::{Inversion, Problem, Settings};
 use kalinv_data::Wanted;
 use kalinv_exec::Models;
@@ -29,6 +31,8 @@ pub struct Setup {
     pub wanted: Vec<Wanted>,
     /// For a calibration of format 1: how a run is read if `wanted` refuses it.
     pub lenient_wanted: Option<Vec<Wanted>>,
+    /// The doubts about outputs that have been logged.
+    pub(crate) output_warnings: Mutex<Vec<String>>,
     pub remarks: Remarks,
     pub models: Models<ModelSetup>,
     pub limits: Limits,
@@ -108,6 +112,7 @@ impl Setup {
                 layout,
                 wanted,
                 lenient_wanted: None,
+                output_warnings: Mutex::default(),
                 remarks,
                 models,
                 limits,

@@ -14,9 +14,9 @@ pub enum Source {
     /// Kept apart, so that a fixed parameter written as a whole number reaches the model as one.
     Integer(i64),
     /// A number, a list, or a list of rows.
-    Inline(Numbers),
+    Inline(Box<Numbers>),
     /// The same with a string such as "<0.05", the first of which is kept for the refusal.
-    Censored(Numbers, String),
+    Censored(Box<Numbers>, String),
     File(Box<FileSource>),
 }
 
@@ -42,7 +42,7 @@ impl Source {
     pub fn inline(&self) -> Result<Numbers, &FileSource> {
         match self {
             Self::Integer(value) => Ok(single(*value as f64)),
-            Self::Inline(numbers) | Self::Censored(numbers, _) => Ok(numbers.clone()),
+            Self::Inline(numbers) | Self::Censored(numbers, _) => Ok(Numbers::clone(numbers)),
             Self::File(file) => Err(file),
         }
     }
@@ -72,13 +72,13 @@ impl<'de> Visitor<'de> for SourceVisitor {
     }
 
     fn visit_f64<E: Error>(self, value: f64) -> Result<Source, E> {
-        Ok(Source::Inline(single(value)))
+        Ok(Source::Inline(single(value).into()))
     }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<Source, E> {
         let (side, limit) =
             Censoring::parse(text).ok_or_else(|| E::invalid_type(Unexpected::Str(text), &self))?;
-        Ok(Source::Censored(Numbers { censoring: vec![side], ..single(limit) }, text.into()))
+        Ok(Source::Censored(Numbers { censoring: vec![side], ..single(limit) }.into(), text.into()))
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Source, A::Error> {
@@ -104,8 +104,8 @@ impl<'de> Visitor<'de> for SourceVisitor {
         let shape = [vec![count], item_shape.unwrap_or_default()].concat();
         let numbers = Numbers { values, axes: Axes::of_shape(&shape), shape, ..Numbers::default() };
         Ok(match first_censored {
-            Some(text) => Source::Censored(Numbers { censoring, ..numbers }, text),
-            None => Source::Inline(numbers),
+            Some(text) => Source::Censored(Numbers { censoring, ..numbers }.into(), text),
+            None => Source::Inline(numbers.into()),
         })
     }
 

@@ -101,6 +101,7 @@ impl StagingConfig<'_> {
                     &sample.names,
                 )
                 .map_err(|error| loader.error(&key, error))?;
+                template.warnings().iter().for_each(|warning| loader.warn(&key, warning));
                 staging.templates.insert(target, template);
             }
         }

@@ -161,11 +161,12 @@ impl StoredProblem {
         read_sealed(&folder.problem())
     }
 
-    /// That of a calibration which was begun in format 1. A migration leaves this file as it is.
-    pub fn definition_of_format_1(folder: &Folder) -> Option<Definition> {
+    /// With whether it was begun in format 1. A migration leaves this file as it is.
+    pub fn definition(folder: &Folder) -> Option<(Definition, bool)> {
         let path = folder.problem();
-        let mut sealed = Sealed::open(&path).ok()?.filter(|sealed| sealed.format == 1)?;
-        sealed.next().ok().map(|stored: Self| stored.definition)
+        let mut sealed = Sealed::open(&path).ok()??;
+        let is_format_1 = sealed.format == 1;
+        sealed.next().ok().map(|stored: Self| (stored.definition, is_format_1))
     }
 
     pub fn write(folder: &Folder, setup: &Setup, id: u64) -> Result<()> {

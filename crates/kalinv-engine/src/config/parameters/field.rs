@@ -1,6 +1,7 @@
 //! The keys that correlate a vector's values.
 
 use kalinv_core::{Correlation, Kernel, Truncation};
+use kalinv_data::Numbers;
 use nalgebra::{DMatrix, DVector};
 
 use super::keys::{KernelName, PriorName};
@@ -19,7 +20,13 @@ pub(super) fn rows(correlation: &Correlation) -> Option<usize> {
 }
 
 impl Table<'_> {
-    pub fn correlation(&self, coordinates: Option<&DMatrix<f64>>) -> Result<Option<Correlation>> {
+    /// `names` are what the header of a covariance may call the values, and `leader` has their axes.
+    pub fn correlation(
+        &self,
+        coordinates: Option<&DMatrix<f64>>,
+        names: Option<&[String]>,
+        leader: Option<&Numbers>,
+    ) -> Result<Option<Correlation>> {
         let config = self.config;
         if config.smoothness.is_some() && config.kernel != Some(KernelName::Matern) {
             return self
@@ -38,6 +45,14 @@ impl Table<'_> {
                     .field_keys()
                     .next()
                     .map_or(Ok(None), |key| self.refuse(key, message));
+            }
+            (Some(source), None, None) if self.loader.has_current_rules() => {
+                Correlation::Covariance(self.loader.covariance(
+                    &self.key.join("covariance"),
+                    source,
+                    names,
+                    leader,
+                )?)
             }
             (Some(source), None, None) => Correlation::Covariance(matrix("covariance", source)?),
             (None, Some(source), None) => Correlation::Modes(matrix("modes", source)?),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt;
 
-use kalinv_data::FileSource;
+use kalinv_data::{FileSource, Keys};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{MapAccess, SeqAccess, Visitor};
@@ -60,6 +60,25 @@ impl Table<'_> {
             return self.refuse("names", message);
         }
         Ok(Some(names))
+    }
+
+    /// Refuses names that are the `keys` of the values, in another order.
+    pub fn check_name_order(&self, names: Option<&[String]>, keys: Option<&Keys>) -> Result<()> {
+        let Some((names, keys)) = names.zip(keys).filter(|_| self.loader.has_current_rules())
+        else {
+            return Ok(());
+        };
+        let labels = keys.labels();
+        let known: HashSet<_> = labels.iter().map(|label| label.to_lowercase()).collect();
+        let is_moved = |(name, label): &(&String, &String)| {
+            name.to_lowercase() != label.to_lowercase() && known.contains(&name.to_lowercase())
+        };
+        names.iter().zip(&labels).find(is_moved).map_or(Ok(()), |(name, label)| {
+            let message = format!(
+                "has {name:.40?} where the values have the key {label:.40?}. They keep the order of the first file with a `key`: list the names in that order, or take them from its column"
+            );
+            self.refuse("names", message)
+        })
     }
 
     /// `size` is `None` for a scalar.

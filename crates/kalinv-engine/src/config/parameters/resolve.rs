@@ -36,8 +36,8 @@ pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> 
     for (&name, table) in &tables {
         let config = table.config;
         let own_names = table.value_names(|other| configs.contains_key(other))?;
-        let named = own_names.as_ref().map(Vec::len);
         names.extend(own_names.map(|own| (name.to_owned(), own)));
+        let named = names.get(name).map(Vec::as_slice);
         // An expression holds its place here, until all that it may use is known.
         roles.insert(name.to_owned(), Role::Calibrated);
         if config.expression.is_some() {

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use kalinv_core::{Parameter, Prior};
-use kalinv_data::{FileSource, Numbers};
+use kalinv_data::{FileSource, Keys, Numbers};
 use kalinv_protocol::Value;
 use nalgebra::DMatrix;
 
@@ -56,8 +56,8 @@ impl Table<'_> {
         })
     }
 
-    /// `named` is the number of its `names`, which make a vector of one number as `size` does.
-    pub fn fixed(&self, source: &Source, named: Option<usize>, room: usize) -> Result<Value> {
+    /// Its `names` make a vector of one number as `size` does.
+    pub fn fixed(&self, source: &Source, names: Option<&[String]>, room: usize) -> Result<Value> {
         let config = self.config;
         let mut unused = (config.prior.map(|_| "prior").into_iter())
             .chain(config.prior_sources().map(|(name, _)| name))
@@ -74,7 +74,8 @@ impl Table<'_> {
         if !numbers.values.iter().all(|value| value.is_finite()) {
             return self.refuse("value", "must be finite numbers");
         }
-        let size = config.size.or(named.filter(|_| numbers.shape.is_empty()));
+        self.check_name_order(names, numbers.keys.as_ref())?;
+        let size = config.size.or(names.map(<[_]>::len).filter(|_| numbers.shape.is_empty()));
         Ok(match (source, &numbers.values[..], size) {
             (Source::Integer(whole), _, None) => Value::Integer(*whole),
             (_, [number], None) if numbers.shape.is_empty() => Value::Number(*number),
@@ -93,19 +94,23 @@ impl Table<'_> {
         })
     }
 
-    /// The numbers of each of the prior's keys, all in one order: that of the first source with a
-    /// `key`, or else of the first file with several values.
+    /// Which of the prior's sources orders the others: the first with a `key`, or else the first file.
+    fn leading_source(&self) -> Option<usize> {
+        let first = |test: fn(&FileSource) -> bool| {
+            self.config.prior_sources().position(|(_, source)| source.file().is_some_and(test))
+        };
+        first(FileSource::has_key).or(first(|_| true)).or(self
+            .config
+            .prior_sources()
+            .next()
+            .map(|_| 0))
+    }
+
+    /// The numbers of each of the prior's keys, all in the order of the leading one.
     fn prior_numbers(&self, room: usize) -> Result<Vec<(&'static str, Numbers)>> {
         let (loader, room) = (self.loader, limits::for_parameters(room));
         let sources: Vec<_> = self.config.prior_sources().collect();
-        let first = |test: fn(&FileSource) -> bool| {
-            sources.iter().position(|(_, source)| source.file().is_some_and(test))
-        };
-        let Some(at) =
-            first(FileSource::has_key).or(first(|_| true)).or((!sources.is_empty()).then_some(0))
-        else {
-            return Ok(Vec::new());
-        };
+        let Some(at) = self.leading_source() else { return Ok(Vec::new()) };
         let (name, leading) = sources[at];
         let leader = loader.leader(&self.key.join(name), leading, room)?;
         let (mut all, mut is_paired) = (Vec::new(), false);
@@ -115,6 +120,7 @@ impl Table<'_> {
             is_paired |= is_keyed;
             all.push((field, numbers));
         }
+        is_paired |= self.config.covariance.as_ref().is_some_and(|source| source.file().is_some());
         if leader.keys.is_some() && !is_paired {
             loader.warn_of_idle_key(&self.key.join(name));
         }
@@ -135,21 +141,26 @@ impl Table<'_> {
         &self,
         name: &str,
         coordinates: Option<&DMatrix<f64>>,
-        named: Option<usize>,
+        names: Option<&[String]>,
         room: usize,
     ) -> Result<Parameter> {
-        let mut correlation = self.correlation(coordinates)?;
+        let sources = self.prior_numbers(room)?;
+        let leader = self.leading_source().map(|at| &sources[at].1);
+        let keys = leader.and_then(|leader| leader.keys.as_ref());
+        self.check_name_order(names, keys)?;
+        let labels = names.map(<[_]>::to_vec).or_else(|| keys.map(Keys::labels));
+        let mut correlation = self.correlation(coordinates, labels.as_deref(), leader)?;
         let mut size = (self.config.size)
             .or(correlation.as_ref().and_then(rows))
             .or(coordinates.map(DMatrix::nrows).filter(|&rows| rows > 1));
         let mut lists = Lists::new();
-        for (field, numbers) in self.prior_numbers(room)? {
+        for (field, numbers) in sources {
             if !numbers.shape.is_empty() {
                 size.get_or_insert(numbers.values.len());
             }
             lists.insert(field, numbers.values);
         }
-        let size = size.or(named);
+        let size = size.or(names.map(<[_]>::len));
         let count = size.unwrap_or(1);
         if count == 0 || count > room {
             let message = format!(

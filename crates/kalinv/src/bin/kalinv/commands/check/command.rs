@@ -51,7 +51,9 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         folder: folder.clone(),
     };
     let activity = Arc::clone(&place.activity);
-    let batch = Arc::new(BatchRuns::new(place, inversion.ask().trial(&setup.problem), 1, 0)?);
+    let batch = Arc::new(
+        BatchRuns::new(place, inversion.ask().trial(&setup.problem), 1, 0)?.without_logged_doubts(),
+    );
     let attempts = batch.pending();
     activity.begin_batch(1, attempts.len(), &attempts, 0);
     let capacity = console::supervise(|control| {
