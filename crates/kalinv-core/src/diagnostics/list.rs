@@ -26,12 +26,13 @@ impl Standing {
         let posterior = parameters::Posterior::new(problem, &self.estimate);
         let fitted = posterior.fitted_dimensions();
         let residuals = Residuals::new(problem, fit, fitted);
-        let found = [
+        let of_the_run = [
             self.not_converged(tolerance),
             posterior.collapsed(&self.visits),
             self.failed_runs(),
             self.noisy_model(),
-            residuals.misfit_high().or_else(|| residuals.misfit_low()),
+        ];
+        let of_the_estimate = [
             posterior.prior_conflict(),
             posterior.at_bound(),
             posterior.uninformed(),
@@ -40,16 +41,14 @@ impl Standing {
             fit::low_fidelity(self),
             self.small_ensemble(problem),
         ];
-        let mut found: Vec<Warning> = found.into_iter().flatten().collect();
+        let mut found: Vec<Warning> = of_the_run.into_iter().flatten().collect();
+        found.extend(residuals.misfit().into_iter().chain(noise::unexplained(problem, fit)));
+        found.extend(of_the_estimate.into_iter().flatten());
         // Until the search has arrived, the residuals show the search and not the noise.
         if self.converged(ARRIVED).is_some() || self.change().is_some_and(|sds| sds < ARRIVED) {
-            let of_noise =
-                [noise::unexplained(problem, fit), noise::relative_bias(problem, fit, fitted)];
-            let all = of_noise
-                .into_iter()
-                .chain(residuals.patterns())
-                .chain(noise::estimates(problem, fit));
-            found.extend(all.flatten());
+            found.extend(noise::relative_bias(problem, fit, fitted));
+            found.extend(residuals.patterns());
+            found.extend(noise::estimates(problem, fit).into_iter().flatten());
         }
         found
     }

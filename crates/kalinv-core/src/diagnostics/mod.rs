@@ -4,6 +4,7 @@ mod fit;
 mod list;
 mod noise;
 mod parameters;
+mod remedies;
 mod residuals;
 mod warning;
 

@@ -1,9 +1,11 @@
 //! Warnings about how the noise was stated, and about what was learned of it.
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
 use super::warning::{Finding, Warning, WarningKind};
 use crate::figure::figure;
 use crate::likelihood::Role;
-use crate::{EstimatedNoise, Fit, Observation, Problem};
+use crate::{Distribution, EstimatedNoise, Fit, Observation, Problem};
 
 /// In posterior sds.
 const LARGEST_BIAS: f64 = 0.5;
@@ -21,9 +23,11 @@ const CONFLICT: f64 = 3.0;
 /// Where one prior sd spans more than this in the logarithm, the prior has no view to conflict with.
 const VAGUE: f64 = 2.0;
 
-/// Residuals of half again the data's own variance are no accident of the noise.
-const LEAST_EXPLAINED: f64 = -0.5;
-const LEAST_VALUES: usize = 10;
+/// The residuals' variance over the data's own that marks a poor fit, and that for the ratio of
+/// medians under Student's errors, which scatters more.
+const POOR_FIT: [f64; 2] = [1.5, 4.0];
+/// The chance that a constant model's level is so far from the data's mean.
+const SIGNIFICANCE: f64 = 0.005;
 
 fn finding(name: &str, severity: f64, detail: String) -> Finding {
     Finding { name: name.to_owned(), detail, severity }
@@ -66,11 +70,12 @@ pub(super) fn relative_bias(
 pub(super) fn unexplained(problem: &Problem, fit: &Fit) -> Option<Warning> {
     let shares = problem.observations().iter().zip(fit.explained(problem));
     let findings = shares.filter_map(|(observation, share)| {
-        let share = share
-            .filter(|&share| share < LEAST_EXPLAINED && observation.observed() >= LEAST_VALUES)?;
-        let detail =
-            format!("residuals {} times the data's own spread", figure((1.0 - share).sqrt()));
-        Some(finding(observation.name(), -share, detail))
+        let (ratio, freedom) = (1.0 - share?, observation.observed() as f64 - 1.0);
+        let t = StudentsT::new(0.0, 1.0, freedom.min(1e3)).ok()?.inverse_cdf(SIGNIFICANCE / 2.0);
+        let is_robust = observation.likelihood()?.distribution() == Distribution::Student;
+        let detail = format!("residuals {} times the data's own spread", figure(ratio.sqrt()));
+        (ratio > POOR_FIT[usize::from(is_robust)] + t * t / freedom)
+            .then(|| finding(observation.name(), ratio, detail))
     });
     Warning::about(WarningKind::MisfitHigh, findings.collect(), |list| {
         format!(
@@ -122,7 +127,7 @@ pub(super) fn estimates(problem: &Problem, fit: &Fit) -> [Option<Warning>; 3] {
         }),
         Warning::about(WarningKind::UnknownNoise, vague, |list| {
             format!(
-                "The parameters leave too few values to tell the size of the noise in {list}, so the intervals are rough. Give `sd` a number or a prior, or add data."
+                "The data cannot tell the size of the noise in {list}: the values are too few beside the parameters, or too strongly correlated. So the intervals are rough. Give `sd` a number or a prior, or add data."
             )
         }),
         Warning::about(WarningKind::PriorConflict, conflicting, |list| {

@@ -2,11 +2,12 @@
 
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 
+use super::remedies;
 use super::warning::{Finding, Warning, WarningKind};
 use crate::figure::figure;
 use crate::likelihood::Role;
 use crate::observations::Series;
-use crate::{Distribution, Fit, Observation, Problem};
+use crate::{Censoring, Distribution, Fit, Observation, Problem};
 
 /// The chance of each kind of false alarm, when model and noise are right.
 const SIGNIFICANCE: f64 = 0.005;
@@ -69,7 +70,8 @@ impl<'a> Residuals<'a> {
         SIGNIFICANCE / self.blocks.len() as f64
     }
 
-    pub fn misfit_high(&self) -> Option<Warning> {
+    /// That the residuals are too large, or else that they are too small.
+    pub fn misfit(&self) -> Vec<Warning> {
         // Parameters fit some values more than others, so few are left with less than half.
         let share = self.free_share.max(0.5);
         let high = self.contradicting(
@@ -79,27 +81,25 @@ impl<'a> Residuals<'a> {
                 sum > HIGH_MISFIT * freedom && chi_squared_below(freedom, sum) > 1.0 - significance
             },
         );
-        let remedy = if high.iter().any(|block| block.distribution().is_of_counts()) {
-            "distribution = \"negative_binomial\" with dispersion = \"estimate\" allows counts more scatter"
-        } else {
-            "sd = \"estimate\" or noise_scale = \"estimate\" learns it from the data"
-        };
+        if high.is_empty() {
+            return self.misfit_low();
+        }
         let findings = high.iter().map(|block| {
-            let place = block.worst().map(|place| format!(", worst at {place}"));
-            let (size, place) =
-                (block.size(), place.filter(|_| block.count() > 1.0).unwrap_or_default());
-            block.finding(size, format!("residuals {} times the noise sd{place}", figure(size)))
+            let (size, place) = (block.size(), block.worst().filter(|_| block.count() > 1.0));
+            let place = place.map_or_else(String::new, |place| format!(", worst at {place}"));
+            let detail = format!("residuals {} times the noise sd{place}", figure(size));
+            (block.finding(size, detail), remedies::size(block.observation))
         });
-        Warning::about(WarningKind::MisfitHigh, findings.collect(), |list| {
+        Warning::by_remedy(WarningKind::MisfitHigh, findings, |list, remedy| {
             format!(
                 "The misfit is larger than the noise explains in {list}. The model cannot reproduce these data, their noise is understated, or the search is stuck in a local minimum; the intervals are likely too narrow. If it is the noise, {remedy}."
             )
         })
     }
 
-    pub fn misfit_low(&self) -> Option<Warning> {
+    fn misfit_low(&self) -> Vec<Warning> {
         let low = self.contradicting(
-            |block| block.is_continuous() && !block.estimates_a_scale(),
+            |block| block.is_continuous() && !block.has_a_free_scale(),
             |count, sum, significance| {
                 let freedom = self.free_share * count;
                 (freedom >= LEAST_VALUES || significance == 1.0)
@@ -108,45 +108,51 @@ impl<'a> Residuals<'a> {
             },
         );
         let findings = low.iter().map(|block| {
-            let size = block.size();
-            block.finding(-size, format!("residuals {} times the noise sd", figure(size)))
+            let detail = format!("residuals {} times the noise sd", figure(block.size()));
+            (block.finding(-block.size(), detail), remedies::size(block.observation))
         });
-        Warning::about(WarningKind::MisfitLow, findings.collect(), |list| {
+        Warning::by_remedy(WarningKind::MisfitLow, findings, |list, remedy| {
             format!(
-                "The misfit is smaller than the noise implies in {list}. The noise is overstated or correlated, so the intervals may be too wide. sd = \"estimate\" or noise_scale = \"estimate\" learns it from the data."
+                "The misfit is smaller than the noise implies in {list}. The noise is overstated or correlated, so the intervals may be too wide; {remedy}."
             )
         })
     }
 
-    /// The patterns that a settled fit should not have.
-    pub fn patterns(&self) -> [Option<Warning>; 3] {
+    /// The patterns that a settled fit should not have. Outliers come first, since one that drags the
+    /// fit makes the other patterns too.
+    pub fn patterns(&self) -> Vec<Warning> {
         let (mut correlated, mut uneven, mut outlying) = (Vec::new(), Vec::new(), Vec::new());
         let score = Normal::standard().inverse_cdf(1.0 - self.significance());
         for block in self.blocks.iter().filter(|block| block.can_show_patterns()) {
-            correlated.extend(block.correlation(score));
+            let remedy = remedies::correlation(block.observation);
+            correlated.extend(block.correlation(score).map(|finding| (finding, remedy)));
+            let growth = block.growth(score);
             // Noise of several sizes has heavy tails too, but another cure.
-            match block.growth(score) {
-                Some(finding) => uneven.push(finding),
-                None => outlying.extend(block.outliers(self.significance())),
+            if growth.is_none() || block.has_a_lone_outlier() {
+                outlying.extend(block.outliers(self.significance()));
             }
+            uneven.extend(growth);
         }
-        [
-            Warning::about(WarningKind::CorrelatedResiduals, correlated, |list| {
+        let outlying = Warning::about(WarningKind::HeavyTails, outlying, |list| {
+            format!(
+                "The residuals have outliers or heavy tails in {list}, and a few values pull the estimate. Check those, or write distribution = \"student\", which discounts them."
+            )
+        });
+        let correlated = Warning::by_remedy(
+            WarningKind::CorrelatedResiduals,
+            correlated,
+            |list, remedy| {
                 format!(
-                    "The residuals are correlated in {list}, so the data say less than their number suggests and the intervals are too narrow. If the errors of neighbouring values go together, write autocorrelation = \"estimate\". Otherwise the model misses a pattern in the data."
+                    "The residuals are correlated in {list}, so the data say less than their number suggests and the intervals are too narrow. The model may miss a pattern in the data. If instead the errors of neighbouring values go together, {remedy}."
                 )
-            }),
-            Warning::about(WarningKind::UnevenNoise, uneven, |list| {
-                format!(
-                    "The size of the residuals changes with the signal in {list}, so the values are wrongly weighted and the intervals are off. For errors that grow with it, add proportional_sd = \"estimate\" or write transform = \"log\"; for the reverse, give a plain sd = \"estimate\" a part."
-                )
-            }),
-            Warning::about(WarningKind::HeavyTails, outlying, |list| {
-                format!(
-                    "The residuals have outliers or heavy tails in {list}, and a few values pull the estimate. Check those, or write distribution = \"student\", which discounts them."
-                )
-            }),
-        ]
+            },
+        );
+        let uneven = Warning::by_remedy(WarningKind::UnevenNoise, uneven, |list, remedy| {
+            format!(
+                "The size of the residuals changes with the signal in {list}, so the values are wrongly weighted and the intervals are off. {remedy}."
+            )
+        });
+        outlying.into_iter().chain(correlated).chain(uneven).collect()
     }
 }
 
@@ -171,9 +177,10 @@ impl Block<'_> {
         self.observation.likelihood().is_some_and(|own| own.estimates(role))
     }
 
-    fn estimates_a_scale(&self) -> bool {
+    /// Whether the size of its noise is left to the data alone.
+    fn has_a_free_scale(&self) -> bool {
         let unknowns = self.observation.likelihood().map_or(&[][..], |own| own.unknowns());
-        unknowns.iter().any(|unknown| unknown.role.is_scale())
+        unknowns.iter().any(|unknown| unknown.role.is_scale() && unknown.has_default_prior)
     }
 
     /// Whether each residual has a variance of one, and not just at most that.
@@ -218,17 +225,12 @@ impl Block<'_> {
         let correlation = f64::min(sum / pairs, 1.0);
         // Fitting a level alone takes one off the sum.
         (correlation > CORRELATION && sum + 1.0 > score * variance.sqrt()).then(|| {
-            let left = if self.observation.is_autocorrelated() {
-                " beyond its `autocorrelation`"
-            } else {
-                ""
-            };
-            self.finding(correlation, format!("{} between neighbours{left}", figure(correlation)))
+            self.finding(correlation, format!("{} between neighbours", figure(correlation)))
         })
     }
 
     /// Spearman's correlation between the sizes of output and residual, which outliers do not sway.
-    fn growth(&self, score: f64) -> Option<Finding> {
+    fn growth(&self, score: f64) -> Option<(Finding, &'static str)> {
         if !self.is_continuous() {
             return None;
         }
@@ -257,16 +259,27 @@ impl Block<'_> {
                 "{} times as large at the largest outputs as at the smallest",
                 figure(ratio)
             );
-            self.finding(ratio.ln().abs(), detail)
+            (
+                self.finding(ratio.ln().abs(), detail),
+                remedies::unevenness(self.observation, ratio > 1.0),
+            )
         })
+    }
+
+    fn has_a_lone_outlier(&self) -> bool {
+        self.residual.iter().any(|value| value * value > self.squares() / 2.0)
     }
 
     /// Grubbs's test of the largest residual.
     fn outliers(&self, significance: f64) -> Option<Finding> {
-        if !self.is_continuous() || self.distribution() != Distribution::Normal {
+        // Censored values have too small residuals, which would make the others stand out.
+        let censored =
+            self.observation.censoring().iter().filter(|side| **side != Censoring::Exact);
+        let count = self.count() - censored.count() as f64;
+        if self.distribution() != Distribution::Normal || count < LEAST_VALUES {
             return None;
         }
-        let (count, unit) = (self.count(), self.size());
+        let unit = (self.squares() / count).sqrt();
         let largest =
             self.residual.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let others = ((self.squares() - largest * largest).max(0.0) / (count - 1.0)).sqrt();

@@ -1,5 +1,7 @@
 //! A warning, and the parameters or observations that it is about.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 /// What a warning is about.
@@ -72,6 +74,20 @@ pub(super) struct Finding {
 impl Warning {
     pub(super) fn new(kind: WarningKind, message: String) -> Self {
         Self { kind, subjects: Vec::new(), message }
+    }
+
+    /// One for each remedy among the findings. `message` gets a list in words, and their remedy.
+    pub(super) fn by_remedy(
+        kind: WarningKind,
+        findings: impl IntoIterator<Item = (Finding, &'static str)>,
+        message: impl Fn(String, &str) -> String,
+    ) -> Vec<Self> {
+        let mut groups: BTreeMap<&str, Vec<Finding>> = BTreeMap::new();
+        for (finding, remedy) in findings {
+            groups.entry(remedy).or_default().push(finding);
+        }
+        let about = |(remedy, group)| Self::about(kind, group, |list| message(list, remedy));
+        groups.into_iter().filter_map(about).collect()
     }
 
     /// `None` if there are no findings. `message` gets the worst of them as a list in words.

@@ -33,7 +33,7 @@ pub(super) struct Mode {
     pub own: Quadratic,
     /// Less the logarithm of the integral over c. Its determinant is what allows for the degrees of
     /// freedom that the parameters use, as in restricted maximum likelihood.
-    cost: f64,
+    pub cost: f64,
 }
 
 /// The posterior of c and the noise values together.

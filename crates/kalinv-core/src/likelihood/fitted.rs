@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::marginal::Marginal;
 use super::posterior::representative;
+use super::spread::median;
 use super::values::Values;
-use crate::{Censoring, Fit, Observation, Prior, Problem, Summary};
+use crate::{Censoring, Distribution, Fit, Observation, Prior, Problem, Summary};
 
 /// Sds to either side for 95%.
 const REACH: f64 = 1.96;
@@ -128,7 +129,7 @@ impl Fit {
 
     /// For each observation with learned noise: the share of its data's variance that the model
     /// explains, after any transform. It is negative if their mean would fit better, and `None` if
-    /// they do not vary.
+    /// they do not vary. With Student's errors, medians stand in for means.
     pub fn explained(&self, problem: &Problem) -> Vec<Option<f64>> {
         let of = |(observation, rows): (&Observation, _)| {
             let likelihood = observation.likelihood().filter(|own| !own.unknowns().is_empty())?;
@@ -138,9 +139,18 @@ impl Fit {
                 .map(|(row, (datum, output))| [datum, as_measured(observation, row, datum, output)])
                 .map(|pair| pair.map(|value| value.powi(power)))
                 .collect();
-            let mean: f64 = pairs.iter().map(|[datum, _]| datum / pairs.len() as f64).sum();
-            let norm = |of: &dyn Fn(&[f64; 2]) -> f64| pairs.iter().map(of).fold(0.0, libm::hypot);
-            let ratio = norm(&|[datum, output]| datum - output) / norm(&|[datum, _]| datum - mean);
+            let ratio = if likelihood.distribution() == Distribution::Student {
+                let centre = median(pairs.iter().map(|[datum, _]| *datum).collect())?;
+                let typical = |of: &dyn Fn(&[f64; 2]) -> f64| {
+                    median(pairs.iter().map(|pair| of(pair).abs()).collect())
+                };
+                typical(&|[datum, output]| datum - output)? / typical(&|[datum, _]| datum - centre)?
+            } else {
+                let mean: f64 = pairs.iter().map(|[datum, _]| datum / pairs.len() as f64).sum();
+                let norm =
+                    |of: &dyn Fn(&[f64; 2]) -> f64| pairs.iter().map(of).fold(0.0, libm::hypot);
+                norm(&|[datum, output]| datum - output) / norm(&|[datum, _]| datum - mean)
+            };
             let varies = pairs.iter().any(|[datum, _]| *datum != pairs[0][0]);
             Some(1.0 - ratio * ratio).filter(|share| varies && share.is_finite())
         };

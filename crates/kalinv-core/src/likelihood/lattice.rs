@@ -59,6 +59,10 @@ impl Peak {
         }
     }
 
+    pub fn scores(&self) -> &DVector<f64> {
+        &self.scores
+    }
+
     /// Moves to the peak by Newton's method, with differences taken along the axes found so far.
     pub fn climb(&mut self, cost: &mut Cost) {
         if self.scores.is_empty() {

@@ -19,9 +19,11 @@ mod learner;
 mod linear;
 mod marginal;
 mod model;
+mod outliers;
 mod posterior;
 mod quadratic;
 mod search;
+mod spread;
 mod values;
 mod weights;
 

@@ -4,6 +4,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::law::Law;
+use super::spread::Spread;
 use super::values::{Role, Setting, Unknown, Values};
 use crate::parameters::Short;
 use crate::{Censoring, Distribution, Error, Errors, NoiseValue, Observation};
@@ -13,9 +14,6 @@ const LEAST_VALUES: usize = 3;
 
 /// Of Student's t, unless given: heavy enough for outliers, and it loses little on clean data.
 const DEGREES_OF_FREEDOM: f64 = 4.0;
-
-/// Data that spread by less than this share of their size are constant but for rounding.
-const CONSTANT: f64 = 1e-9;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Likelihood {
@@ -56,7 +54,8 @@ impl Likelihood {
         let (measured, is_proportional) =
             (observation.observed() - censored, errors.proportional_sd.is_some());
         let setting = Setting {
-            spread: spread(observation),
+            spread: Spread::of(observation),
+            has_outliers: errors.distribution == Distribution::Student,
             has_two_parts: is_proportional && (errors.stated.is_some() || errors.sd.is_some()),
             series: observation.series(),
         };
@@ -159,25 +158,5 @@ impl Likelihood {
                 Short(output)
             )
         })
-    }
-}
-
-/// The root mean square of the data about their mean, in the departures' units. Constant data have
-/// only their size to go by, and their logarithms not even that.
-fn spread(observation: &Observation) -> f64 {
-    let count = observation.observed() as f64;
-    let mean = observation.data().map(|datum| datum / count).sum::<f64>();
-    let size = |centre: &dyn Fn(f64) -> f64| {
-        let mut departures = vec![0.0; observation.observed()];
-        observation.whiten(&mut departures, |_, datum| centre(datum));
-        departures.into_iter().fold(0.0, libm::hypot) / count.sqrt()
-    };
-    let (about_mean, about_zero) = (size(&|datum| datum - mean), size(&|datum| datum));
-    if about_mean > CONSTANT * about_zero {
-        about_mean
-    } else if about_zero > 0.0 && observation.scale().is_none_or(|scale| !scale.is_logarithm()) {
-        about_zero
-    } else {
-        size(&|_| 1.0)
     }
 }

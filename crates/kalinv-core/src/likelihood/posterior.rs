@@ -7,8 +7,10 @@ use super::block::{Block, Joint};
 use super::lattice::Peak;
 use super::marginal::Marginal;
 use super::model::Likelihood;
+use super::outliers::best_mode;
 use super::quadratic::{Minimum, Quadratic};
 use super::values::Values;
+use crate::Distribution;
 
 /// Observations are fitted in turn, each given the others, until a sweep moves c by fewer sds than
 /// this and no sd by a larger share. The next iteration carries on from there.
@@ -50,8 +52,12 @@ impl Posterior {
             let (mut shift, mut widening) = (DVector::zeros(size), DMatrix::zeros(size, size));
             for ((block, cost), peak) in blocks.iter().zip(&mut costs).zip(&mut *peaks) {
                 sum.add(-1.0, cost);
-                let start = feasible_start(block, &minimum.point);
-                let (near, rest) = (block.about(&start), fixed.plus(&sum).about(&start));
+                let rest = fixed.plus(&sum);
+                let start = match block.likelihood.distribution() {
+                    Distribution::Student if sweep == 1 => best_mode(block, &rest, &minimum, peak)?,
+                    _ => feasible_start(block, &minimum.point),
+                };
+                let (near, rest) = (block.about(&start), rest.about(&start));
                 let joint = near.joint(&rest, peak)?;
                 let own = representative(block.likelihood, &joint.marginals);
                 let mode = near.mode(own, &rest)?;

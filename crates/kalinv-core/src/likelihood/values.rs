@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::spread::Spread;
 use crate::observations::Series;
 use crate::parameters::Short;
 use crate::{Error, NoiseValue, Prior};
@@ -59,8 +60,8 @@ impl Values {
 
 /// What the defaults of an observation's noise values go by.
 pub(super) struct Setting<'a> {
-    /// The root mean square of the data about their mean, in the departures' units.
-    pub spread: f64,
+    pub spread: Spread,
+    pub has_outliers: bool,
     /// Whether there is both a level and a proportion, so that either may be nothing.
     pub has_two_parts: bool,
     pub series: Option<&'a Series>,
@@ -119,11 +120,13 @@ impl Role {
     fn default_prior(self, setting: &Setting) -> Result<Prior, Error> {
         // A log-uniform prior would put most of its mass on either of two parts being nothing.
         let weak = if setting.has_two_parts { Prior::uniform } else { Prior::loguniform };
-        let spread = setting.spread;
+        let Spread { whole, typical, size, smallest } = setting.spread;
+        // Beside a proportion, a level is the noise of the smallest values.
+        let floor = LEVELS.0 * if setting.has_two_parts { typical.min(smallest) } else { typical };
         match self {
-            Self::Sd => weak(LEVELS.0 * spread, LEVELS.1 * spread),
-            Self::NoiseScale => weak(LEVELS.0 * spread, LEVELS.1 * spread.max(1.0)),
-            Self::ProportionalSd => weak(LEVELS.0, LARGEST_SHARE),
+            Self::Sd => weak(floor.max(f64::MIN_POSITIVE), LEVELS.1 * whole),
+            Self::NoiseScale => weak(floor.max(f64::MIN_POSITIVE), LEVELS.1 * whole.max(1.0)),
+            Self::ProportionalSd => weak(LEVELS.0 * (typical / size).min(1.0), LARGEST_SHARE),
             Self::Autocorrelation => Prior::uniform(self.range(setting.series).0, 1.0),
             Self::Dispersion => {
                 Prior::latent_normal(libm::log(DISPERSION.0), DISPERSION.1, 0.0, f64::INFINITY)
@@ -170,7 +173,10 @@ impl Role {
             }),
         }?;
         let guess = match self {
-            Self::Sd | Self::NoiseScale => FIRST_LEVEL * setting.spread,
+            Self::Sd | Self::NoiseScale if setting.has_outliers => {
+                FIRST_LEVEL * setting.spread.typical
+            }
+            Self::Sd | Self::NoiseScale => FIRST_LEVEL * setting.spread.whole,
             Self::ProportionalSd => FIRST_LEVEL,
             Self::Autocorrelation => 0.0,
             Self::Dispersion => DISPERSION.0,

@@ -160,12 +160,6 @@ impl Observation {
         matches!(self.whitening.coupling, Coupling::Dense(_) | Coupling::LowRank { .. })
     }
 
-    /// Whether its errors are taken to follow an autoregression.
-    pub(crate) fn is_autocorrelated(&self) -> bool {
-        matches!(self.whitening.coupling, Coupling::Markov(_))
-            || self.likelihood.as_ref().is_some_and(|own| own.has(Role::Autocorrelation))
-    }
-
     /// The unit of each departure.
     pub(crate) fn units(&self) -> &[f64] {
         &self.whitening.sd

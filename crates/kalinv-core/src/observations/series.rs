@@ -8,6 +8,9 @@ const APART: f64 = f64::MAX;
 /// A distance this near a whole number of steps is one, as keys are rounded.
 const WHOLE: f64 = 1e-3;
 
+/// Steps count as even if they differ by no larger a share than months do.
+const MONTHS: f64 = 0.11;
+
 /// The values that are not missing, in the order of their places.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Series {
@@ -59,9 +62,11 @@ impl Series {
         Ok(Self { order: sorted.iter().map(row).collect(), distances })
     }
 
-    /// Whether all distances are whole steps, without which a negative correlation means nothing.
+    /// Whether all distances are whole steps or nearly so, without which a negative correlation means nothing.
     pub fn is_even(&self) -> bool {
-        self.distances.iter().all(|distance| distance.fract() == 0.0)
+        let is_near =
+            |distance: &f64| (distance - distance.round()).abs() < MONTHS * distance.round();
+        self.distances.iter().all(is_near)
     }
 
     /// The rows of each value and the one before it, where they are at most `reach` steps apart.
@@ -77,7 +82,8 @@ impl Series {
         let mut last = (APART, 0.0, 1.0);
         for &distance in &self.distances {
             if distance != last.0 {
-                let power = libm::pow(correlation, distance);
+                let sign = libm::pow(correlation.signum(), distance.round());
+                let power = sign * libm::pow(correlation.abs(), distance);
                 last = (distance, power, ((1.0 - power) * (1.0 + power)).max(f64::EPSILON).sqrt());
             }
             decay.push(last.1);

@@ -94,6 +94,17 @@ fn known_autocorrelation_is_generalized_least_squares_over_gaps_and_shuffled_ser
 }
 
 #[test]
+fn months_are_even_enough_for_a_negative_autocorrelation() {
+    let lengths = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+    let day = |month: usize| f64::from(lengths.iter().cycle().take(month).sum::<i32>());
+    let mut noise = errors(|e| (e.sd, e.autocorrelation) = (ESTIMATE, ESTIMATE));
+    noise.places = (0..120).map(|month| (0, day(month))).collect();
+    let answer = calibrate(&problem(&wide(1.0), &noisy_line(120, 9, -0.7), noise), line(120));
+    let found = &answer.noise[1].summary;
+    assert!((found.mean[0] + 0.7).abs() < 3.0 * found.sd[0] && found.sd[0] < 0.1, "{found:?}");
+}
+
+#[test]
 fn an_unknown_autocorrelation_is_integrated_out() {
     let (count, steps) = (60, 200);
     let data = noisy_line(count, 3, 0.6);

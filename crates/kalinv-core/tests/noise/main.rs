@@ -4,6 +4,7 @@ mod coverage;
 mod exact;
 mod kinds;
 mod methods;
+mod outliers;
 mod search;
 mod support;
 mod warnings;

@@ -9,6 +9,8 @@ use kalinv_engine::output::table::table;
 
 /// Rows shown from the start of an output, before its worst and its last.
 const FIRST_ROWS: usize = 3;
+/// The width of a 95% band, in sds.
+const BAND: f64 = 3.92;
 
 /// One value that is not missing.
 pub struct Pair {
@@ -16,12 +18,10 @@ pub struct Pair {
     pub index: usize,
     pub model: f64,
     pub data: f64,
-    /// In the transformed units, if there are any.
+    /// In the model's units.
     pub sd: f64,
     /// In noise sds.
     pub misfit: f64,
-    /// About an sd, in the model's units.
-    precision: f64,
     censoring: Option<Censoring>,
 }
 
@@ -35,9 +35,9 @@ pub fn pairs(observation: &Observation, outputs: &[f64]) -> Vec<Pair> {
             index,
             model,
             data,
-            sd: sds[row],
+            // A huge output leaves its band no digits.
+            sd: Some((high - low) / BAND).filter(|sd| sd.is_normal()).unwrap_or(sds[row]),
             misfit: compared.errors[row],
-            precision: ((high - low) / 3.92).min(f64::abs(model).max(f64::abs(data)).max(sds[row])),
             censoring: observation.censoring().get(row).copied(),
         }
     };
@@ -80,8 +80,8 @@ pub fn describe(
         };
         rows.push(vec![
             key.unwrap_or_else(|| pair.index.to_string()),
-            within(pair.model, pair.precision),
-            format!("{limit}{}", within(pair.data, pair.precision)),
+            within(pair.model, pair.sd),
+            format!("{limit}{}", within(pair.data, pair.sd)),
             brief(pair.sd),
             brief(pair.misfit),
             if row == worst && pairs.len() > 1 { "the worst".into() } else { String::new() },
