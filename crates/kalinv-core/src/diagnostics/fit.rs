@@ -7,8 +7,9 @@ use crate::{BiFidelity, Fit, Problem, Spread, Standing};
 
 /// In noise sds, one posterior sd out. Two sds out it is four times as much.
 const STRONG_NONLINEARITY: f64 = 0.5;
-/// In posterior sds.
-const LARGE_SKEW: f64 = 0.25;
+/// In posterior sds. The measure lacks the mixed derivatives and may be twice the truth, so this is
+/// where a mean is surely off by a quarter. Long tails turn a third of it into a wrong sd.
+const LARGE_SKEW: [f64; 2] = [0.6, 0.2];
 const POOR_GUIDE: f64 = 0.5;
 
 pub(super) fn nonlinearity(standing: &Standing, fit: &Fit) -> Option<Warning> {
@@ -33,12 +34,12 @@ pub(super) fn nonlinearity(standing: &Standing, fit: &Fit) -> Option<Warning> {
 
 /// Less curvature than that can skew a posterior, if it lies along the slopes.
 pub(super) fn skew(problem: &Problem, fit: &Fit) -> Option<Warning> {
-    let skew = fit.skew? * noise::tail_weight(problem, fit);
+    let (skew, limit) = (fit.skew?, LARGE_SKEW[usize::from(noise::has_long_tails(problem, fit))]);
     let message = format!(
-        "The model is nonlinear across the posterior, which skews it: the true mean may lie {} sd or more from the estimate, and one tail may be much longer. Test it with `kalinv verify`.",
+        "The model is nonlinear across the posterior, which skews it: the true mean may lie {} sd from the estimate, and one tail may be much longer. Test it with `kalinv verify`.",
         figure(skew)
     );
-    (skew > LARGE_SKEW).then(|| Warning::new(WarningKind::Nonlinear, message))
+    (skew > limit).then(|| Warning::new(WarningKind::Nonlinear, message))
 }
 
 pub(super) fn low_fidelity(standing: &Standing) -> Option<Warning> {

@@ -17,6 +17,9 @@ const WIDEST_INTERVAL: f64 = 6.0;
 /// An sd within this factor of its default prior's lower bound is held up by that.
 const NEAR_FLOOR: f64 = 2.0;
 
+/// An sd is known to this share of itself with about ten degrees of freedom.
+const UNSURE: f64 = 0.25;
+
 /// In prior sds.
 const CONFLICT: f64 = 3.0;
 
@@ -138,21 +141,18 @@ pub(super) fn estimates(problem: &Problem, fit: &Fit) -> [Option<Warning>; 3] {
     ]
 }
 
-/// The kurtosis that uncertain noise gives the parameters, over a Gaussian's: E σ⁴ / (E σ²)², for the
-/// observation whose σ is best known. Curvature counts for that much more, since the tails reach it.
-pub(super) fn tail_weight(problem: &Problem, fit: &Fit) -> f64 {
+/// Whether the size of every observation's noise rests on few degrees of freedom. The parameters'
+/// tails are then Student's, and reach far beyond the sigma points.
+pub(super) fn has_long_tails(problem: &Problem, fit: &Fit) -> bool {
     let mut all = fit.estimated_noise(problem).into_iter();
-    let observed = problem.observations().iter().filter(|observation| observation.observed() > 0);
-    let weights = observed.map(|observation| {
+    let mut observed = problem.observations().iter().filter(|own| own.observed() > 0);
+    observed.all(|observation| {
         let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
         let own: Vec<_> = unknowns.iter().zip(all.by_ref()).collect();
-        let scales = own
-            .iter()
-            .filter(|(unknown, _)| unknown.role.is_scale() && !has_known_part(observation));
+        let scales = own.iter().filter(|(unknown, _)| unknown.role.is_scale());
         let shares = scales.map(|(_, noise)| noise.summary.sd[0] / noise.summary.mean[0]);
-        1.0 + 4.0 * shares.reduce(f64::min).unwrap_or(0.0).powi(2)
-    });
-    weights.fold(f64::MAX, f64::min)
+        !has_known_part(observation) && shares.reduce(f64::min).is_some_and(|share| share > UNSURE)
+    })
 }
 
 fn has_known_part(observation: &Observation) -> bool {

@@ -58,9 +58,9 @@ fn a_small_relative_sd_has_too_little_bias_to_warn_of() {
 }
 
 #[test]
-fn a_skewed_posterior_is_warned_of_from_about_a_quarter_of_an_sd() {
+fn a_skewed_posterior_is_warned_of_though_its_curvature_is_small() {
     // An output exp(t) that is measured as 1 ± s puts the mean of t about 1.5 s sds below its mode.
-    for (sd, is_due) in [(0.1, false), (0.25, true)] {
+    for (sd, is_due) in [(0.1, false), (0.45, true)] {
         let priors = [kalinv_core::Prior::normal(0.0, 2.0).unwrap()];
         let answer = calibrate(&problem(&priors, &[1.0], errors(|e| e.sd = known(sd))), |t| {
             vec![t[0].exp()]
