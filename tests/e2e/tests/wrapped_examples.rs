@@ -45,13 +45,28 @@ fn tracer_column_recovers_the_transport() {
     assert_recovers(&project.calibrate("out", &[]), &truth);
 }
 
-/// The expected values are SciPy's `least_squares` optimum for the same model and data.
+/// The expected values are SciPy's optima for the same model, data and likelihoods.
 #[test]
 #[ignore = "needs spotpy"]
-fn catchment_reaches_the_least_squares_fit() {
+fn catchment_reaches_the_best_fit_and_least_squares_earns_its_warnings() {
     let project = Project::copy_of("examples/catchment");
     prepare(&project, python(), &["copy_record.py"]);
+    let best = [
+        ("cmax", 221.6, 0.02),
+        ("bexp", 0.0507, 0.1),
+        ("alpha", 0.2093, 0.1),
+        ("k_slow", 0.0484, 0.07),
+        ("k_quick", 0.5105, 0.03),
+    ];
+    assert_recovers(&project.calibrate("careful", &[]), &best);
+
+    let config = project.read("kalinv.toml");
+    let keys = ["transform", "autocorrelation", "distribution"];
+    let plain = config.lines().filter(|line| !keys.iter().any(|key| line.starts_with(key)));
+    project.write("kalinv.toml", plain.collect::<Vec<_>>().join("\n"));
     let result = project.calibrate("out", &[]);
+    let warnings = result["warnings"].to_string();
+    assert!(warnings.contains("correlated_residuals") && warnings.contains("uneven_noise"));
     let best = [
         ("cmax", 199.6, 0.02),
         ("bexp", 0.07642, 0.12),
