@@ -18,7 +18,7 @@ impl Anchor {
 }
 
 /// Assigns a method's points to models, and adds the runs that measure the gap between them.
-pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>, number: u64) -> Batch {
+pub(crate) fn plan(mut points: Points, scheme: Option<BiFidelity>, number: u64) -> Batch {
     let members = points.latent.ncols();
     let accurate = if scheme.is_some() { points.accurate } else { members };
     let run = |member, fidelity, extra| Run { member, fidelity, extra };
@@ -33,6 +33,9 @@ pub(crate) fn plan(points: Points, scheme: Option<BiFidelity>, number: u64) -> B
             ),
             Anchor::Known { .. } => runs.push(run(members, Fidelity::Low, true)),
         }
+    } else if matches!(points.anchor, Anchor::Known { .. }) {
+        // Its residual is as long as the outputs, and would be copied with the batch.
+        points.anchor = Anchor::Unchanged;
     }
     runs.extend((accurate..members).map(|member| run(member, Fidelity::Low, false)));
     Batch { points, runs, number }

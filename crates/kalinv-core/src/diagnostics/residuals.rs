@@ -125,8 +125,11 @@ impl<'a> Residuals<'a> {
         let score = Normal::standard().inverse_cdf(1.0 - self.significance());
         for block in self.blocks.iter().filter(|block| block.can_show_patterns()) {
             let remedy = remedies::correlation(block.observation);
-            correlated.extend(block.correlation(score).map(|finding| (finding, remedy)));
-            let growth = block.growth(score);
+            let correlation = block.correlation(score);
+            // Correlated residuals are fewer than they seem, and their sizes wander by chance.
+            let square = correlation.as_ref().map_or(0.0, |found| found.severity.powi(2));
+            let growth = block.growth(score * ((1.0 + square) / (1.0 - square)).sqrt());
+            correlated.extend(correlation.map(|finding| (finding, remedy)));
             // Noise of several sizes has heavy tails too, but another cure.
             if growth.is_none() || block.has_a_lone_outlier() {
                 outlying.extend(block.outliers(self.significance()));

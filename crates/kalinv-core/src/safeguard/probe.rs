@@ -135,16 +135,20 @@ fn twin(
 /// Compares the residual at `t` with the parabola through those at -1, 0 and 1.
 fn parabola(line: [DVectorView<f64>; 3], t: f64, midpoint: DVectorView<f64>) -> (Texture, f64) {
     let [behind, centre, ahead] = line;
-    let (first, second) = ((ahead - behind) / 2.0, (ahead - centre) + (behind - centre));
-    let gaps = midpoint - centre - &first * t - &second * (t * t / 2.0);
-    let (gap, slope, curvature) = (gaps.norm(), first.norm(), second.norm());
+    // Row by row, so that only one vector as long as the outputs is held at a time.
+    let norm = |of: &dyn Fn(usize) -> f64| DVector::from_fn(centre.len(), |row, _| of(row)).norm();
+    let first = |row: usize| (ahead[row] - behind[row]) / 2.0;
+    let second = |row: usize| (ahead[row] - centre[row]) + (behind[row] - centre[row]);
+    let moved = |row: usize| midpoint[row] - centre[row];
+    let gaps = |row: usize| moved(row) - first(row) * t - second(row) * (t * t / 2.0);
+    let (gap, slope, curvature) = (norm(&gaps), norm(&first), norm(&second));
 
     let end = if t < 0.0 { behind } else { ahead };
     let is_level = |row: &usize| midpoint[*row] == centre[*row] || midpoint[*row] == end[*row];
-    let on_plateaus: f64 = (0..gaps.len()).filter(is_level).map(|row| gaps[row].powi(2)).sum();
+    let on_plateaus: f64 = (0..centre.len()).filter(is_level).map(|row| gaps(row).powi(2)).sum();
     let is_step = on_plateaus > gap * gap / 2.0 && curvature <= NOISE.monotone * slope;
     // Where smooth parameters move with a rounded one, its plateau is a straight slope.
-    let off_chord = (midpoint - centre - (end - centre) * t.abs()).norm();
+    let off_chord = norm(&|row| moved(row) - (end[row] - centre[row]) * t.abs());
     // Each term of a Taylor series is smaller than the last by about the same ratio.
     let cubic = NOISE.per_curvature * curvature * (curvature / (2.0 * slope)).min(1.0);
     let texture = if gap <= NOISE.per_slope * slope {
