@@ -72,6 +72,6 @@ pub use observations::{
 };
 pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation, value_name};
 pub use problem::Problem;
-pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Settings, SigmaPoints};
+pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Prefer, Settings, SigmaPoints};
 pub use standing::Standing;
 pub use verify::{Verdict, Verification, Verifier};

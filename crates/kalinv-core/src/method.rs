@@ -1,6 +1,6 @@
 //! What every filter and sampler is to the rest of the crate.
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -151,6 +151,13 @@ impl Residuals {
     pub fn reject(&mut self, point: usize) {
         (self.failed[point], self.norms[point]) = (true, 0.0);
         self.matrix.column_mut(point).fill(0.0);
+    }
+
+    /// Drops these points.
+    pub fn remove(&mut self, points: Range<usize>) {
+        self.matrix = std::mem::take(&mut self.matrix).remove_columns(points.start, points.len());
+        self.failed.drain(points.clone());
+        self.norms.drain(points);
     }
 
     /// Keeps the first `count` points.

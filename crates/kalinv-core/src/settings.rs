@@ -88,6 +88,18 @@ pub enum SigmaPoints {
     Simplex,
 }
 
+/// What step control saves where it has the choice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Prefer {
+    /// A doubtful step is run alone, before anything is spent on it.
+    #[default]
+    FewerRuns,
+    /// Several steps are run at once, the likeliest with its sigma points.
+    FewerRounds,
+}
+
 /// How a cheap model stands in for the real one away from the mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -135,6 +147,9 @@ pub struct Settings {
     pub sigma_points: Option<SigmaPoints>,
     /// Step control, on by default. Without it a filter is the published iteration.
     pub safeguard: Option<bool>,
+    /// Under step control, whether to save runs or batches.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefer: Option<Prefer>,
     /// The time step, or a chain's proposal step.
     pub step: Option<f64>,
     /// Members of an ensemble, or parallel chains.
@@ -170,5 +185,9 @@ impl Settings {
             && self.dynamics.unwrap_or_default() == Dynamics::Posterior
             && self.safeguard != Some(false)
             && self.bi_fidelity != Some(BiFidelity::Published)
+    }
+
+    pub(crate) fn saves_rounds(&self) -> bool {
+        self.prefer == Some(Prefer::FewerRounds)
     }
 }

@@ -40,6 +40,11 @@ impl Standing {
         self.iterations
     }
 
+    /// The number of batches told: the times that the inversion had to wait for runs.
+    pub fn rounds(&self) -> u64 {
+        self.batches
+    }
+
     /// The answer as of the last whole iteration.
     pub fn estimate(&self) -> &Estimate {
         &self.estimate

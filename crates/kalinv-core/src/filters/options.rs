@@ -6,6 +6,7 @@ use crate::{BiFidelity, Dynamics, Error, MethodName, Problem, Settings};
 pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<(), Error> {
     check_filter(settings)?;
     check_dynamics(settings)?;
+    check_preference(settings)?;
     check_ranges(settings)?;
     check_fidelity(settings)?;
     check_noise(problem, settings)?;
@@ -20,6 +21,7 @@ fn check_filter(settings: &Settings) -> Result<(), Error> {
     let ensembles = (name.is_ensemble(), "eki, eaki and etki");
     let options = [
         ("sigma_points", settings.sigma_points.is_some(), (name == MethodName::Uki, "uki")),
+        ("prefer", settings.prefer.is_some(), (name == MethodName::Uki, "uki")),
         ("jacobian", settings.jacobian, (name == MethodName::Exki, "exki")),
         ("order", settings.order.is_some(), (false, "pce")),
         ("members", settings.members.is_some(), ensembles),
@@ -43,7 +45,7 @@ fn check_dynamics(settings: &Settings) -> Result<(), Error> {
     use Dynamics::{Classic, Optimize, Posterior, Transport};
     let keeps_spread = "the other dynamics set the spread themselves";
     let one_unit = "only transport divides one unit of time";
-    let options: [(_, _, &[Dynamics], _); 8] = [
+    let options: [(_, _, &[Dynamics], _); 9] = [
         ("alpha", settings.alpha.is_some(), &[Optimize], "no other pulls toward the prior mean"),
         (
             "step",
@@ -51,6 +53,7 @@ fn check_dynamics(settings: &Settings) -> Result<(), Error> {
             &[Posterior, Transport, Classic],
             "optimize always gives the data half their weight",
         ),
+        ("prefer", settings.prefer.is_some(), &[Posterior], "no other has step control"),
         ("transport_steps", settings.transport_steps.is_some(), &[Transport], one_unit),
         ("adaptive", settings.adaptive, &[Transport], one_unit),
         ("inflation", settings.inflation.is_some(), &[Classic], keeps_spread),
@@ -78,6 +81,16 @@ fn check_dynamics(settings: &Settings) -> Result<(), Error> {
         }
         None => Ok(()),
     }
+}
+
+fn check_preference(settings: &Settings) -> Result<(), Error> {
+    if settings.prefer.is_none() || settings.is_safeguarded() {
+        return Ok(());
+    }
+    let key = if settings.safeguard == Some(false) { "safeguard" } else { "anchor" };
+    let message =
+        format!("`prefer` is for step control, which {key} = false turns off; remove one of them");
+    Err(Error::invalid("prefer", message))
 }
 
 fn check_ranges(settings: &Settings) -> Result<(), Error> {

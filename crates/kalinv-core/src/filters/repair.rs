@@ -19,6 +19,9 @@ const SHARES: [f64; 8] = [
     1.0 / 4096.0,
 ];
 
+/// To save rounds, each failed point has up to this many replacements at once.
+const MOST_AT_ONCE: usize = 4;
+
 /// The residuals of a stencil whose mean, the first point, worked.
 ///
 /// A replacement's residual is extended along its line to the point that failed, so a linear
@@ -56,33 +59,41 @@ impl Repair {
         self.residuals
     }
 
-    fn share(&self) -> f64 {
-        self.failures.checked_sub(1).map_or(1.0, |index| SHARES[index])
+    /// The shares to try next, of which the first that works is kept. An `eager` batch has several,
+    /// but no more runs than the stencil, or than one point has shares.
+    fn shares(&self, eager: bool) -> &'static [f64] {
+        let Some(tried) = self.failures.checked_sub(1) else { return &[1.0] };
+        let room = self.residuals.ncols().max(SHARES.len()) / self.missing.len();
+        let count = if eager { room.min(MOST_AT_ONCE) } else { 1 };
+        &SHARES[tried..SHARES.len().min(tried + count)]
     }
 
     /// The replacements, given all of the stencil's points.
-    pub fn ask(&self, stencil: &DMatrix<f64>) -> Points {
-        let mut latent = stencil.select_columns(&self.missing);
-        for mut point in latent.column_iter_mut() {
+    pub fn ask(&self, stencil: &DMatrix<f64>, eager: bool) -> Points {
+        let shares = self.shares(eager);
+        let mut latent = stencil.select_columns(&self.missing.repeat(shares.len()));
+        for (index, mut point) in latent.column_iter_mut().enumerate() {
             point -= stencil.column(0);
-            point.axpy(1.0, &stencil.column(0), self.share());
+            point.axpy(1.0, &stencil.column(0), shares[index / self.missing.len()]);
         }
         Points { latent, accurate: 0, anchor: Anchor::Unchanged, jacobian: false }
     }
 
     /// Takes the residuals at the points of [`ask`](Self::ask).
-    pub fn tell(&mut self, replacements: &Residuals) -> Result<(), Error> {
-        let (share, centre) = (self.share(), self.residuals.column(0).into_owned());
+    pub fn tell(&mut self, replacements: &Residuals, eager: bool) -> Result<(), Error> {
+        let (shares, centre) = (self.shares(eager), self.residuals.column(0).into_owned());
         let mut still_missing = Vec::new();
         for (index, &point) in self.missing.iter().enumerate() {
-            if replacements.failed[index] {
-                still_missing.push(point);
-            } else {
-                let change = (replacements.matrix.column(index) - &centre) / share;
+            let mut tries = (index..).step_by(self.missing.len()).zip(shares);
+            if let Some((run, &share)) = tries.find(|(run, _)| !replacements.failed[*run]) {
+                let change = (replacements.matrix.column(run) - &centre) / share;
                 self.residuals.set_column(point, &(change + &centre));
+            } else {
+                still_missing.push(point);
             }
         }
-        if !still_missing.is_empty() && self.failures == SHARES.len() {
+        self.failures += shares.len();
+        if !still_missing.is_empty() && self.failures > SHARES.len() {
             return Err(Error::TooManyFailures(format!(
                 "the model works at the mean, but {} of the {} points around it still failed after {} tries ever nearer to it; fix the model, or bound the parameters to where it works",
                 still_missing.len(),
@@ -91,7 +102,6 @@ impl Repair {
             )));
         }
         self.missing = still_missing;
-        self.failures += 1;
         Ok(())
     }
 }

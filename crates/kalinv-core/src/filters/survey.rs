@@ -23,6 +23,9 @@ pub(crate) struct Survey {
     /// The mean of the survey before.
     last_worked: Option<DVector<f64>>,
     stage: Stage,
+    /// Whether several replacements of a failed point are run at once.
+    #[serde(default)]
+    pub eager: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -38,7 +41,7 @@ enum Stage {
 
 impl Survey {
     pub fn new(stencil: Stencil, jacobian: bool, around: Gaussian) -> Self {
-        Self { stencil, jacobian, around, last_worked: None, stage: Stage::Whole }
+        Self { stencil, jacobian, around, last_worked: None, stage: Stage::Whole, eager: false }
     }
 
     /// Starts the next survey. `at_mean` is the residual at its mean, if that has been run.
@@ -63,7 +66,7 @@ impl Survey {
     pub fn ask(&self) -> Points {
         let (mean, stencil) = (&self.around.mean, || self.stencil.points(&self.around));
         let (latent, accurate, anchor) = match &self.stage {
-            Stage::Repair(repair) => return repair.ask(&stencil()),
+            Stage::Repair(repair) => return repair.ask(&stencil(), self.eager),
             Stage::Around(residual) => {
                 let anchor = Anchor::Known { point: mean.clone(), residual: residual.clone() };
                 (stencil().remove_column(0), 0, anchor)
@@ -85,7 +88,7 @@ impl Survey {
         let count = self.stencil.count(self.around.mean.len());
         let repair = match (std::mem::take(&mut self.stage), &residuals.jacobian) {
             (Stage::Repair(mut repair), _) => {
-                repair.tell(&residuals)?;
+                repair.tell(&residuals, self.eager)?;
                 repair
             }
             (Stage::Around(at_mean), _) => {

@@ -34,6 +34,8 @@ pub(super) struct Plan {
     /// For the next mean.
     pub search: Search,
     pub needs_trial: bool,
+    /// Whether its first step is all but sure to be taken.
+    pub is_safe: bool,
     /// The factor that places the next sigma points.
     pub next: DMatrix<f64>,
     pub outcome: Outcome,
@@ -124,6 +126,9 @@ impl Control {
         });
         Ok(Plan {
             needs_trial: self.acceptance.needs_trial(&search, linearization.is_noisy()),
+            is_safe: search.is_interior()
+                || linearization.is_noisy()
+                || linearization.is_linear() && !search.is_damped(),
             search,
             next: next.around.factor,
             outcome: Outcome {

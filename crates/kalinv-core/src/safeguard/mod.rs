@@ -6,14 +6,16 @@
 //! | Choice | Made in | From |
 //! |---|---|---|
 //! | The time step | `time_step` | How well steps went |
-//! | How far the mean moves | `trust_region`, `acceptance` | Runs at trial points |
+//! | How far the mean moves | `trust_region` or `fan`, `acceptance` | Runs at trial points |
 //! | How wide the sigma points lie | `spacing` | Curvature (`linearization`) and noise (`noise`) |
 //!
 //! Every constant is in `tuning`.
 
 mod acceptance;
 mod control;
+mod fan;
 mod first_version;
+mod landmark;
 mod levenberg_marquardt;
 mod linearization;
 mod noise;

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::levenberg_marquardt::Path;
-use super::tuning::TRUST_REGION;
+use super::tuning::{OUTLIERS, TRUST_REGION};
 use crate::filters::Gaussian;
 use crate::kernel::Evidence;
 use crate::problem::LatentPrior;
@@ -56,6 +56,25 @@ impl Origin {
         self.interior.coordinates(&self.after(step)).norm() <= 1.0
     }
 
+    /// Whether a run at this step has a misfit of the model's, and not a marker's.
+    pub fn is_credible(&self, step: &DVector<f64>, misfit: f64) -> bool {
+        let rise = if self.contains(step) { OUTLIERS.one_sided } else { OUTLIERS.marker };
+        misfit <= rise * (1.0 + self.misfit)
+    }
+
+    /// A step that holds one dimension still, and that dimension: those that were to move most
+    /// take their `turn` first. It can follow the edge of where the model works.
+    pub fn along_edge(&self, turn: usize, radius: f64) -> Option<(usize, DVector<f64>)> {
+        let end = &self.path.end;
+        let mut dimensions: Vec<usize> = (0..end.len()).collect();
+        dimensions.sort_by(|a, b| end[*b].abs().total_cmp(&end[*a].abs()));
+        dimensions.truncate(TRUST_REGION.refusals as usize);
+        let dimension = *dimensions.get(turn).filter(|_| dimensions.len() > 1)?;
+        let step = self.path.holding(dimension);
+        let length = step.norm();
+        length.is_normal().then(|| (dimension, step * (radius.max(1.0) / length).min(1.0)))
+    }
+
     /// The gain ratio: the share of the fall predicted for `step` that a run with this misfit achieves.
     pub fn gain(&self, step: &DVector<f64>, misfit: f64) -> f64 {
         let change = linalg::apply(&self.model.sensitivity, step.as_slice());
@@ -66,11 +85,14 @@ impl Origin {
 }
 
 impl Outputs {
+    /// What the slopes say that a step adds to the residual.
+    pub fn change(&self, step: &DVector<f64>) -> DVector<f64> {
+        linalg::apply(&self.slopes, linalg::apply(&self.per_scale, step.as_slice()).as_slice())
+    }
+
     /// The gradient, by the step, that the unpredicted part of a trial's residual adds.
     pub fn surprise(&self, step: &DVector<f64>, residual: &DVector<f64>) -> DVector<f64> {
-        let along_axes = linalg::apply(&self.per_scale, step.as_slice());
-        let unpredicted =
-            residual - &self.residual - linalg::apply(&self.slopes, along_axes.as_slice());
+        let unpredicted = residual - &self.residual - self.change(step);
         let by_axis = linalg::apply(transposed(&self.slopes), unpredicted.as_slice());
         linalg::apply(transposed(&self.per_scale), by_axis.as_slice()) * self.time_step
     }

@@ -4,6 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Outcome, Plan};
+use super::fan::{Fan, Verdict};
+use super::landmark::Landmark;
 use super::outliers::Screen;
 use super::probe::Probe;
 use super::trust_region::{Move, Search};
@@ -19,6 +21,9 @@ pub(crate) struct Safeguarded {
     control: Control,
     screen: Screen,
     stage: Stage,
+    /// The last iteration's mean, for a fan.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    behind: Option<Landmark>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,6 +32,8 @@ pub(super) enum Stage {
     Survey { unjudged: Option<Box<Search>> },
     /// One run at a proposed mean.
     Trial(Box<Trial>),
+    /// The filter's runs around a fan's lead, and after the lead the fan's other steps.
+    Fan(Box<Fan>),
     /// A batch that another version asked for, and that this one has no use for.
     Foreign,
 }
@@ -43,19 +50,28 @@ pub(super) struct Trial {
 impl Safeguarded {
     /// With the published iteration's sigma points.
     pub fn starting_from(context: &Context, start: Gaussian) -> Self {
-        let filter = Quadrature::new(context, &System::Posterior { step: DEFAULT_STEP }, start);
+        let mut filter = Quadrature::new(context, &System::Posterior { step: DEFAULT_STEP }, start);
+        filter.survey.eager = context.settings.saves_rounds();
         Self::over(filter, Stage::Survey { unjudged: None }, None)
     }
 
     pub(super) fn over(filter: Quadrature, stage: Stage, probe: Option<Probe>) -> Self {
         let progress = Progress::new((&filter.current).into());
-        Self { filter, progress, control: Control::new(probe), screen: Screen::OPEN, stage }
+        Self {
+            filter,
+            progress,
+            control: Control::new(probe),
+            screen: Screen::OPEN,
+            stage,
+            behind: None,
+        }
     }
 
     /// The most points in one batch. Saturates; never allocates.
     pub fn largest_batch(settings: &Settings, dimension: usize) -> usize {
         let stencil = Stencil::of(settings);
-        stencil.count(dimension).saturating_add(Probe::most_runs(stencil))
+        let steps = if settings.saves_rounds() { Fan::MOST_STEPS - 1 } else { 0 };
+        stencil.count(dimension).saturating_add(Probe::most_runs(stencil) + steps)
     }
 
     /// Passes a batch to the filter, less its outliers and its probe.
@@ -78,8 +94,18 @@ impl Safeguarded {
         if let Some(reweighing) = survey.reweigh(context, &mut residuals)? {
             self.control.rescale(reweighing);
         }
-        let Plan { search, needs_trial, next, outcome } =
+        let Plan { search, needs_trial, is_safe, next, outcome } =
             self.control.plan(context, &self.filter, residuals)?;
+        if context.settings.saves_rounds() {
+            let here = search.origin().clone();
+            let landmark = Landmark::new(context, here.clone(), outcome.fit.residual.clone());
+            let fan = Fan::new(context, search, is_safe, self.behind.replace(landmark))?;
+            // A doubtful step is no part of the estimate until it has been run.
+            let mean = if needs_trial { here } else { fan.lead() };
+            self.filter.survey.move_to(Gaussian { mean: fan.lead(), factor: next }, None);
+            self.stage = Stage::Fan(Box::new(fan));
+            return Ok(Some(self.conclude(context, mean, outcome)));
+        }
         if needs_trial {
             context.note("the step leaves the sigma points, so it is tried alone first");
             self.stage = Stage::Trial(Box::new(Trial { search, next, waiting: Some(outcome) }));
@@ -87,8 +113,50 @@ impl Safeguarded {
         }
         // Running the new mean with its sigma points saves a round if it is accepted.
         self.filter.survey.move_to(Gaussian { mean: search.point(), factor: next }, None);
+        let mean = search.point();
         self.stage = Stage::Survey { unjudged: Some(Box::new(search)) };
-        Ok(Some(self.conclude(context, outcome)))
+        Ok(Some(self.conclude(context, mean, outcome)))
+    }
+
+    /// Passes a fan the runs of its steps, and the filter the rest if they stand around the one taken.
+    fn after_fan(
+        &mut self,
+        context: &Context,
+        mut fan: Box<Fan>,
+        mut told: Residuals,
+    ) -> Result<Option<Step>, Error> {
+        let steps = fan.points().len();
+        let residual = |run: usize| (!told.failed[run]).then(|| told.matrix.column(run).into());
+        match fan.tell(context, (0..steps).map(residual).collect())? {
+            Verdict::Lead(chosen) => {
+                self.control.note_move(&chosen);
+                told.remove(1..steps);
+                self.survey(context, &self.filter.survey.ask(), told)
+            }
+            Verdict::Elsewhere(chosen) => {
+                self.control.note_move(&chosen);
+                self.move_from(fan.origin(), chosen.mean, chosen.residual);
+                Ok(None)
+            }
+            Verdict::Again => {
+                self.move_from(fan.origin(), fan.lead(), None);
+                self.stage = Stage::Fan(fan);
+                Ok(None)
+            }
+        }
+    }
+
+    /// Moves the sigma points from a refused step to `mean`. If the model fails there, that steps
+    /// back toward the search's `origin`.
+    fn move_from(
+        &mut self,
+        origin: &DVector<f64>,
+        mean: DVector<f64>,
+        at_mean: Option<DVector<f64>>,
+    ) {
+        let survey = &mut self.filter.survey;
+        survey.around.mean.copy_from(origin);
+        survey.move_to(Gaussian { mean, factor: survey.around.factor.clone() }, at_mean);
     }
 
     /// Carries on from a search's verdict on a run that no sigma points stand around.
@@ -107,16 +175,15 @@ impl Safeguarded {
         if let (Some(outcome), Some(residual)) = (&mut waiting, &chosen.residual) {
             outcome.fit.residual.copy_from(residual);
         }
-        // A failed mean steps back toward the search's origin, never toward a refused step.
-        self.filter.survey.around.mean.copy_from(search.origin());
-        self.filter.survey.move_to(Gaussian { mean: chosen.mean, factor: next }, chosen.residual);
-        waiting.map(|outcome| self.conclude(context, outcome))
+        self.filter.survey.around.factor = next;
+        self.move_from(search.origin(), chosen.mean.clone(), chosen.residual);
+        waiting.map(|outcome| self.conclude(context, chosen.mean, outcome))
     }
 
-    /// Ends an iteration at the mean of the next sigma points.
-    fn conclude(&mut self, context: &Context, outcome: Outcome) -> Step {
+    /// Ends an iteration at this mean.
+    fn conclude(&mut self, context: &Context, mean: DVector<f64>, outcome: Outcome) -> Step {
         let Outcome { factor, change, fit, at_rest, noise_shift } = outcome;
-        self.filter.current = Gaussian { mean: self.filter.survey.around.mean.clone(), factor };
+        self.filter.current = Gaussian { mean, factor };
         self.progress.record((&self.filter.current).into(), Some(change));
         let at_floor = at_rest && self.progress.at_noise_floor(self.control.noise.noise.level);
         if at_floor {
@@ -135,7 +202,7 @@ impl Safeguarded {
 impl Method for Safeguarded {
     fn ask(&self, _context: &Context) -> Result<Points, Error> {
         let survey = &self.filter.survey;
-        Ok(match (&self.stage, self.control.noise.probe) {
+        let mut points = match (&self.stage, self.control.noise.probe) {
             (Stage::Trial(trial), _) => {
                 let point = trial.search.point();
                 let latent = DMatrix::from_column_slice(point.len(), 1, point.as_slice());
@@ -143,7 +210,14 @@ impl Method for Safeguarded {
             }
             (_, Some(probe)) if survey.is_first_batch() => probe.join(survey, survey.ask()),
             _ => survey.ask(),
-        })
+        };
+        if let Stage::Fan(fan) = &self.stage {
+            // Under bi-fidelity they all go to the real model, whose runs come first.
+            points.accurate = fan.points().len();
+            points.latent = points.latent.insert_columns(1, points.accurate - 1, 0.0);
+            fan.points().enumerate().for_each(|(run, point)| points.latent.set_column(run, &point));
+        }
+        Ok(points)
     }
 
     fn tell(
@@ -155,6 +229,7 @@ impl Method for Safeguarded {
         let first = || (!told.failed[0]).then(|| DVector::from(told.matrix.column(0)));
         match std::mem::replace(&mut self.stage, Stage::Survey { unjudged: None }) {
             Stage::Foreign => return Ok(None),
+            Stage::Fan(fan) => return self.after_fan(context, fan, told),
             Stage::Trial(mut trial) => {
                 let verdict = trial.search.tell(context, first(), false)?;
                 return Ok(self.after_trial(context, *trial, verdict));

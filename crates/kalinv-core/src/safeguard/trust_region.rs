@@ -4,7 +4,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::origin::Origin;
-use super::tuning::{OUTLIERS, TRUST_REGION};
+use super::tuning::TRUST_REGION;
 use crate::Error;
 use crate::figure::figure;
 use crate::method::Context;
@@ -25,10 +25,23 @@ pub(super) struct Move {
     pub residual: Option<DVector<f64>>,
     /// The longest step that the next search tries.
     pub radius: f64,
-    /// Whether the first step tried went as predicted.
+    /// Whether the step went as predicted. A [`Search`] says so only of the first that it tries.
     pub predicted: bool,
     /// Whether the step was damped or corrected.
     pub altered: bool,
+}
+
+impl Move {
+    /// Of a search that gave up at this radius.
+    pub fn nowhere(origin: &Origin, radius: f64) -> Self {
+        Self {
+            mean: origin.interior.mean.clone(),
+            residual: None,
+            radius: radius.max(f64::EPSILON),
+            predicted: false,
+            altered: true,
+        }
+    }
 }
 
 /// A trust-region search, with second-order corrections.
@@ -85,6 +98,11 @@ impl Search {
         Ok(search)
     }
 
+    /// Of a search that has been told nothing: its origin, its radius, and its step with the damping.
+    pub fn into_start(self) -> (Origin, f64, (DVector<f64>, f64)) {
+        (self.origin, self.radius, (self.step, self.damping))
+    }
+
     /// The point that it started from.
     pub fn origin(&self) -> &DVector<f64> {
         &self.origin.interior.mean
@@ -115,8 +133,7 @@ impl Search {
     ) -> Result<Option<Move>, Error> {
         let (prior, before) = (context.problem.prior(), self.origin.misfit);
         let run = residual.map(|residual| (prior.misfit(&self.point(), residual.norm()), residual));
-        let credible = if self.is_interior() { OUTLIERS.one_sided } else { OUTLIERS.marker };
-        let run = run.filter(|(misfit, _)| *misfit <= credible * (1.0 + before));
+        let run = run.filter(|(misfit, _)| self.origin.is_credible(&self.step, *misfit));
         if run.is_none() {
             context.note("the model failed at the new mean");
         }
@@ -190,13 +207,7 @@ impl Search {
         self.refusals += 1;
         if self.refusals == TRUST_REGION.refusals || self.radius < f64::MIN_POSITIVE.sqrt() {
             context.note("no step was accepted, so the mean stays");
-            return Ok(Some(Move {
-                mean: self.origin.interior.mean.clone(),
-                residual: None,
-                radius: self.radius.max(f64::EPSILON),
-                predicted: false,
-                altered: true,
-            }));
+            return Ok(Some(Move::nowhere(&self.origin, self.radius)));
         }
         context.note(format!("step refused: the trust radius shrinks to {}", figure(self.radius)));
         (self.step, self.damping) = self.origin.path.spectrum()?.step(self.radius);
@@ -206,23 +217,13 @@ impl Search {
     /// Once only failures have refused several steps, tries steps that hold one parameter still:
     /// those that were to move most, in turn.
     fn try_along_edge(&mut self, context: &Context) -> bool {
-        let (path, turn) = (&self.origin.path, std::mem::take(&mut self.held));
-        let mut dimensions: Vec<usize> = (0..path.end.len()).collect();
-        dimensions.sort_by(|a, b| path.end[*b].abs().total_cmp(&path.end[*a].abs()));
-        dimensions.truncate(TRUST_REGION.refusals as usize);
+        let turn = std::mem::take(&mut self.held);
         let is_due = !self.overshot && self.refusals + 1 == TRUST_REGION.failures_at_edge;
-        let Some(&dimension) = dimensions.get(turn).filter(|_| is_due && dimensions.len() > 1)
-        else {
-            return false;
-        };
-        let step = path.holding(dimension);
-        if !step.norm().is_normal() {
-            return false;
-        }
+        let along_edge = is_due.then(|| self.origin.along_edge(turn, self.first_radius));
+        let Some((dimension, step)) = along_edge.flatten() else { return false };
         let name = &context.problem.latent_names()[dimension];
         context.note(format!("steps keep failing, so {name} is held still"));
-        self.step = &step * (self.first_radius.max(1.0) / step.norm()).min(1.0);
-        (self.damping, self.held) = (f64::MIN_POSITIVE, turn + 1);
+        (self.step, self.damping, self.held) = (step, f64::MIN_POSITIVE, turn + 1);
         true
     }
 

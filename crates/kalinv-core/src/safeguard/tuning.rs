@@ -95,6 +95,26 @@ pub(super) const TRUST_REGION: TrustRegion = TrustRegion {
     most_slopes: 1 << 21,
 };
 
+pub(super) struct Fan {
+    /// The steps longer and shorter than the first lead. Without longer ones the longest searches
+    /// take twice the rounds.
+    pub longer: usize,
+    pub shorter: usize,
+    /// Between their lengths: that by which the radius grows, so a longer step tries the next radius.
+    pub ratio: f64,
+    /// A lead that gives less than this share of another step's fall in the log of the misfit is
+    /// dropped for that one. It is small since the change costs a round.
+    pub worth_keeping: f64,
+    /// The most steps corrected at once. Those that promise less are seldom the best.
+    pub corrected: usize,
+    /// After this many rounds the step is millions of times shorter, and new slopes are the better
+    /// use of the next.
+    pub refusals: u32,
+}
+
+pub(super) const FAN: Fan =
+    Fan { longer: 2, shorter: 3, ratio: 2.0, worth_keeping: 0.15, corrected: 3, refusals: 4 };
+
 pub(super) struct Acceptance {
     /// First slopes that hold for less than this share of their sigma points are no guide to a long
     /// step, which would lose NIST problems.

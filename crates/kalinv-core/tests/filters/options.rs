@@ -4,7 +4,7 @@ use kalinv_core::Dynamics::{Classic, Optimize, Posterior, Transport};
 use kalinv_core::MethodName::{Eki, Etki, Exki, Uki};
 use kalinv_core::nalgebra::DMatrix;
 use kalinv_core::{
-    BiFidelity, Dynamics, Error, Inversion, Localization, MethodName, Problem, Settings,
+    BiFidelity, Dynamics, Error, Inversion, Localization, MethodName, Prefer, Problem, Settings,
     SigmaPoints,
 };
 
@@ -28,7 +28,9 @@ fn distance(radius: f64, observations: usize) -> Option<Localization> {
 #[test]
 fn senseless_settings_are_refused_with_the_reason() {
     type Case = (MethodName, Dynamics, fn(&mut Settings), &'static str, &'static str);
-    let cases: [Case; 24] = [
+    let cases: [Case; 26] = [
+        (Exki, Posterior, |s| s.prefer = Some(Prefer::FewerRounds), "prefer", "for uki"),
+        (Uki, Optimize, |s| s.prefer = Some(Prefer::FewerRuns), "prefer", "\"posterior\""),
         (Uki, Posterior, |s| s.members = Some(9), "members", "no use"),
         (Uki, Posterior, |s| s.jacobian = true, "jacobian", "exki"),
         (Uki, Posterior, |s| s.order = Some(2), "order", "pce"),
@@ -102,4 +104,14 @@ fn the_largest_batch_is_known_before_it_is_made() {
         assert_eq!(Inversion::largest_batch(&problem, &settings), runs);
         assert_eq!(Inversion::new(&problem, settings).unwrap().ask().len(), runs);
     }
+}
+
+#[test]
+fn prefer_is_refused_where_step_control_is_turned_off() {
+    let problem = Linear::over().problem();
+    let hasty = with(Settings::default(), |s| s.prefer = Some(Prefer::FewerRounds));
+    let published = with(hasty.clone(), |s| s.safeguard = Some(false));
+    assert_refused(&problem, published, "prefer", "safeguard = false");
+    let unanchored = with(hasty, |s| s.bi_fidelity = Some(BiFidelity::Published));
+    assert_refused(&problem, unanchored, "prefer", "anchor = false");
 }

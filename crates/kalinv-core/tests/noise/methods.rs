@@ -3,7 +3,8 @@
 use kalinv_core::MethodName::*;
 use kalinv_core::nalgebra::DMatrix;
 use kalinv_core::{
-    BiFidelity, DataTransform, Dynamics, Error, Fidelity, Inversion, Prior, Settings, SigmaPoints,
+    BiFidelity, DataTransform, Dynamics, Error, Fidelity, Inversion, Prefer, Prior, Settings,
+    SigmaPoints,
 };
 
 use crate::exact::{cases, design, least_squares, line, noisy_line};
@@ -56,7 +57,8 @@ fn a_cheap_model_and_other_sigma_points_give_the_same_answer() {
         let factor = if fidelity == Fidelity::Low { 1.03 } else { 1.0 };
         decay(t).into_iter().map(|output| output * factor).collect()
     };
-    let variants: [fn(&mut Settings); 3] = [
+    let variants: [fn(&mut Settings); 4] = [
+        |settings| settings.prefer = Some(Prefer::FewerRounds),
         |settings| settings.bi_fidelity = Some(BiFidelity::Anchored),
         |settings| settings.sigma_points = Some(SigmaPoints::Simplex),
         |settings| settings.safeguard = Some(false),

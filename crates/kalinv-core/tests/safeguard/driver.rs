@@ -1,6 +1,6 @@
 //! Running an inversion to its own stop, and counting what that costs.
 
-use kalinv_core::{Convergence, Fidelity, Inversion, Problem, Settings, SigmaPoints};
+use kalinv_core::{Convergence, Fidelity, Inversion, Prefer, Problem, Settings, SigmaPoints};
 
 use crate::support::{Gaussian, tell, with};
 
@@ -12,6 +12,15 @@ pub fn rule(rule: SigmaPoints) -> Settings {
 
 pub fn published() -> Settings {
     with(Settings::default(), |settings| settings.safeguard = Some(false))
+}
+
+pub fn fewer_rounds() -> Settings {
+    with(Settings::default(), |settings| settings.prefer = Some(Prefer::FewerRounds))
+}
+
+/// The outputs, or those of a failed run.
+pub fn unless(fails: bool, outputs: Vec<f64>) -> Vec<f64> {
+    if fails { vec![f64::NAN; outputs.len()] } else { outputs }
 }
 
 pub struct Finished {

@@ -3,12 +3,8 @@
 use kalinv_core::{Error, Inversion, Settings};
 use rand::{RngExt, SeedableRng};
 
-use crate::driver::{RULES, calibrate, rule};
+use crate::driver::{RULES, calibrate, fewer_rounds, rule, unless};
 use crate::support::{Linear, flat, normals, problem, run, tell, try_run};
-
-fn unless(fails: bool, outputs: Vec<f64>) -> Vec<f64> {
-    if fails { vec![f64::NAN; outputs.len()] } else { outputs }
-}
 
 #[test]
 fn failed_sigma_points_leave_a_linear_problem_exact() {
@@ -27,9 +23,11 @@ fn one_run_in_five_may_fail_at_random() {
     let linear = Linear::over();
     for seed in 0..40 {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-        let model = |t: &[f64]| unless(rng.random_bool(0.2), linear.model(t));
-        let answer = run(&linear.problem(), Settings::default(), 6, model);
-        answer.assert_near(&linear.posterior(), 0.01, seed);
+        for settings in [Settings::default(), fewer_rounds()] {
+            let model = |t: &[f64]| unless(rng.random_bool(0.2), linear.model(t));
+            let answer = run(&linear.problem(), settings, 6, model);
+            answer.assert_near(&linear.posterior(), 0.01, seed);
+        }
     }
 }
 
@@ -87,10 +85,16 @@ fn a_search_that_meets_an_edge_follows_it_to_an_answer_beside_it() {
     // From the start, the straight way to (3, 0.1) is open, but the tangent's overshoots the edge.
     let model = |t: &[f64]| vec![t[0], t[1] * t[0].exp() / 20.0, t[1] - t[0] * t[0] / 9.0];
     let problem = problem(vec![flat(0.0, 0.1), flat(0.2, 0.1)], &model(&[3.0, 0.1]), 0.001);
-    for marker in [f64::NAN, -1e30, -9999.0] {
-        let done = calibrate(&problem, Settings::default(), |t, _| {
-            if t[1] < 0.09 { vec![marker; 3] } else { model(t) }
-        });
+    let both = |marker| [(marker, Settings::default()), (marker, fewer_rounds())];
+    for (marker, settings) in [f64::NAN, -1e30, -9999.0].into_iter().flat_map(both) {
+        let done =
+            calibrate(
+                &problem,
+                settings,
+                |t, _| {
+                    if t[1] < 0.09 { vec![marker; 3] } else { model(t) }
+                },
+            );
         let mean = &done.answer.mean;
         assert!(done.stop.is_some(), "{marker}: {mean}");
         assert!((mean[0] - 3.0).abs() < 1e-3 && (mean[1] - 0.1).abs() < 1e-3, "{marker}: {mean}");

@@ -9,6 +9,7 @@ mod linear;
 mod noisy;
 mod nonlinear;
 mod rough_models;
+mod rounds;
 #[expect(dead_code, reason = "shared with the tests of the filters, which use the rest")]
 #[path = "../filters/support.rs"]
 mod support;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use kalinv_core::{Settings, WarningKind};
 
-use crate::driver::{calibrate, published};
+use crate::driver::{calibrate, fewer_rounds, published};
 use crate::rough_models::{Case, KINDS, Roughness};
 
 /// One calibration beside the smooth model's posterior, each figure the worst over its parameters.
@@ -49,12 +49,21 @@ fn sweep(kind: Roughness, seeds: Range<u64>, settings: &Settings) -> Vec<Score> 
 
 #[test]
 fn the_worst_case_is_near_the_smooth_models_posterior() {
+    assert_worst_case(&Settings::default());
+}
+
+#[test]
+fn so_is_the_worst_case_with_fewer_rounds() {
+    assert_worst_case(&fewer_rounds());
+}
+
+fn assert_worst_case(settings: &Settings) {
     for kind in KINDS {
         // Half of the largest step, or what the rounding of the outputs themselves may cost.
         let is_rounded =
             matches!(kind, Roughness::Steps | Roughness::RoundedInputs | Roughness::RoundedOutputs);
         let allowed = if is_rounded { 2.0 } else { 1.5 };
-        for score in sweep(kind, 0..100, &Settings::default()) {
+        for score in sweep(kind, 0..100, settings) {
             let Score { seed, error, narrowest, widest, .. } = score;
             assert!(score.has_right_sds(), "{kind:?} {seed}: {narrowest} to {widest}");
             assert!(error < allowed, "{kind:?} {seed}: {error} sd off");
@@ -68,7 +77,8 @@ fn the_worst_case_is_near_the_smooth_models_posterior() {
 fn on_fresh_seeds_it_is_wrong_no_more_often_than_the_published_iteration() {
     let count = std::env::var("SWEEP_SEEDS").map_or(50, |count| count.parse().unwrap());
     for kind in KINDS {
-        let [ours, theirs] = [Settings::default(), published()].map(|settings| {
+        let all = [Settings::default(), fewer_rounds(), published()];
+        let [usual, hasty, theirs] = all.map(|settings| {
             let scores = sweep(kind, 100_000..100_000 + count, &settings);
             let wrong: Vec<_> = scores.iter().filter(|score| !score.has_right_sds()).collect();
             let silent = wrong.iter().filter(|score| score.warnings.is_empty()).count();
@@ -78,6 +88,7 @@ fn on_fresh_seeds_it_is_wrong_no_more_often_than_the_published_iteration() {
             wrong.len() as u64
         });
         println!("| {kind:?}");
+        let ours = usual.max(hasty);
         assert!(ours <= theirs + count / 100, "{kind:?}: {ours} against {theirs}");
     }
 }
