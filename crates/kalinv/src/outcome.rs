@@ -38,6 +38,11 @@ impl Outcome {
         self.0.result.iterations
     }
 
+    /// The batches finished: the times that the calibration had to wait for runs.
+    pub fn rounds(&self) -> u64 {
+        self.0.result.standing.rounds()
+    }
+
     /// The runs of both fidelities that have ended, each with its retries counted as one.
     pub fn model_runs(&self) -> u64 {
         self.0.result.tally.runs()

@@ -223,3 +223,62 @@ fn curves_are_fitted_from_starts_where_the_published_iteration_fails() {
         assert!(!is_at(&project.json("published/result.json"), truth), "{formula}");
     }
 }
+
+const FEWER_ROUNDS: &str = "method.prefer=fewer_rounds";
+
+#[test]
+fn fewer_rounds_give_the_same_answer_whatever_the_jobs_and_the_pauses() {
+    let places: Vec<f64> = (0..12).map(|k| 50.0 + 7.0 * f64::from(k)).collect();
+    let data = places.iter().map(|x| 0.006 * (6000.0 / (x + 340.0)).exp()).collect();
+    let project = curve("t[0] * exp(t[1] / (x + t[2]))", &places, data, 2.0, &[0.02, 4e3, 250.0]);
+    let usual = project.calibrate("usual", &[]);
+    let result = project.calibrate("out", &[FEWER_ROUNDS]);
+    assert!(is_at(&result, &[0.006, 6000.0, 340.0]), "{result}");
+    Gaussian::of_result(&result).assert_near(&Gaussian::of_result(&usual), 0.1);
+    assert!(result["rounds"].as_u64().unwrap() < usual["rounds"].as_u64().unwrap());
+
+    for limit in ["stop.max_iterations=3", "stop.max_iterations=30"] {
+        project
+            .run(&["--out", "paused", "--jobs", "5", "--set", FEWER_ROUNDS, "--set", limit])
+            .succeeds();
+    }
+    assert_eq!(project.read("paused/result.json"), project.read("out/result.json"));
+}
+
+#[test]
+fn rounds_count_the_batches_of_any_method() {
+    let project = Project::new(&Linear::over().config(&[]));
+    assert_eq!(project.calibrate("default", &[])["rounds"], 2);
+    let ensemble = ["method.name=etki", "stop.max_iterations=3", "stop.tolerance=0"];
+    assert_eq!(project.calibrate("etki", &ensemble)["rounds"], 3);
+    // The first sigma points of t0 lie at ±1.41, and -0.71 is the one replacement.
+    let failing = Project::new(&Linear::over().config(&["--fail", "t0<-1"]));
+    assert_eq!(failing.calibrate("out", &["stop.max_iterations=1"])["rounds"], 2);
+}
+
+#[test]
+fn prefer_is_refused_without_step_control_and_its_default_changes_nothing() {
+    let project = Project::new(&Linear::over().config(&[]));
+    for other in ["method.name=etki", "method.name=rwm", PUBLISHED] {
+        project.run(&["--set", FEWER_ROUNDS, "--set", other]).exits(2).logs(&["`prefer`"]);
+    }
+    let plain = project.calibrate("out", &[]);
+    assert_eq!(project.calibrate("out", &["method.prefer=fewer_runs"]), plain);
+    assert_eq!(project.calibrate("new", &["method.prefer=fewer_runs"]), plain);
+}
+
+#[test]
+fn check_times_both_preferences_and_suggests_fewer_rounds_only_for_spare_slots() {
+    let config = Linear::over().config(&[]);
+    let check = |config: &str, words: &[&str]| {
+        Project::new(config).kalinv(&[&["check", "kalinv.toml"], words].concat()).succeeds()
+    };
+    let both = ["with prefer = \"fewer_runs\"", "with prefer = \"fewer_rounds\", for up to 7 such"];
+    let suggests = |words| check(&config, words).prints(&both).stdout.contains("slots to spare");
+    assert!(suggests(&["--jobs", "11"]));
+    assert!(!suggests(&["--jobs", "10"]));
+    assert!(!suggests(&["--jobs", "11", "--set", FEWER_ROUNDS]));
+    assert!(!check(&config, &["--set", PUBLISHED]).stdout.contains("prefer"));
+    check(&format!("{config}\n[model.low_fidelity]\n"), &[])
+        .prints(&["up to 7 high-fidelity runs side by side"]);
+}

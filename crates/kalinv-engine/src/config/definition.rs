@@ -21,13 +21,14 @@ pub struct Definition(BTreeMap<String, String>);
 const LARGEST_MODEL_FILE: u64 = 4 << 20;
 
 /// Writing one of these out, or leaving it out, changes nothing.
-const DEFAULTS: [(&str, &str); 12] = [
+const DEFAULTS: [(&str, &str); 13] = [
     ("seed", "0"),
     ("prior", "\"normal\""),
     ("name", "\"uki\""),
     ("dynamics", "\"posterior\""),
     ("sigma_points", "\"symmetric\""),
     ("safeguard", "true"),
+    ("prefer", "\"fewer_runs\""),
     ("adaptive", "false"),
     ("jacobian", "false"),
     ("distribution", "\"normal\""),

@@ -1,6 +1,8 @@
 //! The `[method]` table.
 
-use kalinv_core::{Dynamics, Localization, MethodName, Parameter, Problem, Settings, SigmaPoints};
+use kalinv_core::{
+    Dynamics, Localization, MethodName, Parameter, Prefer, Problem, Settings, SigmaPoints,
+};
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -25,6 +27,9 @@ pub struct MethodConfig {
     sigma_points: Option<SigmaPoints>,
     /// Step control, on by default. Without it a filter is the published iteration.
     safeguard: Option<bool>,
+    /// What uki's step control saves. Default fewer_runs; fewer_rounds spends runs to save waiting.
+    #[schemars(with = "Option<String>", extend("enum" = ["fewer_runs", "fewer_rounds"]))]
+    prefer: Option<Prefer>,
     /// The time step, or a chain's proposal step.
     step: Option<f64>,
     /// Members of an ensemble, or parallel chains.
@@ -83,6 +88,7 @@ impl MethodConfig {
         settings.dynamics = self.dynamics;
         settings.sigma_points = self.sigma_points;
         settings.safeguard = self.safeguard;
+        settings.prefer = self.prefer;
         settings.step = self.step;
         settings.members = self.members;
         settings.alpha = self.alpha;

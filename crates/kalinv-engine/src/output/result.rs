@@ -55,6 +55,7 @@ pub struct CalibrationResult {
     pub convergence: Option<Convergence>,
     pub method: MethodName,
     pub iterations: u64,
+    rounds: u64,
     model_runs: ModelRuns,
     failed_attempts: BTreeMap<Reason, u64>,
     pub spread: Spread,
@@ -168,6 +169,7 @@ impl CalibrationResult {
             convergence: standing.converged(tolerance).filter(|_| status == Status::Converged),
             method: standing.settings().name,
             iterations: standing.iterations(),
+            rounds: standing.rounds(),
             model_runs: ModelRuns { high: tally.high, low: tally.low, failed: tally.failed },
             failed_attempts: tally
                 .failed_attempts

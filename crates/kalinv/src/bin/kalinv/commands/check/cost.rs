@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use kalinv_core::{Batch, MethodName};
+use kalinv_core::{Batch, Inversion, MethodName, Prefer};
 use kalinv_engine::config::Setup;
 use kalinv_engine::output::number::{count, time};
 use kalinv_exec::Executor;
@@ -42,6 +42,7 @@ impl Capacity {
 
 /// The runs of one fidelity in an iteration.
 struct Load {
+    is_high: bool,
     runs: usize,
     seconds_each: f64,
     at_once: usize,
@@ -54,19 +55,54 @@ fn wall_seconds(loads: &[Load]) -> f64 {
     loads.iter().map(waves).fold(loads.iter().map(share).sum(), f64::max)
 }
 
+fn seconds(seconds: f64) -> String {
+    time(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+/// What an iteration with a doubtful step takes under either `prefer`. `loads` gives those of a batch
+/// with so many more high-fidelity runs.
+fn preferences(setup: &Setup, loads: &dyn Fn(usize) -> Vec<Load>) -> String {
+    let [runs, rounds] = [Prefer::FewerRuns, Prefer::FewerRounds].map(|prefer| {
+        let mut settings = setup.settings.clone();
+        settings.prefer = Some(prefer);
+        Inversion::largest_batch(&setup.problem, &settings)
+    });
+    let steps = 1 + rounds - runs;
+    let (plain, fanned) = (wall_seconds(&loads(0)), wall_seconds(&loads(steps - 1)));
+    let (mut around, mut one_run) = (loads(0), 0.0);
+    for load in around.iter_mut().filter(|load| load.is_high) {
+        (load.runs, one_run) = (load.runs - 1, load.seconds_each);
+    }
+    // A doubtful step takes about two trials: itself, and a corrected or a shorter one.
+    let in_turn = 2.0 * one_run + wall_seconds(&around);
+    let kind = if setup.settings.bi_fidelity.is_some() { "high-fidelity" } else { "such" };
+    let mut text = format!(
+        "A doubtful step needs trial runs, and its iteration then takes:\n  \
+         about {} with prefer = \"fewer_runs\", for two such runs in turn\n  \
+         about {} with prefer = \"fewer_rounds\", for up to {steps} {kind} runs side by side\n",
+        seconds(in_turn),
+        seconds(fanned),
+    );
+    if fanned < plain + one_run / 2.0 && setup.settings.prefer.is_none() {
+        text += "There are slots to spare, so prefer = \"fewer_rounds\" under [method] should finish sooner.\n";
+    }
+    text
+}
+
 pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capacity) -> String {
     let is_low = |&run: &usize| batch.fidelity(run) == kalinv_core::Fidelity::Low;
     let low = (0..batch.len()).filter(is_low).count();
     let high = batch.len() - low;
-    let load = |trial: &Trial| Load {
-        runs: if trial.fidelity() == Fidelity::Low { low } else { high },
+    let load = |trial: &Trial, more: usize| Load {
+        is_high: trial.fidelity() == Fidelity::High,
+        runs: if trial.fidelity() == Fidelity::Low { low } else { high + more },
         seconds_each: trial.record.seconds,
         at_once: capacity.at_once(trial.fidelity()),
     };
-    let loads: Vec<Load> = trials.iter().map(load).collect();
+    let with_more = |more| trials.iter().map(|trial| load(trial, more)).collect::<Vec<_>>();
+    let loads = with_more(0);
     let work: f64 = loads.iter().map(|load| load.runs as f64 * load.seconds_each).sum();
     let (wall, iterations) = (wall_seconds(&loads), setup.limits.max_iterations);
-    let time = |seconds| time(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
 
     let runs = match low {
         0 => count(high as u64, "run"),
@@ -82,7 +118,7 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
     let limit = format!(
         "At that pace, the limit of {} takes {}.\n",
         count(iterations, "iteration"),
-        time(wall * iterations as f64)
+        seconds(wall * iterations as f64)
     );
     let (unit, outlook) = match setup.settings.name {
         name @ (MethodName::Rwm | MethodName::Pcn | MethodName::Stretch) => {
@@ -91,14 +127,14 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         MethodName::Smc => ("A batch", "An iteration of smc takes several batches.\n".into()),
         MethodName::Pce => ("The whole calibration", String::new()),
         _ if setup.settings.is_safeguarded() => {
-            ("An iteration", format!("Step control may add a few runs to it.\n{limit}"))
+            ("An iteration", limit + &preferences(setup, &with_more))
         }
         _ => ("An iteration", limit),
     };
     let mut text = format!(
         "\n{unit} is {runs}: {} of model time, about {} {pace}.\n{outlook}",
-        time(work),
-        time(wall),
+        seconds(work),
+        seconds(wall),
     );
     if trials.iter().any(|trial| setup.models.get(trial.fidelity()).is_persistent()) {
         text += "These times count the persistent model's start for every run, so expect less.\n";
@@ -112,7 +148,8 @@ mod tests {
 
     #[test]
     fn the_time_is_that_of_the_waves_or_of_the_shared_work() {
-        let load = |runs, seconds_each, at_once| Load { runs, seconds_each, at_once };
+        let load =
+            |runs, seconds_each, at_once| Load { is_high: true, runs, seconds_each, at_once };
         assert_eq!(wall_seconds(&[load(9, 10.0, 4)]), 30.0);
         assert_eq!(wall_seconds(&[load(1, 60.0, 4), load(9, 1.0, 4)]), 60.0);
         assert_eq!(wall_seconds(&[load(1, 60.0, 1), load(9, 1.0, 1)]), 69.0);
