@@ -45,22 +45,23 @@ class Answer:
         return bool(np.all(np.abs(errors) <= 0.1))
 
 
-def config(dataset: Dataset, start: Sequence[float], safeguard: bool) -> str:
-    command = [sys.executable, str(HERE / "nist_model.py"), str(dataset.path)]
+def problem_tables(dataset: Dataset, start: Sequence[float]) -> str:
     parameters = "".join(
         f'[parameters.b{number}]\nprior = "flat"\nstart = {value}\nstart_sd = {abs(value) / 10}\n'
         for number, value in enumerate(start, 1)
     )
+    return f"{parameters}[observations.y]\nvalues = {dataset.y}\nsd = {dataset.noise_sd}\n"
+
+
+def config(dataset: Dataset, start: Sequence[float], safeguard: bool) -> str:
+    command = [sys.executable, str(HERE / "nist_model.py"), str(dataset.path)]
     return f"""keep = "last"
 [model]
 command = {json.dumps(command)}
 env = {{ PYTHONPATH = {json.dumps(str(ROOT / "adapters" / "python"))} }}
 persistent = true
 retries = 0
-{parameters}
-[observations.y]
-values = {dataset.y}
-sd = {dataset.noise_sd}
+{problem_tables(dataset, start)}
 [method]
 safeguard = {json.dumps(safeguard)}
 [stop]
