@@ -151,7 +151,10 @@ pub(super) fn has_long_tails(problem: &Problem, fit: &Fit) -> bool {
         let own: Vec<_> = unknowns.iter().zip(all.by_ref()).collect();
         let scales = own.iter().filter(|(unknown, _)| unknown.role.is_scale());
         let shares = scales.map(|(_, noise)| noise.summary.sd[0] / noise.summary.mean[0]);
-        !has_known_part(observation) && shares.reduce(f64::min).is_some_and(|share| share > UNSURE)
+        // An sd trades off against an autocorrelation, and its spread then overstates the tails.
+        let is_serial = unknowns.iter().any(|unknown| unknown.role == Role::Autocorrelation);
+        !(is_serial || has_known_part(observation))
+            && shares.reduce(f64::min).is_some_and(|share| share > UNSURE)
     })
 }
 
