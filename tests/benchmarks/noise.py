@@ -30,6 +30,8 @@ TIMES = 60
 MEDIANS = np.array([80.0, 0.2, 1.0, 5.0])
 FACTOR = 1.4
 DETECTION_LIMIT = 10.0
+# Warnings that the model and the priors may earn whatever the noise.
+OF_THE_MODEL = {"nonlinear", "combination", "prior_conflict", "at_bound", "uninformed"}
 
 
 def concentration(x: Values, times: int) -> Values:
@@ -191,12 +193,13 @@ def report_coverage(bench: Bench) -> None:
             [
                 kind.name,
                 percent([score.covered for score in found]),
+                percent([bool(score.warnings - OF_THE_MODEL) for score in found]),
                 percent([bool(score.warnings) for score in found]),
                 f"{statistics.median(score.runs for score in found):.0f}",
                 f"{statistics.median(costs):.2f}, {max(costs):.2f}",
             ]
         )
-    columns = ["covered", "any warning", "runs", "over runs with known noise: median, worst"]
+    columns = ["covered", "noise warning", "any warning", "runs", "over known noise: median, worst"]
     table("Noise, estimated", columns, rows)
 
 
