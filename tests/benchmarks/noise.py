@@ -26,6 +26,8 @@ Values = NDArray[np.float64]
 Draw = Callable[[np.random.Generator, Values], Values]
 
 TIMES = 60
+# The limits of the warnings were chosen with the seeds below this in view.
+FIRST_SEED = 200
 # Each truth is drawn from this prior, so an exact posterior covers it 95% of the time.
 MEDIANS = np.array([80.0, 0.2, 1.0, 5.0])
 FACTOR = 1.4
@@ -177,7 +179,7 @@ factor = {FACTOR}
         return Score(float(covered), result["model_runs"]["high"], warnings)
 
     def scores(self, draw: Draw, keys: str) -> list[Score]:
-        return [self.score(draw, keys, seed) for seed in range(self.sets)]
+        return [self.score(draw, keys, seed) for seed in range(FIRST_SEED, FIRST_SEED + self.sets)]
 
 
 def percent(shares: list[float] | list[bool]) -> str:

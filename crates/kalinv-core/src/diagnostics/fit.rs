@@ -7,9 +7,9 @@ use crate::{BiFidelity, Fit, Problem, Spread, Standing};
 
 /// In noise sds, one posterior sd out. Two sds out it is four times as much.
 const STRONG_NONLINEARITY: f64 = 0.5;
-/// In posterior sds. The measure lacks the mixed derivatives and may be twice the truth, so this is
+/// In posterior sds. The measure lacks the mixed derivatives and may be two or three times the truth, so this is
 /// where a mean is surely off by a quarter. Long tails turn a third of it into a wrong sd.
-const LARGE_SKEW: [f64; 2] = [0.6, 0.2];
+const LARGE_SKEW: [f64; 2] = [0.7, 0.2];
 const POOR_GUIDE: f64 = 0.5;
 
 pub(super) fn nonlinearity(standing: &Standing, fit: &Fit) -> Option<Warning> {

@@ -10,7 +10,9 @@ use crate::observations::Series;
 use crate::{Censoring, Distribution, Fit, Observation, Problem};
 
 /// The chance of each kind of false alarm, when model and noise are right.
-const SIGNIFICANCE: f64 = 0.005;
+const SIGNIFICANCE: f64 = 0.002;
+/// Correlation is the commonest fault and the costliest, so its test may err this many times as often.
+const CORRELATION_ALARMS: f64 = 2.5;
 
 // With many data, a finding can be significant and still too small to matter. Each of these limits
 // is about where an sd is off by a fifth.
@@ -122,10 +124,11 @@ impl<'a> Residuals<'a> {
     /// fit makes the other patterns too.
     pub fn patterns(&self) -> Vec<Warning> {
         let (mut correlated, mut uneven, mut outlying) = (Vec::new(), Vec::new(), Vec::new());
-        let score = Normal::standard().inverse_cdf(1.0 - self.significance());
+        let [score, serial_score] = [1.0, CORRELATION_ALARMS]
+            .map(|alarms| Normal::standard().inverse_cdf(1.0 - alarms * self.significance()));
         for block in self.blocks.iter().filter(|block| block.can_show_patterns()) {
             let remedy = remedies::correlation(block.observation);
-            let correlation = block.correlation(score);
+            let correlation = block.correlation(serial_score);
             // Correlated residuals are fewer than they seem, and their sizes wander by chance.
             let square = correlation.as_ref().map_or(0.0, |found| found.severity.powi(2));
             let growth = block.growth(score * ((1.0 + square) / (1.0 - square)).sqrt());
