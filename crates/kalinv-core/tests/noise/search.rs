@@ -70,9 +70,6 @@ fn a_poor_start_reaches_the_answer_that_known_noise_does_or_warns() {
 #[test]
 fn an_exact_fit_stops_at_a_floor_and_says_so() {
     let data = logistic(&[500.0, 0.2, 2.0]);
-    let mut distances: Vec<f64> = data.iter().map(|value| (value - data[29]).abs()).collect();
-    distances.sort_by(f64::total_cmp);
-    let typical = distances[30];
     let priors = [300.0, 0.3, 1.0].map(|mean| Prior::lognormal(mean, mean).unwrap());
     let kinds: [fn(&mut Errors); 4] = [
         |e| e.sd = ESTIMATE,
@@ -83,9 +80,9 @@ fn an_exact_fit_stops_at_a_floor_and_says_so() {
     for (kind, describe) in kinds.into_iter().enumerate() {
         let answer = calibrate(&problem(&priors, &data, errors(describe)), logistic);
         let sd = answer.noise[0].summary.estimate[0];
-        // A millionth of the data's median distance from their median, or of the least of them.
-        let floor = if kind == 2 { 2e-6 } else { 1e-6 * typical };
-        assert!(answer.converged && (floor..4.0 * floor).contains(&sd), "{kind}: {sd}");
+        // A millionth of the data's own sd of 205, or of the least of them.
+        let floor = if kind == 2 { 2e-6 } else { 2e-4 };
+        assert!(answer.converged && (floor..2.0 * floor).contains(&sd), "{kind}: {sd}");
         assert!((answer.parameters.estimate[0] - 500.0).abs() < answer.parameters.sd[0], "{kind}");
         assert!(
             answer.warnings.iter().any(|warning| warning.kind == WarningKind::UnknownNoise),
