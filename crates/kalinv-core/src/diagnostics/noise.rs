@@ -4,7 +4,7 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::warning::{Finding, Warning, WarningKind};
 use crate::figure::figure;
-use crate::likelihood::Role;
+use crate::observations::Role;
 use crate::{Distribution, EstimatedNoise, Fit, Observation, Problem};
 
 /// In posterior sds.

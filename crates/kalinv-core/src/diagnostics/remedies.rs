@@ -1,6 +1,6 @@
 //! What to write in an observation's table to cure a warning, given what that has already.
 
-use crate::likelihood::Role;
+use crate::observations::Role;
 use crate::{DataTransform, Observation};
 
 fn has(observation: &Observation, role: Role) -> bool {

@@ -5,8 +5,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 use super::remedies;
 use super::warning::{Finding, Warning, WarningKind};
 use crate::figure::figure;
-use crate::likelihood::Role;
-use crate::observations::Series;
+use crate::observations::{Role, Series};
 use crate::{Censoring, Distribution, Fit, Observation, Problem};
 
 /// The chance of each kind of false alarm, when model and noise are right.

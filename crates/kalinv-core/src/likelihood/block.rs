@@ -6,12 +6,10 @@ use kalinv_linalg::{self as linalg, transposed};
 use nalgebra::{DMatrix, DVector};
 
 use super::lattice::Peak;
-use super::law::{Expansion, Law};
 use super::marginal::Marginal;
-use super::model::Likelihood;
 use super::quadratic::{Minimum, Quadratic};
-use super::values::Values;
 use crate::Observation;
+use crate::observations::{Expansion, Law, Likelihood, Values};
 
 const MOST_STEPS: usize = 60;
 const MOST_HALVINGS: usize = 40;

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use super::linear::LinearModel;
 use super::quadratic::Minimum;
-use crate::filters::Gaussian;
 use crate::{Estimate, Spread};
 
 /// Moves the mean by `shift`, and adds `growth` `coordinates` x to each deviation x from it.
@@ -53,8 +52,7 @@ impl Correction {
         (estimate.mean, estimate.factor) = (corrected, stretch(&estimate.factor));
         if estimate.factor.is_square() {
             // A filter that carries on from its estimate takes a square factor to be triangular.
-            estimate.factor =
-                Gaussian::from_wide_factor(estimate.mean.clone(), &estimate.factor).factor;
+            estimate.factor = linalg::qr_r(transposed(&estimate.factor)).transpose();
         }
     }
 }

@@ -4,7 +4,7 @@ use nalgebra::{DVector, DVectorView};
 
 use super::lattice::{Integral, Peak};
 use super::marginal::Marginal;
-use super::model::Likelihood;
+use crate::observations::Likelihood;
 use crate::{Observation, Problem};
 
 /// What the data say, given one run's outputs.

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::marginal::Marginal;
 use super::posterior::representative;
-use super::spread::median;
-use super::values::Values;
+use crate::observations::{Values, median};
 use crate::{Censoring, Distribution, Fit, Observation, Prior, Problem, Summary};
 
 /// Sds to either side for 95%.

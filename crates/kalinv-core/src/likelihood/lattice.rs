@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::marginal::Marginal;
-use super::values::Unknown;
+use crate::observations::Unknown;
 
 /// For one, two and more values: the spacing in sds, and the rise of the cost where the lattice
 /// ends. At 1.5 sds the trapezoid rule has a Gaussian's variance to 1%. One value can afford the far

@@ -14,13 +14,11 @@ use super::fitted::FittedNoise;
 use super::lattice::Peak;
 use super::linear::LinearModel;
 use super::marginal::Marginal;
-use super::model::Likelihood;
 use super::posterior::{Posterior, representative};
 use super::quadratic::{Minimum, Quadratic};
 use super::search::{Outlook, Search, hopeful};
-use super::values::Values;
-use super::weights::Weights;
 use crate::method::{Residuals, Step};
+use crate::observations::{Likelihood, Values, Weights};
 use crate::{Error, Estimate, MethodName, Observation, Problem, Settings};
 
 /// Weights that change slopes or misfit by more than this share are new ones.

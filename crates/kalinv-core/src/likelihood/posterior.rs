@@ -6,11 +6,10 @@ use nalgebra::{DMatrix, DVector};
 use super::block::{Block, Joint};
 use super::lattice::Peak;
 use super::marginal::Marginal;
-use super::model::Likelihood;
 use super::outliers::best_mode;
 use super::quadratic::{Minimum, Quadratic};
-use super::values::Values;
 use crate::Distribution;
+use crate::observations::{Likelihood, Values};
 
 /// Observations are fitted in turn, each given the others, until a sweep moves c by fewer sds than
 /// this and no sd by a larger share. The next iteration carries on from there.

@@ -5,8 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::model::Likelihood;
-use super::values::Values;
+use crate::observations::{Likelihood, Values};
 
 /// Up to this mean square under the guess, the model explains nine tenths of the data's variance.
 /// The data then pull hard enough whatever the noise, and the search is not drawn out.

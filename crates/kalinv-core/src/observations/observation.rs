@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::transform::Scale;
 use super::whitening::{Coupling, Whitening};
 use super::{Censoring, Errors, Noise, NoiseValue, Series};
+use super::{Likelihood, Role};
 use crate::Error;
-use crate::likelihood::{Likelihood, Role};
 use crate::parameters::Short;
 
 /// The data for one named output of the model.

@@ -17,18 +17,18 @@ const DEGREES_OF_FREEDOM: f64 = 4.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Likelihood {
-    pub(super) distribution: Distribution,
+    pub(crate) distribution: Distribution,
     /// Of Student's t.
-    pub(super) freedom: f64,
+    pub(crate) freedom: f64,
     /// With those that are learned at zero.
     known: Values,
     unknowns: Vec<Unknown>,
     /// Each datum in the departures' units, if the noise depends on the output.
-    pub(super) data: Vec<f64>,
+    pub(crate) data: Vec<f64>,
     /// Empty if all are exact.
     censoring: Vec<Censoring>,
     /// The number of values that are not censored.
-    pub(super) measured: usize,
+    pub(crate) measured: usize,
 }
 
 impl Likelihood {
@@ -109,19 +109,19 @@ impl Likelihood {
     }
 
     /// Whether its logarithm is quadratic in the departures.
-    pub(super) fn is_gaussian(&self) -> bool {
+    pub(crate) fn is_gaussian(&self) -> bool {
         self.distribution == Distribution::Normal
             && self.data.is_empty()
             && self.censoring.is_empty()
     }
 
     /// Whether it depends on the departures through their sum of squares alone.
-    pub(super) fn is_spherical(&self) -> bool {
+    pub(crate) fn is_spherical(&self) -> bool {
         self.is_gaussian() && !self.has(Role::Autocorrelation)
     }
 
     /// The known values, and each learned one as given.
-    pub(super) fn values(&self, learned: impl Fn(usize, &Unknown) -> f64) -> Values {
+    pub(crate) fn values(&self, learned: impl Fn(usize, &Unknown) -> f64) -> Values {
         let mut values = self.known;
         for (index, unknown) in self.unknowns.iter().enumerate() {
             *values.of(unknown.role) = learned(index, unknown);
@@ -130,7 +130,7 @@ impl Likelihood {
     }
 
     /// With the learned ones at these standard normal scores of their priors.
-    pub(super) fn at_scores(&self, scores: &DVector<f64>) -> Values {
+    pub(crate) fn at_scores(&self, scores: &DVector<f64>) -> Values {
         self.values(|index, unknown| unknown.prior.at_score(scores[index]))
     }
 

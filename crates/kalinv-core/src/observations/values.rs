@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Series;
 use super::spread::Spread;
-use crate::observations::Series;
 use crate::parameters::Short;
 use crate::{Error, NoiseValue, Prior};
 

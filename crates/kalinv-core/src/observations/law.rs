@@ -1,10 +1,10 @@
 //! The density of an observation's departures, for given noise values.
 
+use super::Markov;
 use super::density::{Count, Shape};
-use super::model::Likelihood;
+use super::likelihood::Likelihood;
 use super::values::Values;
 use super::weights::Weights;
-use crate::observations::Markov;
 use crate::{Censoring, Distribution};
 
 /// The least weight of a censored value, which keeps the weights invertible.
@@ -24,7 +24,7 @@ pub(crate) struct Law<'a> {
 }
 
 /// The cost near some departures, to second order.
-pub(super) struct Expansion {
+pub(crate) struct Expansion {
     pub gradient: Vec<f64>,
     /// Its curvature is MᵀM, plus the square of each of `of_spread`.
     pub weights: Weights,
@@ -33,7 +33,7 @@ pub(super) struct Expansion {
 }
 
 impl<'a> Law<'a> {
-    pub(super) fn new(of: &'a Likelihood, values: Values, markov: Option<Markov>) -> Self {
+    pub(crate) fn new(of: &'a Likelihood, values: Values, markov: Option<Markov>) -> Self {
         Self { of, values, markov }
     }
 
@@ -94,7 +94,7 @@ impl<'a> Law<'a> {
 
     /// Less the log density, up to a constant that no noise value changes. A spherical likelihood
     /// takes any departures with the right sum of squares.
-    pub(super) fn cost(&self, departures: &[f64]) -> f64 {
+    pub(crate) fn cost(&self, departures: &[f64]) -> f64 {
         let rows = 0..departures.len();
         if self.is_of_counts() {
             let cost =
@@ -117,7 +117,7 @@ impl<'a> Law<'a> {
             + self.markov.as_ref().map_or(0.0, Markov::log_volume)
     }
 
-    pub(super) fn expand(&self, departures: &[f64]) -> Expansion {
+    pub(crate) fn expand(&self, departures: &[f64]) -> Expansion {
         let (rows, sds) = (0..departures.len(), self.sds(departures));
         if self.is_of_counts() {
             let slope = |row: usize| self.count(row).residual(departures[row]) / sds[row];
@@ -184,14 +184,14 @@ impl<'a> Law<'a> {
     }
 
     /// The weights that have the cost's gradient at these departures.
-    pub(super) fn weights_at(&self, departures: &[f64]) -> Weights {
+    pub(crate) fn weights_at(&self, departures: &[f64]) -> Weights {
         let Expansion { gradient, weights, .. } = self.expand(departures);
         if self.of.is_gaussian() { weights } else { weights.with_gradient(departures, gradient) }
     }
 
     /// Weights for a model that is still far from the data, where the true cost levels off or blows
     /// up. They pull each output toward its datum, and outliers by a bounded force.
-    pub(super) fn searching_weights(&self, departures: &[f64]) -> Weights {
+    pub(crate) fn searching_weights(&self, departures: &[f64]) -> Weights {
         let sd = |(row, &departure): (usize, &f64)| match self.is_of_counts() {
             true => self.sd(row, 0.0),
             false => self.sd(row, 0.0).max(self.sd(row, departure)),
@@ -217,7 +217,7 @@ impl<'a> Law<'a> {
 
     /// Residuals that are uncorrelated, with a mean square of one, if model and noise are right. That of
     /// censored values and of counts with a mean below one is less.
-    pub(super) fn standardized(&self, departures: &[f64]) -> Vec<f64> {
+    pub(crate) fn standardized(&self, departures: &[f64]) -> Vec<f64> {
         let rows = 0..departures.len();
         if self.is_of_counts() {
             // One count where a thousandth was expected would outweigh all the rest.
@@ -236,7 +236,7 @@ impl<'a> Law<'a> {
     }
 
     /// How many times [`sd`](Self::sd) the central 95% of the errors reach to either side.
-    pub(super) fn reach(&self) -> f64 {
+    pub(crate) fn reach(&self) -> f64 {
         let (shape, mut range) = (self.shape(), [0.0, 1e3]);
         for _ in 0..50 {
             let middle = f64::midpoint(range[0], range[1]);

@@ -3,11 +3,11 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::observations::Markov;
+use super::Markov;
 
 /// An invertible map from departures d to residuals: M d + offset.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Weights {
+pub(crate) struct Weights {
     /// M is these factors, and then the autoregression's map and its factors.
     #[serde(with = "crate::parameters::repeats")]
     factors: Vec<f64>,
