@@ -272,7 +272,8 @@ impl Block<'_> {
     }
 
     fn has_a_lone_outlier(&self) -> bool {
-        self.residual.iter().any(|value| value * value > self.squares() / 2.0)
+        let half = self.squares() / 2.0;
+        self.residual.iter().any(|value| value * value > half)
     }
 
     /// Grubbs's test of the largest residual.
