@@ -75,7 +75,7 @@ pub(super) fn unexplained(problem: &Problem, fit: &Fit) -> Option<Warning> {
     let findings = shares.filter_map(|(observation, share)| {
         let (ratio, freedom) = (1.0 - share?, observation.observed() as f64 - 1.0);
         let t = StudentsT::new(0.0, 1.0, freedom.min(1e3)).ok()?.inverse_cdf(SIGNIFICANCE / 2.0);
-        let is_robust = observation.likelihood()?.distribution() == Distribution::Student;
+        let is_robust = observation.distribution() == Distribution::Student;
         let detail = format!("residuals {} times the data's own spread", figure(ratio.sqrt()));
         (ratio > POOR_FIT[usize::from(is_robust)] + t * t / freedom)
             .then(|| finding(observation.name(), ratio, detail))
@@ -91,7 +91,7 @@ pub(super) fn estimates(problem: &Problem, fit: &Fit) -> [Option<Warning>; 3] {
     let (mut exact, mut vague, mut conflicting) = (Vec::new(), Vec::new(), Vec::new());
     let mut all = fit.estimated_noise(problem).into_iter();
     for observation in problem.observations() {
-        let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
+        let unknowns = observation.unknowns();
         let own: Vec<EstimatedNoise> = all.by_ref().take(unknowns.len()).collect();
         let scales = || own.iter().zip(unknowns).filter(|(_, unknown)| unknown.role.is_scale());
         let name = observation.name();
@@ -147,20 +147,18 @@ pub(super) fn has_long_tails(problem: &Problem, fit: &Fit) -> bool {
     let mut all = fit.estimated_noise(problem).into_iter();
     let mut observed = problem.observations().iter().filter(|own| own.observed() > 0);
     observed.all(|observation| {
-        let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
+        let unknowns = observation.unknowns();
         let own: Vec<_> = unknowns.iter().zip(all.by_ref()).collect();
         let scales = own.iter().filter(|(unknown, _)| unknown.role.is_scale());
         let shares = scales.map(|(_, noise)| noise.summary.sd[0] / noise.summary.mean[0]);
         // An sd trades off against an autocorrelation, and its spread then overstates the tails.
-        let is_serial = unknowns.iter().any(|unknown| unknown.role == Role::Autocorrelation);
+        let is_serial = observation.estimates(Role::Autocorrelation);
         !(is_serial || has_known_part(observation))
             && shares.reduce(f64::min).is_some_and(|share| share > UNSURE)
     })
 }
 
 fn has_known_part(observation: &Observation) -> bool {
-    observation.likelihood().is_some_and(|own| {
-        let is_known = |role: Role| own.has(role) && !own.estimates(role);
-        is_known(Role::Sd) || is_known(Role::ProportionalSd)
-    })
+    let is_known = |role: Role| observation.has(role) && !observation.estimates(role);
+    is_known(Role::Sd) || is_known(Role::ProportionalSd)
 }

@@ -3,24 +3,12 @@
 use crate::observations::Role;
 use crate::{DataTransform, Observation};
 
-fn has(observation: &Observation, role: Role) -> bool {
-    observation.likelihood().is_some_and(|own| own.has(role))
-}
-
-fn estimates(observation: &Observation, role: Role) -> bool {
-    observation.likelihood().is_some_and(|own| own.estimates(role))
-}
-
-fn is_of_counts(observation: &Observation) -> bool {
-    observation.likelihood().is_some_and(|own| own.distribution().is_of_counts())
-}
-
 /// For noise of the wrong size.
 pub(super) fn size(observation: &Observation) -> &'static str {
-    let is_learned = |role| estimates(observation, role);
-    if is_of_counts(observation) {
+    let is_learned = |role| observation.estimates(role);
+    if observation.distribution().is_of_counts() {
         "distribution = \"negative_binomial\" with dispersion = \"estimate\" learns it from the data"
-    } else if has(observation, Role::ProportionalSd) && !is_learned(Role::ProportionalSd) {
+    } else if observation.has(Role::ProportionalSd) && !is_learned(Role::ProportionalSd) {
         "proportional_sd = \"estimate\" learns it from the data"
     } else if is_learned(Role::Sd) || is_learned(Role::NoiseScale) {
         "\"estimate\" in place of its prior leaves it to the data"
@@ -33,11 +21,11 @@ pub(super) fn size(observation: &Observation) -> &'static str {
 
 /// For residuals that are correlated.
 pub(super) fn correlation(observation: &Observation) -> &'static str {
-    if is_of_counts(observation) {
+    if observation.distribution().is_of_counts() {
         "compare roots in place of counts: transform = \"sqrt\", sd = \"estimate\" and autocorrelation = \"estimate\""
     } else if !observation.censoring().is_empty() {
         "thin the data until they do not, since censored values cannot have `autocorrelation`"
-    } else if estimates(observation, Role::Autocorrelation) {
+    } else if observation.estimates(Role::Autocorrelation) {
         "they do so for longer than `autocorrelation` can describe; average the data over longer spans"
     } else {
         "write autocorrelation = \"estimate\""
@@ -46,14 +34,14 @@ pub(super) fn correlation(observation: &Observation) -> &'static str {
 
 /// For residuals that grow with the signal, or else shrink.
 pub(super) fn unevenness(observation: &Observation, grows: bool) -> &'static str {
-    let is_share = observation.is_relative() || has(observation, Role::ProportionalSd);
+    let is_share = observation.is_relative() || observation.has(Role::ProportionalSd);
     match (grows, observation.scale().map(|scale| scale.transform)) {
-        (true, None) if !estimates(observation, Role::ProportionalSd) => {
+        (true, None) if !observation.estimates(Role::ProportionalSd) => {
             "Add proportional_sd = \"estimate\", or write transform = \"log\""
         }
         (true, Some(DataTransform::Sqrt)) => "Write transform = \"log\"",
         (false, Some(_)) => "Remove the `transform`, or soften it with a larger `transform_shift`",
-        (false, None) if is_share && !estimates(observation, Role::Sd) => {
+        (false, None) if is_share && !observation.estimates(Role::Sd) => {
             "Write sd = \"estimate\" and proportional_sd = \"estimate\""
         }
         _ => {

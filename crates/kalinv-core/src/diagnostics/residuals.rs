@@ -76,7 +76,7 @@ impl<'a> Residuals<'a> {
         // Parameters fit some values more than others, so few are left with less than half.
         let share = self.free_share.max(0.5);
         let high = self.contradicting(
-            |block| !block.estimates(Role::Dispersion),
+            |block| !block.observation.estimates(Role::Dispersion),
             |count, sum, significance| {
                 let freedom = if count < LEAST_VALUES { count } else { share * count };
                 sum > HIGH_MISFIT * freedom && chi_squared_below(freedom, sum) > 1.0 - significance
@@ -174,23 +174,15 @@ impl Block<'_> {
         (self.squares() / self.count()).sqrt()
     }
 
-    fn distribution(&self) -> Distribution {
-        self.observation.likelihood().map_or(Distribution::Normal, |own| own.distribution())
-    }
-
-    fn estimates(&self, role: Role) -> bool {
-        self.observation.likelihood().is_some_and(|own| own.estimates(role))
-    }
-
     /// Whether the size of its noise is left to the data alone.
     fn has_a_free_scale(&self) -> bool {
-        let unknowns = self.observation.likelihood().map_or(&[][..], |own| own.unknowns());
+        let unknowns = self.observation.unknowns();
         unknowns.iter().any(|unknown| unknown.role.is_scale() && unknown.has_default_prior)
     }
 
     /// Whether each residual has a variance of one, and not just at most that.
     fn is_continuous(&self) -> bool {
-        !self.distribution().is_of_counts() && self.observation.censoring().is_empty()
+        !self.observation.distribution().is_of_counts() && self.observation.censoring().is_empty()
     }
 
     /// Whitening by a covariance mixes the values, and no further key goes with one.
@@ -282,7 +274,7 @@ impl Block<'_> {
         let censored =
             self.observation.censoring().iter().filter(|side| **side != Censoring::Exact);
         let count = self.count() - censored.count() as f64;
-        if self.distribution() != Distribution::Normal || count < LEAST_VALUES {
+        if self.observation.distribution() != Distribution::Normal || count < LEAST_VALUES {
             return None;
         }
         let unit = (self.squares() / count).sqrt();

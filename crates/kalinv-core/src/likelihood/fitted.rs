@@ -49,8 +49,7 @@ impl EstimatedNoise {
 
     pub(crate) fn all(problem: &Problem, marginals: &[Marginal]) -> Vec<Self> {
         let unknowns = problem.observations().iter().flat_map(|observation| {
-            let unknowns = observation.likelihood().map_or(&[][..], |own| own.unknowns());
-            unknowns.iter().map(move |unknown| (observation, unknown))
+            observation.unknowns().iter().map(move |unknown| (observation, unknown))
         });
         let all = unknowns.zip(marginals).map(|((observation, unknown), marginal)| Self {
             observation: observation.name().to_owned(),

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::transform::Scale;
 use super::whitening::{Coupling, Whitening};
-use super::{Censoring, Errors, Noise, NoiseValue, Series};
-use super::{Likelihood, Role};
+use super::{Censoring, Distribution, Errors, Noise, NoiseValue, Series};
+use super::{Likelihood, Role, Unknown};
 use crate::Error;
 use crate::parameters::Short;
 
@@ -131,7 +131,7 @@ impl Observation {
 
     /// The keys of the noise values that are learned from its data.
     pub fn estimated_keys(&self) -> impl Iterator<Item = &'static str> {
-        self.likelihood.iter().flat_map(|own| own.unknowns()).map(|unknown| unknown.role.key())
+        self.unknowns().iter().map(|unknown| unknown.role.key())
     }
 
     /// For each value that is not missing, or empty if all are exact.
@@ -141,6 +141,24 @@ impl Observation {
 
     pub(crate) fn likelihood(&self) -> Option<&Likelihood> {
         self.likelihood.as_ref()
+    }
+
+    /// The noise values that are learned.
+    pub(crate) fn unknowns(&self) -> &[Unknown] {
+        self.likelihood().map_or(&[], Likelihood::unknowns)
+    }
+
+    pub(crate) fn estimates(&self, role: Role) -> bool {
+        self.likelihood().is_some_and(|own| own.estimates(role))
+    }
+
+    /// Whether its likelihood has this noise value. One that the whitening absorbed does not count.
+    pub(crate) fn has(&self, role: Role) -> bool {
+        self.likelihood().is_some_and(|own| own.has(role))
+    }
+
+    pub(crate) fn distribution(&self) -> Distribution {
+        self.likelihood().map_or(Distribution::Normal, Likelihood::distribution)
     }
 
     pub(crate) fn series(&self) -> Option<&Series> {

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::median;
+
 /// The distance across which no correlation is left.
 const APART: f64 = f64::MAX;
 
@@ -37,10 +39,7 @@ impl Series {
         let mut steps: Vec<f64> =
             sorted.windows(2).map(|pair| distance(pair[0], pair[1])).collect();
         steps.retain(|step| 0.0 < *step && *step < APART);
-        let step = match steps.len().checked_sub(1) {
-            Some(last) => *steps.select_nth_unstable_by(last / 2, f64::total_cmp).1,
-            None => 1.0,
-        };
+        let step = median(steps).unwrap_or(1.0);
 
         sorted.retain(|&index| !values[index].is_nan());
         let mut distances = vec![APART; sorted.len()];
