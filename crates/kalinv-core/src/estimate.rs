@@ -46,11 +46,29 @@ pub struct Estimate {
     pub samples: Option<DMatrix<f64>>,
     /// From the reference samplers.
     pub chains: Option<ChainQuality>,
+    /// From several starts, the modes found, the most probable first. That one is the estimate
+    /// itself. Empty for one start.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub modes: Vec<Mode>,
+}
+
+/// One peak of the posterior, as a Gaussian in latent space.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Mode {
+    /// Its share of the probability. The weights of an estimate's modes sum to 1.
+    pub weight: f64,
+    /// The latent mean.
+    pub mean: DVector<f64>,
+    /// F, where the latent covariance is F Fᵀ.
+    pub factor: DMatrix<f64>,
+    /// As [`Fit::misfit`], at this mode.
+    pub misfit: f64,
 }
 
 impl Estimate {
     pub(crate) fn gaussian(mean: DVector<f64>, factor: DMatrix<f64>, spread: Spread) -> Self {
-        Self { mean, factor, spread, samples: None, chains: None }
+        Self { mean, factor, spread, samples: None, chains: None, modes: Vec::new() }
     }
 
     /// The latent covariance.

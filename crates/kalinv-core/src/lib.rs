@@ -63,7 +63,7 @@ mod visits;
 pub use batch::{Batch, Fidelity, Outcomes};
 pub use diagnostics::{Warning, WarningKind};
 pub use error::Error;
-pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Spread};
+pub use estimate::{ChainQuality, Convergence, Estimate, Fit, Mode, Spread};
 pub use inversion::Inversion;
 pub use likelihood::{Comparison, EstimatedNoise};
 pub use nalgebra;

@@ -150,6 +150,9 @@ pub struct Settings {
     /// Under step control, whether to save runs or batches.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub prefer: Option<Prefer>,
+    /// The number of searches side by side, from the start and from the prior.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub starts: Option<usize>,
     /// The time step, or a chain's proposal step.
     pub step: Option<f64>,
     /// Members of an ensemble, or parallel chains.
