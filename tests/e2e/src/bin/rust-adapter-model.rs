@@ -1,4 +1,4 @@
-//! The model that `tests/adapters.rs` describes.
+//! The model that `tests/models/adapters.rs` describes.
 
 use std::process::ExitCode;
 

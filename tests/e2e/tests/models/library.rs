@@ -1,8 +1,6 @@
 //! The library, in this process and in a host program of its own.
 #![cfg(target_os = "linux")]
 
-mod live;
-
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
@@ -10,8 +8,11 @@ use std::{fs, thread};
 
 use kalinv::{Calibration, ErrorKind, Event, Outcome, Status};
 use kalinv_e2e::{Ended, Linear, Project, binary, python, wait_until};
-use live::{Live, RUNS, assert_undisturbed, config, count_lines, scripted, wait_until_deserted};
 use rustix::process::Signal;
+
+use crate::live::{
+    Live, RUNS, assert_undisturbed, config, count_lines, scripted, wait_until_deserted,
+};
 
 /// In the second iteration, member 2 hangs until the file `go` exists.
 const HANGS: &str = r#"if is 2 2 0 && [ ! -e "$here/go" ]; then

@@ -1,16 +1,15 @@
 //! Models that stay alive from run to run.
 #![cfg(target_os = "linux")]
 
-mod live;
-
 use std::fs;
 
 use kalinv_e2e::{Gaussian, Project, python, wait_until};
-use live::{
+use rustix::process::Signal;
+
+use crate::live::{
     Live, RUNS, assert_undisturbed, config, count_lines, run_after, run_files, scripted,
     undisturbed, wait_until_deserted,
 };
-use rustix::process::Signal;
 
 /// A script that runs `body` in each request's folder. `reply` answers rightly on one line.
 fn looping(body: &str, keys: &str) -> Project {

@@ -1,12 +1,11 @@
 //! `gpus` on one machine. The devices are only names here: kalinv never opens one.
 #![cfg(target_os = "linux")]
 
-mod live;
-
 use std::process::Command;
 
 use kalinv_e2e::{Ended, Project, wait_until};
-use live::{Live, RUNS, assert_undisturbed, count_lines, scripted};
+
+use crate::live::{Live, RUNS, assert_undisturbed, count_lines, scripted};
 
 const CUDA: &str = "CUDA_VISIBLE_DEVICES";
 

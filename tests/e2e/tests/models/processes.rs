@@ -1,16 +1,15 @@
 //! Supervision of models that misbehave, and of a kalinv that is stopped or killed.
 #![cfg(target_os = "linux")]
 
-mod live;
-
 use std::fs;
 
 use kalinv_e2e::{Ended, Project, wait_until};
-use live::{
+use rustix::process::Signal;
+
+use crate::live::{
     Live, RUNS, assert_undisturbed, config, count_lines, run_after, run_files, scripted,
     wait_until_deserted,
 };
-use rustix::process::Signal;
 
 /// In the second iteration, members 2 and up hang with a child until the file `go` exists.
 const HANGS: &str = r#"if is 2 [2-9] 0 && [ ! -e "$here/go" ]; then

@@ -25,7 +25,7 @@ const AWKWARD: [f64; 8] = [
 ];
 
 fn source(name: &str) -> String {
-    repository().join("tests/e2e/tests/adapters").join(name).display().to_string()
+    repository().join("tests/e2e/tests/models/adapters").join(name).display().to_string()
 }
 
 fn adapter(name: &str) -> String {

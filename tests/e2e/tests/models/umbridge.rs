@@ -1,14 +1,13 @@
 //! The UM-Bridge client against the server of PyPI's `umbridge`, on loopback.
 #![cfg(target_os = "linux")]
 
-mod live;
-
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
 use kalinv_e2e::{Gaussian, Linear, Project, python, wait_until};
-use live::{Live, assert_undisturbed, config, count_lines};
 use rustix::process::Signal;
+
+use crate::live::{Live, assert_undisturbed, config, count_lines};
 
 /// The linear problem, with its inputs and outputs each in two vectors. `config` picks a fault.
 const SERVER: &str = r#"
