@@ -25,6 +25,16 @@ pub(crate) struct Run {
     pub extra: bool,
 }
 
+impl Run {
+    /// The column of each in the outcomes of so many members: its member's, or one past them all.
+    pub fn columns(runs: &[Self], members: usize) -> Vec<usize> {
+        let mut extras = members..;
+        let column =
+            |run: &Self| if run.extra { extras.next().unwrap_or(members) } else { run.member };
+        runs.iter().map(column).collect()
+    }
+}
+
 /// The runs wanted next, numbered from 0. High-fidelity runs come first, since they take longest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Batch {
@@ -89,13 +99,7 @@ impl Batch {
 
     /// An empty record of this batch. A run counts as failed until its outputs are recorded.
     pub fn outcomes(&self, problem: &Problem) -> Outcomes {
-        let members = self.points.latent.ncols();
-        let mut extras = members..;
-        let columns: Vec<usize> = self
-            .runs
-            .iter()
-            .map(|run| if run.extra { extras.next().unwrap_or(members) } else { run.member })
-            .collect();
+        let columns = Run::columns(&self.runs, self.points.latent.ncols());
         Outcomes {
             residuals: kalinv_linalg::zeros(problem.observed(), columns.len()),
             failed: vec![true; columns.len()],

@@ -64,6 +64,15 @@ pub struct Mode {
     pub factor: DMatrix<f64>,
     /// As [`Fit::misfit`], at this mode.
     pub misfit: f64,
+    /// How many of the searches ended here.
+    pub searches: usize,
+}
+
+impl Mode {
+    /// This mode alone, as for [`Problem::summarize`](crate::Problem::summarize).
+    pub fn estimate(&self) -> Estimate {
+        Estimate::gaussian(self.mean.clone(), self.factor.clone(), Spread::Posterior)
+    }
 }
 
 impl Estimate {

@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::fidelity::{self, Gap};
+use crate::filters::Gaussian;
 use crate::likelihood::Learner;
-use crate::method::{Context, Residuals, SharedStep};
+use crate::method::{Context, Residuals, SharedStep, Step};
 use crate::standing::Failures;
+use crate::starts::Census;
 use crate::state::State;
 use crate::visits::Visits;
 use crate::{
@@ -50,9 +52,19 @@ impl Inversion {
         Self::with_state(&context, State::new(&context)?)
     }
 
+    /// Starts `uki` or `exki` from `start`, in place of the problem's own.
+    pub(crate) fn beginning_at(
+        problem: &Problem,
+        settings: &Settings,
+        start: Gaussian,
+    ) -> Result<Self, Error> {
+        let context = Context::new(problem, settings, 0, 0);
+        Self::with_state(&context, State::beginning_at(&context, start)?)
+    }
+
     /// Carries on from where an inversion stood, without its method's state. That is possible for
-    /// `uki` and `exki`, except under `transport`. For other methods it is `None`: start again, and
-    /// answer from the runs already made, since the same points are asked for.
+    /// `uki` and `exki` from one start, except under `transport`. For others it is `None`: start again,
+    /// and answer from the runs already made, since the same points are asked for.
     pub fn carry_on(problem: &Problem, standing: &Standing) -> Option<Self> {
         let Standing { settings, iterations, batches, estimate, .. } = standing;
         let context = Context::new(problem, settings, *iterations, *batches);
@@ -67,6 +79,8 @@ impl Inversion {
     }
 
     fn with_state(context: &Context, state: State) -> Result<Self, Error> {
+        // Several searches each learn the noise for themselves.
+        let learns = state.starts().is_none();
         Ok(Self {
             settings: context.settings.clone(),
             batch: next_batch(&state, context)?,
@@ -78,7 +92,7 @@ impl Inversion {
             failures: Failures::default(),
             last_failures: Failures::default(),
             visits: Visits::default(),
-            learner: Learner::new(context.problem, context.settings),
+            learner: Learner::new(context.problem, context.settings).filter(|_| learns),
             decisions: Vec::new(),
         })
     }
@@ -103,7 +117,6 @@ impl Inversion {
         self.failures.runs += outcomes.failed.len();
         self.failures.failed += outcomes.failed.iter().filter(|failed| **failed).count();
         let residuals = self.residuals(problem, outcomes);
-        self.visits.record(problem.prior(), &self.batch.points, &residuals);
         let mut context = Context::new(problem, &self.settings, self.iterations, self.batches);
         // The weights may change, so what is kept of earlier runs waits as departures.
         if let Some(learner) = self.learner.take() {
@@ -142,12 +155,17 @@ impl Inversion {
             failed[0] = true;
         }
         let mut residuals = Residuals { matrix, failed, norms, jacobian };
+        if self.state.starts().is_some() {
+            // Each search does the rest for itself.
+            return residuals;
+        }
         if let Some(learner) = &self.learner {
             learner.weigh_batch(problem, &mut residuals);
         }
         if self.settings.bi_fidelity == Some(BiFidelity::Anchored) {
             self.gap.close(&self.batch.points, &mut residuals);
         }
+        self.visits.record(problem.prior(), &self.batch.points, &residuals);
         residuals
     }
 
@@ -176,12 +194,18 @@ impl Inversion {
     }
 
     fn standing_at(&self, estimate: Estimate) -> Standing {
+        let (settings, step) = (self.settings.clone(), self.last_step.clone());
+        let (iterations, batches) = (self.iterations, self.batches);
+        if let Some(answer) = self.state.starts().map(|starts| starts.answer().clone()) {
+            return Standing { settings, iterations, batches, estimate, step, ..answer };
+        }
         Standing {
-            settings: self.settings.clone(),
-            iterations: self.iterations,
-            batches: self.batches,
+            settings,
+            iterations,
+            batches,
             estimate,
-            step: self.last_step.clone(),
+            step,
+            census: Census::default(),
             failures: self.last_failures,
             low_fidelity_error: self.low_fidelity_error(),
             visits: self.visits.clone(),
@@ -198,6 +222,10 @@ impl Inversion {
         self.last_step.as_ref().map(|step| &step.fit)
     }
 
+    pub(crate) fn last_step(&self) -> Option<&Step> {
+        self.last_step.as_deref()
+    }
+
     /// How far the last iteration moved the estimate, in posterior sds.
     pub fn change(&self) -> Option<f64> {
         self.last_step.as_ref().map(|step| step.change)
@@ -206,7 +234,10 @@ impl Inversion {
     /// How differently the two models of an anchored bi-fidelity inversion respond to a move of
     /// the mean: 0 when alike, 1 when one of them does not respond.
     pub fn low_fidelity_error(&self) -> Option<f64> {
-        self.gap.slope_error()
+        match self.state.starts() {
+            Some(starts) => starts.answer().low_fidelity_error,
+            None => self.gap.slope_error(),
+        }
     }
 
     /// Why no more iterations are needed, if so. A `tolerance` of 0 turns off stopping by
@@ -228,5 +259,8 @@ fn next_batch(state: &State, context: &Context) -> Result<Batch, Error> {
             "the search left the range of floating point; give the parameters priors or bounds, or a smaller start_sd".into(),
         ));
     }
-    Ok(fidelity::plan(points, context.settings.bi_fidelity, context.batches))
+    Ok(match state.starts() {
+        Some(starts) => Batch { points, runs: starts.runs(), number: context.batches },
+        None => fidelity::plan(points, context.settings.bi_fidelity, context.batches),
+    })
 }

@@ -56,6 +56,7 @@ mod safeguard;
 mod samplers;
 mod settings;
 mod standing;
+mod starts;
 mod state;
 mod verify;
 mod visits;

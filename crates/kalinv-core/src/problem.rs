@@ -32,6 +32,11 @@ impl LatentPrior {
         DVector::from_fn(self.sd.len(), |index, _| f64::from(!self.flat[index]) / self.sd[index])
     }
 
+    /// What stands in for a flat dimension's prior sd at `value`: only its own size is to go by.
+    pub fn flat_width(&self, index: usize, value: f64) -> f64 {
+        (10.0 * self.start_sd[index]).max(value.abs())
+    }
+
     /// A point's distance from the prior mean, in prior sds.
     pub fn residual(&self, point: &DVector<f64>) -> DVector<f64> {
         (point - &self.mean).component_mul(&self.weights())

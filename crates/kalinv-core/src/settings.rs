@@ -190,6 +190,18 @@ impl Settings {
             && self.bi_fidelity != Some(BiFidelity::Published)
     }
 
+    /// The number of searches side by side.
+    pub fn searches(&self) -> usize {
+        self.starts.unwrap_or(1)
+    }
+
+    /// Whether [`starts`](Self::starts) may be given with the others as they are.
+    pub(crate) fn takes_starts(&self) -> bool {
+        matches!(self.name, MethodName::Uki | MethodName::Exki)
+            && self.dynamics.unwrap_or_default() == Dynamics::Posterior
+            && !self.jacobian
+    }
+
     pub(crate) fn saves_rounds(&self) -> bool {
         self.prefer == Some(Prefer::FewerRounds)
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::method::SharedStep;
+use crate::starts::Census;
 use crate::visits::Visits;
 use crate::{Convergence, Estimate, Fit, Settings};
 
@@ -21,6 +22,8 @@ pub struct Standing {
     pub(crate) failures: Failures,
     pub(crate) low_fidelity_error: Option<f64>,
     pub(crate) visits: Visits,
+    #[serde(default)]
+    pub(crate) census: Census,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

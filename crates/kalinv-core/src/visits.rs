@@ -64,6 +64,11 @@ impl Visits {
         self.0.push(latest);
     }
 
+    /// Keeps the visits to the points wanted.
+    pub fn retain(&mut self, is_wanted: impl Fn(&DVector<f64>) -> bool) {
+        self.0.retain(|visit| is_wanted(&visit.point));
+    }
+
     /// By dimension: the distance in `sd`s between the latest run and one that shows that sd to have
     /// collapsed, or 0 if none does.
     pub fn contradictions(&self, prior: &LatentPrior, sd: &DVector<f64>) -> DVector<f64> {

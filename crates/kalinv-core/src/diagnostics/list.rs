@@ -2,7 +2,7 @@
 
 use super::residuals::Residuals;
 use super::warning::{Warning, WarningKind};
-use super::{fit, noise, parameters};
+use super::{fit, modes, noise, parameters, remedies};
 use crate::figure::figure;
 use crate::filters::member_count;
 use crate::standing::Failures;
@@ -30,9 +30,11 @@ impl Standing {
             self.not_converged(tolerance),
             posterior.collapsed(&self.visits),
             self.failed_runs(),
+            modes::lost(self),
             self.noisy_model(),
         ];
         let of_the_estimate = [
+            modes::others(problem, self),
             posterior.prior_conflict(),
             posterior.at_bound(),
             posterior.uninformed(),
@@ -50,6 +52,7 @@ impl Standing {
             found.extend(residuals.patterns());
             found.extend(noise::estimates(problem, fit).into_iter().flatten());
         }
+        remedies::suggest_starts(&mut found, self);
         found
     }
 
@@ -84,6 +87,9 @@ impl Standing {
     fn not_converged(&self, tolerance: f64) -> Option<Warning> {
         if self.converged(if tolerance > 0.0 { tolerance } else { USUAL_TOLERANCE }).is_some() {
             return None;
+        }
+        if let Some(warning) = modes::unfinished(self) {
+            return Some(warning);
         }
         let change = figure(self.change()?);
         let message = format!(

@@ -2,6 +2,7 @@
 
 mod fit;
 mod list;
+mod modes;
 mod noise;
 mod parameters;
 mod remedies;

@@ -67,9 +67,9 @@ impl<'a> Posterior<'a> {
         (self.estimate.mean[axis] - self.prior.mean[axis]) / self.prior.sd[axis]
     }
 
-    /// The sd as a share of the prior's. A flat prior has only the parameter's own size to go by.
+    /// The sd as a share of the prior's.
     fn kept_share(&self, axis: usize) -> f64 {
-        let flat_width = || (10.0 * self.prior.start_sd[axis]).max(self.estimate.mean[axis].abs());
+        let flat_width = || self.prior.flat_width(axis, self.estimate.mean[axis]);
         self.sd[axis] / if self.prior.flat[axis] { flat_width() } else { self.prior.sd[axis] }
     }
 

@@ -1,7 +1,35 @@
-//! What to write in an observation's table to cure a warning, given what that has already.
+//! What to write in the config to cure a warning, given what that has already.
 
+use super::warning::{Warning, WarningKind};
 use crate::observations::Role;
-use crate::{DataTransform, Observation};
+use crate::{DataTransform, Observation, Standing};
+
+/// Adds the cure for a local minimum to the first warning that one would earn. Where the noise is
+/// estimated it absorbs the misfit, and only the pattern of the residuals is left.
+pub(super) fn suggest_starts(warnings: &mut [Warning], standing: &Standing) {
+    let settings = &standing.settings;
+    let is_learned = standing.fit().is_some_and(|fit| fit.noise.is_some());
+    let is_poor_fit = |warning: &&mut Warning| {
+        warning.kind == WarningKind::MisfitHigh
+            || is_learned && warning.kind == WarningKind::CorrelatedResiduals
+    };
+    let Some(warning) = warnings.iter_mut().find(is_poor_fit) else { return };
+    match settings.searches() {
+        _ if !settings.takes_starts() => {}
+        1 => {
+            warning.message +=
+                " To look for a better fit elsewhere, write starts = 8 under [method]."
+        }
+        count => {
+            let found = standing.estimate.modes.first().map_or(1, |mode| mode.searches);
+            warning.message +=
+                &format!(" {found} of {count} searches ended here, and none at a better fit.");
+            if 2 * found <= count {
+                warning.message += " More `starts` may find one.";
+            }
+        }
+    }
+}
 
 /// For noise of the wrong size.
 pub(super) fn size(observation: &Observation) -> &'static str {

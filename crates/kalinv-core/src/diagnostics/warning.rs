@@ -45,6 +45,8 @@ pub enum WarningKind {
     RelativeSdBias,
     /// The data cannot tell the size of the noise that was to be estimated.
     UnknownNoise,
+    /// Other modes than the answer hold a real share of the probability.
+    SeveralModes,
 }
 
 /// A reason to distrust an estimate.

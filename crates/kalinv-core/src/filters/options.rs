@@ -2,11 +2,15 @@
 
 use crate::{BiFidelity, Dynamics, Error, MethodName, Problem, Settings};
 
+/// Every search is compared with every other, and each keeps a covariance.
+const MOST_STARTS: usize = 1000;
+
 /// Checks the settings of any filter, safeguarded or not.
 pub(crate) fn check_options(problem: &Problem, settings: &Settings) -> Result<(), Error> {
     check_filter(settings)?;
     check_dynamics(settings)?;
     check_preference(settings)?;
+    check_starts(settings)?;
     check_ranges(settings)?;
     check_fidelity(settings)?;
     check_noise(problem, settings)?;
@@ -22,6 +26,7 @@ fn check_filter(settings: &Settings) -> Result<(), Error> {
     let options = [
         ("sigma_points", settings.sigma_points.is_some(), (name == MethodName::Uki, "uki")),
         ("prefer", settings.prefer.is_some(), (name == MethodName::Uki, "uki")),
+        ("starts", settings.starts.is_some(), (!name.is_ensemble(), "uki and exki")),
         ("jacobian", settings.jacobian, (name == MethodName::Exki, "exki")),
         ("order", settings.order.is_some(), (false, "pce")),
         ("members", settings.members.is_some(), ensembles),
@@ -45,7 +50,7 @@ fn check_dynamics(settings: &Settings) -> Result<(), Error> {
     use Dynamics::{Classic, Optimize, Posterior, Transport};
     let keeps_spread = "the other dynamics set the spread themselves";
     let one_unit = "only transport divides one unit of time";
-    let options: [(_, _, &[Dynamics], _); 9] = [
+    let options: [(_, _, &[Dynamics], _); 10] = [
         ("alpha", settings.alpha.is_some(), &[Optimize], "no other pulls toward the prior mean"),
         (
             "step",
@@ -54,6 +59,7 @@ fn check_dynamics(settings: &Settings) -> Result<(), Error> {
             "optimize always gives the data half their weight",
         ),
         ("prefer", settings.prefer.is_some(), &[Posterior], "no other has step control"),
+        ("starts", settings.starts.is_some(), &[Posterior], "no other can weigh the modes found"),
         ("transport_steps", settings.transport_steps.is_some(), &[Transport], one_unit),
         ("adaptive", settings.adaptive, &[Transport], one_unit),
         ("inflation", settings.inflation.is_some(), &[Classic], keeps_spread),
@@ -91,6 +97,15 @@ fn check_preference(settings: &Settings) -> Result<(), Error> {
     let message =
         format!("`prefer` is for step control, which {key} = false turns off; remove one of them");
     Err(Error::invalid("prefer", message))
+}
+
+fn check_starts(settings: &Settings) -> Result<(), Error> {
+    let message = match settings.searches() {
+        2.. if settings.jacobian => "several `starts` cannot use the model's Jacobian; remove jacobian = true, so that exki takes finite differences".into(),
+        1..=MOST_STARTS => return Ok(()),
+        count => format!("`starts` must be from 1 to {MOST_STARTS}, found {count}"),
+    };
+    Err(Error::invalid("starts", message))
 }
 
 fn check_ranges(settings: &Settings) -> Result<(), Error> {

@@ -29,11 +29,12 @@ pub(super) fn members(settings: &Settings, dimension: usize) -> usize {
 
 fn check_unused(settings: &Settings) -> Result<(), Error> {
     let name = settings.name;
-    let options: [(_, _, &[MethodName]); 16] = [
+    let options: [(_, _, &[MethodName]); 17] = [
         ("dynamics", settings.dynamics.is_some(), &[]),
         ("sigma_points", settings.sigma_points.is_some(), &[Uks]),
         ("safeguard", settings.safeguard.is_some(), &[Uks]),
         ("prefer", settings.prefer.is_some(), &[]),
+        ("starts", settings.starts.is_some(), &[]),
         ("step", settings.step.is_some(), &[Eks, Uks, Rwm, Pcn, Stretch, Smc]),
         ("members", settings.members.is_some(), &[Eks, Cbs, Rwm, Pcn, Stretch, Smc]),
         ("initial_ensemble", settings.initial_ensemble.is_some(), &[Eks, Cbs, Rwm, Pcn, Stretch]),

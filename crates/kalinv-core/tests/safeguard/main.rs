@@ -10,6 +10,7 @@ mod noisy;
 mod nonlinear;
 mod rough_models;
 mod rounds;
+mod starts;
 #[expect(dead_code, reason = "shared with the tests of the filters, which use the rest")]
 #[path = "../filters/support.rs"]
 mod support;

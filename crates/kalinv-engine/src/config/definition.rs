@@ -21,7 +21,7 @@ pub struct Definition(BTreeMap<String, String>);
 const LARGEST_MODEL_FILE: u64 = 4 << 20;
 
 /// Writing one of these out, or leaving it out, changes nothing.
-const DEFAULTS: [(&str, &str); 13] = [
+const DEFAULTS: [(&str, &str); 14] = [
     ("seed", "0"),
     ("prior", "\"normal\""),
     ("name", "\"uki\""),
@@ -29,6 +29,7 @@ const DEFAULTS: [(&str, &str); 13] = [
     ("sigma_points", "\"symmetric\""),
     ("safeguard", "true"),
     ("prefer", "\"fewer_runs\""),
+    ("starts", "1"),
     ("adaptive", "false"),
     ("jacobian", "false"),
     ("distribution", "\"normal\""),

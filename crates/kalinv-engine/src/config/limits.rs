@@ -29,10 +29,19 @@ pub fn for_observations(left: usize) -> Room {
 
 /// Refuses a method whose batches or matrices cannot fit.
 pub fn check_method(loader: &Loader, problem: &Problem, settings: &Settings) -> Result<()> {
-    let key = Key::new("method").join(if settings.members.is_some() { "members" } else { "name" });
+    let key = Key::new("method").join(match (settings.members, settings.starts) {
+        (Some(_), _) => "members",
+        (_, Some(2..)) => "starts",
+        _ => "name",
+    });
     let members = Inversion::largest_batch(problem, settings);
     let (name, dimension, observed) = (settings.name, problem.dimension(), problem.observed());
-    let remedy = "Use an ensemble method (etki) with fewer `members`, a correlated prior cut to a `rank`, or fewer observations";
+    let remedy = match settings.searches() {
+        2.. => "Use fewer `starts`",
+        _ => {
+            "Use an ensemble method (etki) with fewer `members`, a correlated prior cut to a `rank`, or fewer observations"
+        }
+    };
     if members > MEMBERS {
         let message = format!(
             "{name} would take {members} runs a batch, over the limit of {MEMBERS} members. {remedy}"

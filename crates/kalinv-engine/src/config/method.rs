@@ -30,6 +30,9 @@ pub struct MethodConfig {
     /// What uki's step control saves. Default fewer_runs; fewer_rounds spends runs to save waiting.
     #[schemars(with = "Option<String>", extend("enum" = ["fewer_runs", "fewer_rounds"]))]
     prefer: Option<Prefer>,
+    /// Searches side by side, from the start and from the prior, for uki and exki. Default 1.
+    #[schemars(range(min = 1, max = 1000))]
+    starts: Option<usize>,
     /// The time step, or a chain's proposal step.
     step: Option<f64>,
     /// Members of an ensemble, or parallel chains.
@@ -89,6 +92,7 @@ impl MethodConfig {
         settings.sigma_points = self.sigma_points;
         settings.safeguard = self.safeguard;
         settings.prefer = self.prefer;
+        settings.starts = self.starts;
         settings.step = self.step;
         settings.members = self.members;
         settings.alpha = self.alpha;

@@ -1,6 +1,7 @@
 //! The answer as users and their programs read it.
 
 mod entries;
+mod modes;
 pub mod npy;
 pub mod number;
 mod result;
@@ -11,6 +12,7 @@ pub mod table;
 mod text;
 pub mod words;
 
+pub use modes::mode_rows;
 pub use result::{CalibrationResult, Status};
 pub use samples::{Draws, noise_draws};
 pub use summary::{estimate_rows, summary};

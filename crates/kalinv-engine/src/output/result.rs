@@ -15,6 +15,7 @@ use super::entries::{
     NoiseResults, ObservationResult, ParameterResult, noise_results, observation_results,
     parameter_results,
 };
+use super::modes::ModeResult;
 use super::npy;
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
@@ -69,6 +70,8 @@ pub struct CalibrationResult {
     noise: NoiseResults,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     fixed: IndexMap<String, Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) modes: Vec<ModeResult>,
     latent: Latent,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<VerificationResult>,
@@ -189,6 +192,7 @@ impl CalibrationResult {
             noise: noise_results(&estimated_noise),
             estimated_noise,
             fixed: layout.fixed(),
+            modes: ModeResult::all(problem, layout, estimate),
             latent: Latent::new(problem, estimate),
             verification: verification
                 .map(|stored| VerificationResult::new(problem, layout, estimate, stored)),
@@ -210,7 +214,12 @@ impl CalibrationResult {
         &self.summaries[..self.summaries.len() - self.derived.len()]
     }
 
-    /// Those, and then the derived parameters.
+    /// The same for each mode that several starts found.
+    pub fn modes(&self) -> impl Iterator<Item = &[Summary]> {
+        self.modes.iter().map(|mode| &mode.summaries[..self.summaries().len()])
+    }
+
+    /// The calibrated parameters, and then the derived ones.
     pub fn all_summaries(&self) -> &[Summary] {
         &self.summaries
     }

@@ -1,6 +1,6 @@
 //! Draws from the posterior, in latent space, and of the noise values.
 
-use kalinv_core::{Estimate, EstimatedNoise, Verification};
+use kalinv_core::{Estimate, EstimatedNoise, Mode, Verification};
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -14,6 +14,7 @@ pub struct Draws<'a> {
 
 enum Source<'a> {
     Gaussian(&'a Estimate),
+    Mixture(&'a [Mode]),
     /// Samples, one a column, with the running sum of their weights.
     Weighted(&'a DMatrix<f64>, Vec<f64>),
 }
@@ -25,7 +26,11 @@ impl<'a> Draws<'a> {
                 Self::weighted(samples, std::iter::repeat_n(1.0, samples.ncols()), seed)
             }
             None => {
-                Self { source: Source::Gaussian(estimate), rng: ChaCha8Rng::seed_from_u64(seed) }
+                let source = match &estimate.modes[..] {
+                    [] | [_] => Source::Gaussian(estimate),
+                    modes => Source::Mixture(modes),
+                };
+                Self { source, rng: ChaCha8Rng::seed_from_u64(seed) }
             }
         }
     }
@@ -55,16 +60,26 @@ pub fn noise_draws(values: &[EstimatedNoise], seed: u64) -> impl Iterator<Item =
     })
 }
 
+fn draw(rng: &mut ChaCha8Rng, mean: &DVector<f64>, factor: &DMatrix<f64>) -> DVector<f64> {
+    mean + factor * DVector::from_fn(factor.ncols(), |_, _| rng.sample(StandardNormal))
+}
+
 impl Iterator for Draws<'_> {
     type Item = DVector<f64>;
 
     fn next(&mut self) -> Option<DVector<f64>> {
         match &self.source {
             Source::Gaussian(estimate) => {
-                let normal = DVector::from_fn(estimate.factor.ncols(), |_, _| {
-                    self.rng.sample(StandardNormal)
+                Some(draw(&mut self.rng, &estimate.mean, &estimate.factor))
+            }
+            Source::Mixture(modes) => {
+                let mut left = self.rng.random::<f64>();
+                let chosen = modes.iter().find(|mode| {
+                    left -= mode.weight;
+                    left < 0.0
                 });
-                Some(&estimate.mean + &estimate.factor * normal)
+                let mode = chosen.or(modes.first())?;
+                Some(draw(&mut self.rng, &mode.mean, &mode.factor))
             }
             Source::Weighted(samples, sums) => {
                 let drawn = self.rng.random::<f64>() * sums.last()?;

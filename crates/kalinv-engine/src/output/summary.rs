@@ -4,7 +4,7 @@ use kalinv_core::{Problem, Summary, Verification};
 
 use super::number::{brief, count, within};
 use super::table::table;
-use super::{CalibrationResult, words};
+use super::{CalibrationResult, mode_rows, words};
 use crate::store::Folder;
 
 /// Of a longer vector, a table shows this many values.
@@ -18,6 +18,7 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
         words::headline(result),
         table(&estimate_rows(problem, result, None))
     );
+    text.extend(mode_rows(problem, result).map(|rows| format!("{}\n", table(&rows))));
     text.extend(words::notes(result).iter().map(|note| format!("{note}\n")));
     for (reason, attempts) in &result.tally.failed_attempts {
         let (failed, log) =

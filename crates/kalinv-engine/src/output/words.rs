@@ -3,7 +3,7 @@
 use kalinv_core::{Convergence, Spread, Verdict};
 
 use super::number::{brief, count};
-use super::{CalibrationResult, Status};
+use super::{CalibrationResult, Status, modes};
 
 /// How it ended, and at what cost.
 pub fn headline(result: &CalibrationResult) -> String {
@@ -52,6 +52,7 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
         }
     };
     let mut notes = vec![spread.to_owned()];
+    notes.extend(modes::note(result));
     let corrected = result.correction().map_or(&[][..], |found| &found.parameters);
     let mut sds = result.all_summaries().iter().chain(corrected).flat_map(|summary| &summary.sd);
     if sds.any(|sd| !sd.is_finite()) {

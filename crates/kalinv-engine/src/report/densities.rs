@@ -42,6 +42,8 @@ fn figure(subject: &Subject, value: &Shown, row: usize, clouds: &Clouds) -> Stri
     seen.extend(
         subject.result.correction().into_iter().flat_map(|found| interval(&found.parameters)),
     );
+    // The densities are of the mixture, so every mode has to be in view.
+    seen.extend(subject.result.modes().flat_map(interval));
     let x = view(prior, &seen);
 
     let mut chart = Chart::new(SMALL, x.clone(), Axis::covering(Scale::Bare, [0.04, 1.0]));

@@ -9,7 +9,7 @@ use super::html::{escape, paragraph, table};
 use super::{correlations, densities, fit, progress, timeline, values};
 use crate::durable::{Survives, replace};
 use crate::error::Result;
-use crate::output::{CalibrationResult, Status, estimate_rows, words};
+use crate::output::{CalibrationResult, Status, estimate_rows, mode_rows, words};
 use crate::store::{Archive, Folder};
 
 const FILE: &str = "report.html";
@@ -94,6 +94,8 @@ fn opening(subject: &Subject) -> String {
             table("estimates", &estimate_rows(problem, result, Some(found)))
         );
     }
+    let modes = mode_rows(problem, result).map(|rows| table("estimates", &rows));
     html + &table("estimates", &estimate_rows(problem, result, None))
+        + &modes.map_or_else(String::new, |table| format!("<h3>Modes</h3>\n{table}"))
         + &paragraph("note", &words::notes(result).join(" "))
 }

@@ -4,3 +4,4 @@ mod filters;
 mod paper_examples;
 mod safeguard;
 mod samplers;
+mod starts;

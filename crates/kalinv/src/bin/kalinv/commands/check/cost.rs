@@ -67,11 +67,13 @@ fn preferences(setup: &Setup, loads: &dyn Fn(usize) -> Vec<Load>) -> String {
         settings.prefer = Some(prefer);
         Inversion::largest_batch(&setup.problem, &settings)
     });
-    let steps = 1 + rounds - runs;
-    let (plain, fanned) = (wall_seconds(&loads(0)), wall_seconds(&loads(steps - 1)));
+    let searches = setup.settings.searches();
+    let steps = searches + rounds - runs;
+    let (plain, fanned) = (wall_seconds(&loads(0)), wall_seconds(&loads(steps - searches)));
     let (mut around, mut one_run) = (loads(0), 0.0);
     for load in around.iter_mut().filter(|load| load.is_high) {
-        (load.runs, one_run) = (load.runs - 1, load.seconds_each);
+        (load.runs, one_run) =
+            (load.runs - searches, load.seconds_each * searches.div_ceil(load.at_once) as f64);
     }
     // A doubtful step takes about two trials: itself, and a corrected or a shorter one.
     let in_turn = 2.0 * one_run + wall_seconds(&around);
@@ -136,6 +138,11 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         seconds(work),
         seconds(wall),
     );
+    if let searches @ 2.. = setup.settings.searches() {
+        text += &format!(
+            "That is for all {searches} starts. Searches that meet, settle or fall far behind take no more runs.\n"
+        );
+    }
     if trials.iter().any(|trial| setup.models.get(trial.fidelity()).is_persistent()) {
         text += "These times count the persistent model's start for every run, so expect less.\n";
     }
