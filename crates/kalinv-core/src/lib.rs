@@ -52,6 +52,7 @@ mod observations;
 mod parameters;
 mod problem;
 mod random;
+mod repeat;
 mod safeguard;
 mod samplers;
 mod settings;

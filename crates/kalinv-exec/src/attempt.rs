@@ -43,10 +43,12 @@ pub enum Ending {
 /// What the host wants after an attempt.
 #[derive(Debug)]
 pub enum Next {
-    /// The run is settled, one way or the other.
+    /// Nothing more of this run.
     Done,
     /// Run this attempt too.
     Retry(Attempt),
+    /// Start nothing more of the batch. Local runs are seen to their end, and Slurm jobs carry on.
+    Halt,
 }
 
 /// A reason of the host's, such as a full disk, to end the batch as under [`Stop::Leave`](crate::Stop).

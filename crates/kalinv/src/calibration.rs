@@ -26,6 +26,7 @@ pub struct Calibration {
     source: Source,
     folder: PathBuf,
     overrides: Overrides,
+    tests_model: bool,
     switch: Switch,
 }
 
@@ -60,7 +61,8 @@ impl Calibration {
     }
 
     fn new(source: Source, folder: PathBuf) -> Self {
-        Self { source, folder, overrides: Overrides::default(), switch: Switch::default() }
+        let (overrides, switch) = Default::default();
+        Self { source, folder, overrides, tests_model: false, switch }
     }
 
     /// Changes a key of the config, as `--set` does: `"stop.max_iterations=50"`.
@@ -72,6 +74,13 @@ impl Calibration {
     /// The model runs at once, as `--jobs`. By default, the cores that this process may use.
     pub fn jobs(mut self, jobs: NonZeroUsize) -> Self {
         self.overrides.jobs = Some(jobs.get());
+        self
+    }
+
+    /// First makes one of the folder's runs again, as `--test-model`. If the outputs are the same,
+    /// any warning of a changed model is lifted. If not, running fails.
+    pub fn test_model(mut self) -> Self {
+        self.tests_model = true;
         self
     }
 
@@ -122,18 +131,21 @@ impl Calibration {
         let _last = OnDrop(|| drop(events.send(None)));
         observer.listen_to_thread();
 
-        let Self { source, folder, overrides, switch } = self;
+        let Self { source, folder, overrides, tests_model, switch } = self;
         let (role, control) = (Role::Coordinator, Control::new(observer, switch));
-        let invocation = match source {
-            Source::Text { toml, base } => Invocation::of_text(toml, base, overrides),
-            Source::File(config) => Invocation::of_file(config, overrides),
-            Source::Folder => {
-                return engine::calibrate(engine::Calibration::resume(
-                    &folder, overrides, role, control,
-                )?);
+        let start =
+            |invocation, control| engine::Calibration::start(invocation, &folder, role, control);
+        let calibration = match source {
+            Source::Text { toml, base } => {
+                start(Invocation::of_text(toml, base, overrides), control)
             }
-        };
-        engine::calibrate(engine::Calibration::start(invocation, &folder, role, control)?)
+            Source::File(config) => start(Invocation::of_file(config, overrides), control),
+            Source::Folder => engine::Calibration::resume(&folder, overrides, role, control),
+        }?;
+        if tests_model {
+            engine::test_model(&calibration)?;
+        }
+        engine::calibrate(calibration)
     }
 }
 

@@ -47,6 +47,8 @@ pub enum WarningKind {
     UnknownNoise,
     /// Other modes than the answer hold a real share of the probability.
     SeveralModes,
+    /// The model has changed since some of the runs were made.
+    ModelChanged,
 }
 
 /// A reason to distrust an estimate.
@@ -74,7 +76,8 @@ pub(super) struct Finding {
 }
 
 impl Warning {
-    pub(super) fn new(kind: WarningKind, message: String) -> Self {
+    /// With no subjects.
+    pub fn new(kind: WarningKind, message: String) -> Self {
         Self { kind, subjects: Vec::new(), message }
     }
 

@@ -4,7 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 
 use kalinv_exec::log;
 
-use crate::config::Setup;
+use super::model_change::review;
+use crate::config::{Invocation, Setup};
 use crate::durable::{Survives, replace};
 use crate::error::{Error, Result};
 use crate::store::{Folder, Manifest, StoredProblem};
@@ -37,10 +38,11 @@ pub(super) fn adopt(
         known.map(|(_, definition)| setup.definition.changes_since(definition)).unwrap_or_default();
     if !changes.is_empty() {
         return Err(Error::Input(format!(
-            "{} holds a calibration that differs from {}:\n  {}\nUndo the change to carry on, or start afresh in another folder with --out.",
+            "{} holds a calibration that differs from {}:\n  {}\nUndo the change to carry on. Or begin a new calibration in another folder, which saves runs by starting from this one:\n  {}",
             folder.name().display(),
             setup.invocation.config.display(),
-            changes.join("\n  ")
+            changes.join("\n  "),
+            carrying_on(&setup.invocation, folder)
         )));
     }
     // Kept below 2^53, so that any JSON reader takes it whole.
@@ -57,24 +59,44 @@ pub(super) fn adopt(
             StoredProblem::write(folder, setup, id)?;
         }
     }
-    let mut changed_after = manifest.as_ref().and_then(|earlier| earlier.model_changed_after);
-    for change in
-        manifest.iter().flat_map(|earlier| setup.model_definition.changes_since(&earlier.model))
-    {
-        log::warn(format!("the model has changed, and earlier runs are kept. {change}"));
-        changed_after = Some(iterations).filter(|&finished| finished > 0);
-    }
-    let current = Manifest::new(folder, setup, id, role == Role::ByHand, changed_after)?;
     if let Some(text) = &setup.invocation.text {
         let path = folder.root().join(Folder::KEPT_CONFIG);
         replace(&path, Survives::PowerLoss, |file| file.write_all(text.as_bytes()))?;
     }
-    let current = match &manifest {
-        Some(earlier) if role == Role::Visitor => earlier.migrated(),
-        _ => current,
-    };
+    let mut current = Manifest::new(folder, setup, id, role == Role::ByHand)?;
+    if let Some(earlier) = &manifest {
+        current = if role == Role::Visitor {
+            let model = earlier.model.with_present_files(&setup.invocation.base()?);
+            review(folder, earlier.migrated(), model, iterations)?
+        } else {
+            let model = std::mem::replace(&mut current.model, earlier.model.clone());
+            review(folder, current.with_model_change(earlier.model_change()), model, iterations)?
+        };
+    }
     if manifest.as_ref() != Some(&current) {
         current.write(folder)?;
     }
     Ok(id)
+}
+
+/// The command that begins a new calibration from the one in `folder`, ready for a shell.
+pub(super) fn carrying_on(invocation: &Invocation, folder: &Folder) -> String {
+    let (old, is_named) = (folder.name(), folder.name().file_name().is_some());
+    let place = if is_named { old } else { folder.root() };
+    let stem = place.file_stem().unwrap_or_default().to_string_lossy();
+    let is_numbered = |(_, number): &(&str, &str)| number.parse::<u8>().is_ok();
+    let stem = stem.rsplit_once('-').filter(is_numbered).map_or(&*stem, |(stem, _)| stem);
+    let mut names = (2..).map(|number| place.with_file_name(format!("{stem}-{number}.run")));
+    let new = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+    let [config, old, new] = [&*invocation.config, old, &new].map(|path| path.to_string_lossy());
+    let config = if invocation.base.is_some() { "CONFIG" } else { &config };
+    let settings = invocation.overrides.assignments.iter().flat_map(|own| ["--set", own]);
+    let words =
+        ["kalinv", "run", config, "--from", &old, "--out", &new].into_iter().chain(settings);
+    words.map(quoted).collect::<Vec<_>>().join(" ")
+}
+
+fn quoted(word: &str) -> String {
+    let is_plain = word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

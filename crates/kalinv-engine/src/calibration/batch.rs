@@ -32,6 +32,8 @@ pub struct BatchRuns {
     counted: HashSet<usize>,
     /// Whether a run's final failure was read from the journal.
     replayed_failure: bool,
+    /// Whether it halts if its first runs cannot be read.
+    pub(super) is_on_trial: bool,
 }
 
 pub(super) struct Progress {
@@ -57,6 +59,7 @@ impl BatchRuns {
             logs_doubts: true,
             counted: HashSet::new(),
             replayed_failure: false,
+            is_on_trial: false,
         };
         for (run, claim) in runs.claims().into_iter().enumerate() {
             runs.replay(run, &claim.attempts)?;

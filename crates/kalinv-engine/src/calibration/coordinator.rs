@@ -37,7 +37,7 @@ fn iterate(calibration: &mut Calibration) -> Result<Status> {
     calibration.write_result(Status::Running)?;
     loop {
         if let Some(status) = calibration.ending() {
-            return Ok(status);
+            return calibration.review_model_files().map(|()| status);
         }
         let batch = calibration.batch()?;
         let outcomes = runner.run(&batch).inspect_err(|error| {
@@ -50,6 +50,9 @@ fn iterate(calibration: &mut Calibration) -> Result<Status> {
             // On a full disk these fail too, and the first error is the one to report.
             let _ = calibration.place.ledger.journal.sync();
             let _ = calibration.write_result(status);
+            if matches!(error, Error::Stuck(_)) {
+                let _ = calibration.place.retry_later(calibration.iterations() + 1);
+            }
         })?;
         let may_be_fixed = calibration.has_replayed_failure(&batch);
         match calibration.advance(&batch, outcomes)? {

@@ -6,30 +6,33 @@ use std::path::{Path, PathBuf};
 
 use kalinv_protocol::{STDERR_FILE, STDOUT_FILE};
 
-use crate::store::{AttemptRecord, Folder, runs};
+use crate::store::{AttemptRecord, Failure, Folder, runs};
 
 const TAIL_BYTES: u64 = 4096;
 const TAIL_LINES: usize = 15;
+const FIX_THE_MODEL: &str = "Fix the model and run the same command again: finished runs are kept, and the failed ones are tried again.";
 const MISSING_FILE: &str = "\nEach run starts in a new folder. Check the file names in `command`, and list the files that the model opens under `copy`, `link` or `templates`.";
 
 /// `cause`, then one of the failures with the end of its log, then how to go on.
 pub fn explain(cause: &str, folder: &Folder, failed: &[AttemptRecord]) -> String {
-    let mut text = cause.to_owned();
     let example = failed
         .iter()
         .filter(|attempt| attempt.settled)
         .find_map(|attempt| Some((attempt, attempt.failure.as_ref()?)));
-    if let Some((attempt, failure)) = example {
-        let run_folder = folder.name().join(runs::attempt_folder(attempt.run, attempt.attempt));
-        text += &format!(
-            "\n\n{} failed ({}): {}\n{}",
-            attempt.run,
-            failure.reason,
-            failure.message,
-            stderr_tail(&run_folder)
-        );
-    }
-    text + "\n\nFix the model and run the same command again: finished runs are kept, and the failed ones are tried again."
+    let Some((attempt, Failure { reason, message })) = example else {
+        return format!("{cause}\n\n{FIX_THE_MODEL}");
+    };
+    let run_folder = folder.name().join(runs::attempt_folder(attempt.run, attempt.attempt));
+    let remedy = if reason.is_of_reading() {
+        format!(
+            "The model ended well, so compare what it wrote in {} with what the config asks for: each observation's name, length and `output`. Correct the config and run the same command again: the files are read again, and no run is repeated. If it is the model that is wrong, correct that, and its runs are made again.",
+            run_folder.display()
+        )
+    } else {
+        FIX_THE_MODEL.into()
+    };
+    let tail = stderr_tail(&run_folder);
+    format!("{cause}\n\n{} failed ({reason}): {message}\n{tail}\n\n{remedy}", attempt.run)
 }
 
 /// The last lines of a run's standard error, or of its standard output if it wrote no error, under a heading.

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use kalinv_data::{Answer, Fault};
 use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
+use super::Place;
 use super::batch::{BatchRuns, digest};
 use super::stage::{stage, staged_request};
 use crate::store::{AttemptRecord, Failure, PointKey, Reason, Record, RunNumbers, runs};
@@ -60,16 +61,7 @@ impl Host for BatchRuns {
     ) -> Result<Next, HostError> {
         let (run, _turn) = (attempt.run, self.turn_to_read());
         let outcome = match Failure::of_ending(ending) {
-            None => self.read(attempt).map_err(Failure::from).and_then(|answer| {
-                let Answer { outputs, jacobian, surplus, .. } = answer;
-                let numbers = RunNumbers {
-                    outputs,
-                    jacobian: jacobian.unwrap_or_default(),
-                    other_outputs: surplus.values,
-                    parameters: Vec::new(),
-                };
-                self.accept(run, &numbers).map(|()| (numbers, surplus.names))
-            }),
+            None => self.take_answer(attempt),
             // A model that says why it gave up often exits with an error status too.
             Some(exit @ Failure { reason: Reason::ExitStatus, .. }) => Err(self
                 .read(attempt)
@@ -82,35 +74,62 @@ impl Host for BatchRuns {
         if failure.is_some() {
             runs::check_space(self.place.folder.root())?;
         }
-        let setup = &self.place.setup;
-        let (mut numbers, other_outputs) = outcome.unwrap_or_default();
-        numbers.parameters = setup.problem.physical(self.point(run));
+        let (numbers, other_outputs) = outcome.unwrap_or_default();
         let record = AttemptRecord {
             run: self.id(run),
             attempt: attempt.number,
-            point: self.batch.point(run).to_vec(),
+            point: Vec::new(),
             started: started.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64(),
             seconds: took.as_secs_f64(),
             settled: failure
                 .as_ref()
                 .is_none_or(|failure| self.is_out_of_attempts(run, failure.reason)),
             failure,
-            model: Some(self.place.ledger.describe(setup)?),
+            model: None,
             other_outputs,
         };
-        self.place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers.in_order())?;
+        let record = self.record(run, record, numbers)?;
+        let next = self.after_misreading(&record).unwrap_or_else(|| match record.settled {
+            true => Next::Done,
+            false => Next::Retry(self.attempt(run, attempt.number + 1)),
+        });
         self.place.activity.ended(&record);
-        let next = if record.settled {
-            Next::Done
-        } else {
-            Next::Retry(self.attempt(run, attempt.number + 1))
-        };
-        self.progress().attempts[run].push(record);
         Ok(next)
     }
 }
 
 impl BatchRuns {
+    /// Reads an attempt's folder, and passes the outputs on to the method. Gives them with the name
+    /// and length of each that is no observation's.
+    pub(super) fn take_answer(
+        &self,
+        attempt: &Attempt,
+    ) -> Result<(RunNumbers, Vec<(String, usize)>), Failure> {
+        let Answer { outputs, jacobian, surplus, .. } = self.read(attempt)?;
+        let numbers = RunNumbers {
+            outputs,
+            jacobian: jacobian.unwrap_or_default(),
+            other_outputs: surplus.values,
+            parameters: Vec::new(),
+        };
+        self.accept(attempt.run, &numbers).map(|()| (numbers, surplus.names))
+    }
+
+    /// Journals an attempt, with the run's point, its parameters and the model filled in.
+    pub(super) fn record(
+        &self,
+        run: usize,
+        mut record: AttemptRecord,
+        mut numbers: RunNumbers,
+    ) -> crate::error::Result<AttemptRecord> {
+        let Place { setup, ledger, .. } = &self.place;
+        (record.point, record.model) = (self.point(run).to_vec(), Some(ledger.describe(setup)?));
+        numbers.parameters = setup.problem.physical(self.point(run));
+        ledger.journal.append(&Record::Attempt(record.clone()), &numbers.in_order())?;
+        self.progress().attempts[run].push(record.clone());
+        Ok(record)
+    }
+
     /// The folder of the last failed attempt at this very point. A run of the same name from
     /// before the calibration failed may have had another, and its restart files would mislead.
     fn failed_before(&self, run: usize) -> Option<PathBuf> {

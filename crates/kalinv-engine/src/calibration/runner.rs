@@ -54,13 +54,22 @@ impl Runner {
     /// Runs what is left of a batch. An interruption is an error, with every finished run journaled.
     pub fn run(&mut self, batch: &Arc<BatchRuns>) -> Result<Outcomes> {
         self.switch.check()?;
-        let pending = batch.pending();
-        if let (Some(executor), false) = (&mut self.executor, pending.is_empty()) {
+        // A batch that is on trial holds some attempts back, and so may take several goes.
+        let mut given = Vec::new();
+        while let Some(executor) = &mut self.executor {
+            if let Some(reason) = batch.reason_to_halt() {
+                return Err(Error::Stuck(reason));
+            }
+            let pending = batch.pending();
+            if pending.is_empty() || pending == given {
+                break;
+            }
+            given.clone_from(&pending);
             let host: Arc<dyn Host> = Arc::<BatchRuns>::clone(batch);
             self.runtime.block_on(executor.run(pending, host, self.switch.orders()))?;
+            // An analysis may be long, and the journal has all that it needs.
+            self.switch.check()?;
         }
-        // An analysis may be long, and the journal has all that it needs.
-        self.switch.check()?;
         batch.take_outcomes().ok_or_else(|| {
             Error::Failed("the executor left runs unfinished; run the same command again".into())
         })

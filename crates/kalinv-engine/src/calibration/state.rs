@@ -9,6 +9,7 @@ use kalinv_exec::log;
 use super::adopt::{Role, adopt};
 use super::failure_report::explain;
 use super::limits::{ending, later_iterations};
+use super::reread::accept_mended_observations;
 use super::revive::with_state;
 use super::{Activity, BatchRuns, Control, Ledger, Place, load_for};
 use crate::config::{Invocation, Overrides, Setup};
@@ -26,6 +27,8 @@ pub struct Calibration {
     current: Iteration,
     /// The latest iteration that the journal had runs of, which a replay has yet to pass.
     replay_until: u64,
+    /// Whether the model is new or changed, and no batch of it has been told yet.
+    is_on_trial: bool,
     _lock: Lock,
 }
 
@@ -77,9 +80,15 @@ impl Calibration {
     ) -> Result<Self> {
         let lock = Lock::take(&folder)?;
         setup.remarks.chief_warnings().for_each(|text| control.observer.tell(Event::Warning(text)));
+        if role != Role::Visitor {
+            accept_mended_observations(&setup, &folder)?;
+        }
         let need = if role == Role::Visitor { Need::Summary } else { Need::State };
         let newest = Checkpoint::newest(&folder, need)?;
         let finished = newest.as_ref().map_or(0, |state| state.method.iterations());
+        let is_changed = Manifest::read(&folder)?.is_some_and(|earlier| {
+            !setup.model_definition.changes_since(&earlier.model).is_empty()
+        });
         let id = adopt(&mut setup, &folder, role, finished)?;
         let state = match newest {
             Some(state) if need == Need::Summary || ending(&state, &setup).is_some() => state,
@@ -95,8 +104,13 @@ impl Calibration {
             ));
         }
         let activity = Activity::start(&folder, state.tally.clone(), &control.observer);
-        let place = Place { setup: Arc::new(setup), folder, ledger, activity, id, seed };
-        Ok(Self { place, control, state, current: Iteration::default(), replay_until, _lock: lock })
+        let mut place = Place { setup: Arc::new(setup), folder, ledger, activity, id, seed };
+        if is_changed && role != Role::Visitor {
+            place.release_misread(finished + 1, state.journal_offset)?;
+        }
+        let is_on_trial = role == Role::Coordinator && (finished == 0 || is_changed);
+        let current = Iteration::default();
+        Ok(Self { place, control, state, current, replay_until, is_on_trial, _lock: lock })
     }
 
     /// The number finished.
@@ -117,8 +131,10 @@ impl Calibration {
     pub fn batch(&self) -> Result<Arc<BatchRuns>> {
         let Method::State(inversion) = &self.state.method else { return Err(no_state()) };
         let (asked, iteration) = (inversion.ask(), inversion.iterations() + 1);
-        let batch =
+        let mut batch =
             BatchRuns::new(self.place.clone(), asked.clone(), iteration, self.current.next_member)?;
+        batch.is_on_trial = self.is_on_trial;
+        batch.reread()?;
         let later = later_iterations(inversion, &self.place.setup);
         self.place.activity.begin_batch(iteration, asked.len(), &batch.pending(), later);
         Ok(Arc::new(batch))
@@ -140,7 +156,7 @@ impl Calibration {
     /// Tells the method a batch's outcomes, and saves the iteration if that ends it.
     pub fn advance(&mut self, batch: &BatchRuns, outcomes: Outcomes) -> Result<Advance> {
         self.count(batch);
-        self.current.next_member = batch.next_member();
+        (self.current.next_member, self.is_on_trial) = (batch.next_member(), false);
         let Method::State(inversion) = &mut self.state.method else { return Err(no_state()) };
         let before = inversion.iterations();
         let told = inversion.tell(&self.place.setup.problem, outcomes);

@@ -8,17 +8,19 @@ use kalinv_core::{Dynamics, Settings};
 use kalinv_data::Numbers;
 use serde::{Deserialize, Serialize};
 use toml::de::{DeTable, DeValue};
-use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+use xxhash_rust::xxh3::Xxh3;
 
 use super::key::Key;
+use super::model_files::{self, LARGEST_WHOLE, checksum};
 
 /// Each key's value in words. A source stands as its numbers, so a file may be moved or saved again.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Definition(BTreeMap<String, String>);
 
-/// A larger file of the model's is data or a big executable, and too slow to read at every start.
-const LARGEST_MODEL_FILE: u64 = 4 << 20;
+/// How the key of a small file that `[model]` names begins, and that of any other of its files.
+const FILE: &str = "the file ";
+const SOURCE: &str = "the source ";
 
 /// Writing one of these out, or leaving it out, changes nothing.
 const DEFAULTS: [(&str, &str); 14] = [
@@ -91,7 +93,25 @@ impl Definition {
         if let Some(model) = tree.get("model") {
             definition.add_files(model.get_ref(), base);
         }
+        let model = tree.get("model").and_then(|model| model.get_ref().as_table());
+        for path in model_files::find(model, base) {
+            let name = path.display();
+            if !definition.0.contains_key(&format!("{FILE}{name}")) {
+                let entry = checksum(&base.join(&path)).map(|sum| (format!("{SOURCE}{name}"), sum));
+                definition.0.extend(entry);
+            }
+        }
         definition
+    }
+
+    /// A model's definition, with its files as they are now.
+    #[must_use]
+    pub fn with_present_files(&self, base: &Path) -> Self {
+        let present = |(key, value): (&String, &String)| {
+            let sum = file_of(key).and_then(|name| checksum(&base.join(name)));
+            (key.clone(), sum.unwrap_or_else(|| value.clone()))
+        };
+        Self(self.0.iter().map(present).collect())
     }
 
     /// A checksum of each script, template or other file beside the config that the value names.
@@ -105,13 +125,9 @@ impl Definition {
             }
             DeValue::String(name) if Path::new(name.as_ref()).is_relative() => {
                 let path = base.join(name.as_ref());
-                let is_small = fs::metadata(&path)
-                    .is_ok_and(|file| file.is_file() && file.len() <= LARGEST_MODEL_FILE);
-                if let Some(bytes) = is_small.then(|| fs::read(&path).ok()).flatten() {
-                    self.0.insert(
-                        format!("the file {name}"),
-                        format!("checksum {:016x}", xxh3_64(&bytes)),
-                    );
+                let is_small = fs::metadata(&path).is_ok_and(|file| file.len() <= LARGEST_WHOLE);
+                if let Some(sum) = is_small.then(|| checksum(&path)).flatten() {
+                    self.0.insert(format!("{FILE}{name}"), sum);
                 }
             }
             _ => {}
@@ -158,14 +174,48 @@ impl Definition {
             .collect()
     }
 
+    /// A source that only one of them has is no change: a model that has come to use it, or ceased
+    /// to, has changed in another file too.
     pub fn keys_changed_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = &'a str> {
         let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
-        keys.into_iter().filter(|key| self.0.get(*key) != earlier.0.get(*key)).map(String::as_str)
+        keys.into_iter().map(String::as_str).filter(|key| {
+            self.0.get(*key) != earlier.0.get(*key) && self.covers(key) && earlier.covers(key)
+        })
+    }
+
+    /// Whether a change of this key would show beside another definition.
+    pub fn covers(&self, key: &str) -> bool {
+        !key.starts_with(SOURCE) || self.0.contains_key(key)
+    }
+
+    /// Whether two models write the same files, however differently those are read.
+    pub fn computes_like(&self, other: &Self) -> bool {
+        self.keys_changed_since(other).all(|key| self.is_reading(key) || other.is_reading(key))
+    }
+
+    /// Whether a key of a model's definition is a part of an `output`, or a file that one names.
+    fn is_reading(&self, key: &str) -> bool {
+        let is_of_output = |key: &str| {
+            file_of(key).is_none() && !key.starts_with("model.") && key.contains(".output.")
+        };
+        let Some(name) = file_of(key).map(|name| format!("{name:?}")) else {
+            return is_of_output(key);
+        };
+        self.0.iter().any(|(key, value)| is_of_output(key) && *value == name)
+    }
+
+    /// A key as a message names it.
+    pub fn subject(key: &str) -> &str {
+        file_of(key).unwrap_or(key)
     }
 
     fn value(&self, key: &str) -> &str {
         self.0.get(key).map_or("not set", String::as_str)
     }
+}
+
+fn file_of(key: &str) -> Option<&str> {
+    key.strip_prefix(FILE).or(key.strip_prefix(SOURCE))
 }
 
 fn is_output(key: &Key) -> bool {

@@ -11,6 +11,7 @@ mod limits;
 mod loader;
 mod method;
 pub mod model;
+mod model_files;
 mod noise;
 mod observations;
 mod overrides;

@@ -4,6 +4,7 @@ mod entries;
 mod modes;
 pub mod npy;
 pub mod number;
+mod provenance;
 mod result;
 mod samples;
 pub mod sheet;

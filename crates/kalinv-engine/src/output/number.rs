@@ -39,6 +39,16 @@ pub fn count(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// The first few items, and a count of the rest.
+pub fn listed(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
+    const SHOWN: usize = 5;
+    let mut items = items.into_iter();
+    let mut shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    let rest = items.count();
+    shown.extend((rest > 0).then(|| format!("and {rest} more")));
+    shown.join(separator)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -16,7 +16,7 @@ use super::entries::{
     parameter_results,
 };
 use super::modes::ModeResult;
-use super::npy;
+use super::{npy, provenance};
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
@@ -86,9 +86,9 @@ pub struct CalibrationResult {
     pub estimated_noise: Vec<EstimatedNoise>,
     #[serde(skip)]
     pub tally: Tally,
-    /// A matter of this folder's history, which config and seed do not fix.
+    /// Whether the model has changed since the last iteration was made.
     #[serde(skip)]
-    pub model_changed_after: Option<u64>,
+    pub is_stale: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -166,6 +166,13 @@ impl CalibrationResult {
         let estimated_noise =
             standing.fit().map_or_else(Vec::new, |fit| fit.estimated_noise(problem));
         let verification = StoredVerification::read(folder, standing.iterations())?;
+        let (change, iterations) =
+            (Manifest::read(folder)?.and_then(|own| own.model_change()), standing.iterations());
+        let mut warnings = Vec::new();
+        if status != Status::Running {
+            warnings.extend(change.iter().map(|own| provenance::model_changed(own, iterations)));
+            warnings.extend(standing.warnings(problem, tolerance));
+        }
         Ok(Self {
             format: RESULT_FORMAT,
             status,
@@ -183,11 +190,7 @@ impl CalibrationResult {
             misfit: standing.fit().map(|fit| fit.misfit()),
             observations: observation_results(problem, standing.fit()),
             chains: estimate.chains,
-            warnings: if status == Status::Running {
-                Vec::new()
-            } else {
-                standing.warnings(problem, tolerance)
-            },
+            warnings,
             parameters: parameter_results(problem, layout, &summaries),
             noise: noise_results(&estimated_noise),
             estimated_noise,
@@ -200,8 +203,7 @@ impl CalibrationResult {
             summaries,
             derived: layout.derived().map(|(name, one)| (name.clone(), one.clone())).collect(),
             tally,
-            model_changed_after: Manifest::read(folder)?
-                .and_then(|manifest| manifest.model_changed_after),
+            is_stale: change.is_some_and(|change| change.after >= iterations),
         })
     }
 

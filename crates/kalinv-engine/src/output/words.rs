@@ -26,8 +26,9 @@ pub fn headline(result: &CalibrationResult) -> String {
     } else {
         String::new()
     };
+    let stale = if result.is_stale { ", but the model has changed since" } else { "" };
     format!(
-        "{ending} after {} and {}{fidelities}.",
+        "{ending} after {} and {}{fidelities}{stale}.",
         count(result.iterations, "iteration"),
         count(tally.runs(), "model run")
     )
@@ -118,13 +119,7 @@ fn estimated_noise(result: &CalibrationResult) -> String {
 
 /// The reasons to distrust it.
 pub fn warnings(result: &CalibrationResult) -> Vec<String> {
-    let changed = result.model_changed_after.map(|iteration| {
-        format!("The model was changed after iteration {iteration}, and the runs before that were kept. If it now computes something else, this answer is stale: start afresh with another --out.")
-    });
-    changed
-        .into_iter()
-        .chain(result.warnings.iter().map(|warning| warning.message.clone()))
-        .collect()
+    result.warnings.iter().map(|warning| warning.message.clone()).collect()
 }
 
 /// What `kalinv verify` found.

@@ -98,8 +98,16 @@ impl Folder {
 
     /// Where the estimate after this iteration is verified, with a journal and runs of its own.
     pub fn verifying(&self, iteration: u64) -> Self {
-        let inner = format!("verify/after-iteration-{iteration:04}");
-        Self { name: self.name.join(&inner), root: self.root.join(&inner) }
+        self.inner(&format!("verify/after-iteration-{iteration:04}"))
+    }
+
+    /// Where old runs are made again, to test the model.
+    pub fn testing_model(&self) -> Self {
+        self.inner("model-test")
+    }
+
+    fn inner(&self, path: &str) -> Self {
+        Self { name: self.name.join(path), root: self.root.join(path) }
     }
 
     pub fn manifest(&self) -> PathBuf {

@@ -35,18 +35,27 @@ pub struct Manifest {
     pub tolerance: f64,
     pub definition: Definition,
     pub model: Definition,
-    /// The iterations that were finished when the model last changed, if any were.
-    pub model_changed_after: Option<u64>,
+    /// The next three are a [`ModelChange`], of which earlier releases kept only the first.
+    model_changed_after: Option<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    model_changes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    model_difference: Option<f64>,
+}
+
+/// Why the runs that have been made may not be those of the model as it is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ModelChange {
+    /// The iterations that were finished when it last changed.
+    pub after: u64,
+    /// Those of the model's definition that differ, if any is known to.
+    pub keys: Vec<String>,
+    /// How far a test found its outputs from the old ones, in noise sds.
+    pub difference: Option<f64>,
 }
 
 impl Manifest {
-    pub fn new(
-        folder: &Folder,
-        setup: &Setup,
-        id: u64,
-        by_hand: bool,
-        model_changed_after: Option<u64>,
-    ) -> Result<Self> {
+    pub fn new(folder: &Folder, setup: &Setup, id: u64, by_hand: bool) -> Result<Self> {
         let Invocation { config, base, overrides, .. } = &setup.invocation;
         // The config itself may be a link, and its paths start where the link is.
         let mut absolute = setup.invocation.base()?;
@@ -61,11 +70,28 @@ impl Manifest {
             overrides: overrides.assignments.clone(),
             jobs: overrides.jobs,
             by_hand,
-            model_changed_after,
+            model_changed_after: None,
+            model_changes: Vec::new(),
+            model_difference: None,
             tolerance: setup.limits.tolerance,
             definition: setup.definition.clone(),
             model: setup.model_definition.clone(),
         })
+    }
+
+    pub fn model_change(&self) -> Option<ModelChange> {
+        let (keys, difference) = (self.model_changes.clone(), self.model_difference);
+        Some(ModelChange { after: self.model_changed_after?, keys, difference })
+    }
+
+    #[must_use]
+    pub fn with_model_change(self, change: Option<ModelChange>) -> Self {
+        Self {
+            model_changed_after: change.as_ref().map(|change| change.after),
+            model_difference: change.as_ref().and_then(|change| change.difference),
+            model_changes: change.map(|change| change.keys).unwrap_or_default(),
+            ..self
+        }
     }
 
     /// `None` if it is absent or damaged.

@@ -16,7 +16,7 @@ pub use archive::{Archive, PointKey};
 pub use folder::Folder;
 pub use journal::{AttemptRecord, Failure, IterationRecord, ModelRecord, Reason, Record, RunId};
 pub use lock::Lock;
-pub use manifest::{Manifest, StoredProblem};
+pub use manifest::{Manifest, ModelChange, StoredProblem};
 pub use run::{Run, RunNumbers};
 use sealed::{read_sealed, write_sealed};
 pub use tally::Tally;

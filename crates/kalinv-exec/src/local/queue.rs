@@ -100,8 +100,10 @@ impl Queue {
         let mut state = self.state();
         state.free_slots += self.needs.get(fidelity).slots;
         state.free_gpus.extend(gpus);
-        if let Next::Retry(attempt) = next {
-            state.waiting.push_back(attempt);
+        match next {
+            Next::Done => {}
+            Next::Retry(attempt) => state.waiting.push_back(attempt),
+            Next::Halt => state.waiting.clear(),
         }
     }
 }

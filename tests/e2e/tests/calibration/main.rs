@@ -1,9 +1,11 @@
 //! From a config to a posterior, through the binary and real processes.
 
 mod answers;
+mod changed_model;
 mod config;
 mod crashes;
 mod failures;
 mod requests;
 mod resume;
+mod slips;
 mod stopping;

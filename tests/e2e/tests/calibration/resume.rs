@@ -46,6 +46,7 @@ fn limits_spelling_and_the_command_may_change() {
         .kalinv(&["resume", "kalinv.run", "--jobs", "3"])
         .succeeds()
         .logs(&["the model has changed", "model.command"]);
+    project.kalinv(&["resume", "kalinv.run", "--test-model"]).succeeds();
     assert_eq!(project.result(), project.calibrate("unbroken", &[]));
 }
 

@@ -65,7 +65,11 @@ fn only_a_command_that_runs_the_model_migrates() {
     let mut manifest = project.json("default/kalinv.json");
     project.kalinv(&["verify", "default", "--runs", "60", "--jobs", "3"]).succeeds();
     (manifest["format"], manifest["config_is_kept"]) = (2.into(), false.into());
-    assert_eq!(project.json("default/kalinv.json"), manifest);
+    // The test model has been built anew since.
+    let (migrated, program) = (project.json("default/kalinv.json"), "the file ./test-model");
+    manifest["model"][program] = migrated["model"][program].clone();
+    (manifest["model_changed_after"], manifest["model_changes"]) = (2.into(), [program].into());
+    assert_eq!(migrated, manifest);
     assert_eq!(project.json("default/result.json")["format"], 1);
 }
 

@@ -125,11 +125,12 @@ fn the_wait_for_files_that_never_show_has_an_end() {
     site.add("model", "retries = 0\nlauncher = ['true']");
     site.add("executor", "file_wait = 0.5");
     site.hook("job", r#"((index != 1)) || rm "$bin"/../kalinv.run/runs/*/member-0001/input.json"#);
-    site.run().exits(1).logs(&[
-        "member 0 failed (no_answer)",
-        "member 1 failed (not_started)",
-        "a file system that the nodes share",
-    ]);
+    // It first stops at the runs that give no answer, which may be before the other is given up.
+    let first = site.run().exits(1).logs(&["member 0 failed (no_answer)", "stopped early"]);
+    let log = first.stderr + &site.run().exits(1).stderr;
+    for phrase in ["member 1 failed (not_started)", "a file system that the nodes share"] {
+        assert!(log.contains(phrase), "{log}");
+    }
 }
 
 #[test]

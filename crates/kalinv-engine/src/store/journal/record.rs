@@ -104,6 +104,13 @@ pub enum Reason {
     NotFinite,
 }
 
+impl Reason {
+    /// Whether the model ended well, and the fault may lie in how its outputs are read.
+    pub fn is_of_reading(self) -> bool {
+        matches!(self, Self::NoAnswer | Self::UnreadableAnswer | Self::WrongShape)
+    }
+}
+
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)

@@ -132,8 +132,10 @@ impl Batch<'_> {
             self.host.started(&run.attempt);
         }
         let next = self.host.finish(&run.attempt, ending, started, took).map_err(Error::Host)?;
-        if let Next::Retry(attempt) = next {
-            self.waiting.push_back(Waiting { attempt, prepared: false });
+        match next {
+            Next::Done => {}
+            Next::Retry(attempt) => self.waiting.push_back(Waiting { attempt, prepared: false }),
+            Next::Halt => self.is_halted = true,
         }
         self.progressed = Instant::now();
         Ok(())

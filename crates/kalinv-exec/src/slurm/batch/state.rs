@@ -35,6 +35,8 @@ pub(in crate::slurm) struct Batch<'a> {
     polling: BackOff,
     /// When a run was last settled.
     pub(super) progressed: Instant,
+    /// Whether the host wants no more of it.
+    pub(super) is_halted: bool,
 }
 
 impl<'a> Batch<'a> {
@@ -51,6 +53,7 @@ impl<'a> Batch<'a> {
             submitting: BackOff::new(settings.poll),
             polling: BackOff::new(settings.poll),
             progressed: Instant::now(),
+            is_halted: false,
         }
     }
 
@@ -72,7 +75,7 @@ impl<'a> Batch<'a> {
                 self.poll()?;
             }
             self.settle()?;
-            if self.waiting.is_empty() && self.arrays.is_empty() {
+            if self.is_halted || self.waiting.is_empty() && self.arrays.is_empty() {
                 return Ok(());
             }
             // Short runs are noticed soon, and long ones cost the file server one look a poll.

@@ -42,6 +42,20 @@ impl OverrideFlags {
     }
 }
 
+/// For a calibration whose model may have changed.
+#[derive(clap::Args)]
+pub struct ModelTest {
+    /// First make an old run again, and stop unless the model still gives its outputs
+    #[arg(long)]
+    test_model: bool,
+}
+
+impl ModelTest {
+    pub fn apply_to(self, calibration: Calibration) -> Calibration {
+        if self.test_model { calibration.test_model() } else { calibration }
+    }
+}
+
 impl From<OverrideFlags> for Overrides {
     fn from(flags: OverrideFlags) -> Self {
         Self { assignments: flags.set, jobs: flags.jobs.map(NonZeroUsize::get) }

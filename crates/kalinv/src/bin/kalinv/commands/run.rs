@@ -2,7 +2,7 @@
 
 use kalinv::Calibration;
 
-use super::options::Start;
+use super::options::{ModelTest, Start};
 use crate::console::{self, Exit};
 
 /// Calibrate, or carry on a calibration that was stopped
@@ -15,9 +15,11 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     start: Start,
+    #[command(flatten)]
+    test: ModelTest,
 }
 
-pub fn execute(Arguments { start }: Arguments) -> Result<(), Exit> {
+pub fn execute(Arguments { start, test }: Arguments) -> Result<(), Exit> {
     let calibration = Calibration::from_file(&start.config, start.out());
-    console::calibrate(start.overrides.apply_to(calibration))
+    console::calibrate(start.overrides.apply_to(test.apply_to(calibration)))
 }

@@ -1,0 +1,140 @@
+//! `--test-model`: makes an old run again, to see whether the model still gives its outputs.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use kalinv_core::Batch;
+use kalinv_exec::log;
+use kalinv_protocol::Fidelity;
+
+use super::adopt::carrying_on;
+use super::failure_report::explain;
+use super::snapshot::written_status;
+use super::{Activity, BatchRuns, Calibration, Ledger, Place, Runner, conclude};
+use crate::config::Definition;
+use crate::error::{Error, IoContext, Result};
+use crate::output::Status;
+use crate::output::number::brief;
+use crate::store::{Archive, Manifest, ModelChange, Tally};
+
+/// Outputs this near, in noise sds, move no answer by more than the default tolerance.
+const SAME: f64 = 0.01;
+
+/// Lifts the warning of a changed model if the outputs are as they were, and fails if not.
+pub fn test_model(calibration: &Calibration) -> Result<()> {
+    let Place { setup, folder, .. } = &calibration.place;
+    let (name, archive) = (folder.name().display(), Archive::open(folder)?);
+    let witnesses = witnesses(&archive, &setup.model_definition);
+    if witnesses.is_empty() {
+        return Err(Error::Input(format!(
+            "{name} has no finished run to test the model against; leave out --test-model"
+        )));
+    }
+    let difference = repeat(calibration, &archive, &witnesses)?;
+    let Some(manifest) = Manifest::read(folder)? else {
+        return Err(Error::Failed(format!(
+            "{name}/kalinv.json is gone; run the same command again"
+        )));
+    };
+    if difference <= SAME {
+        log::note(format!(
+            "the model gives the same outputs as before (they differ by {} noise sds), so its runs stand",
+            brief(difference)
+        ));
+        return manifest.with_model_change(None).write(folder);
+    }
+    let unnoticed =
+        ModelChange { after: calibration.iterations(), keys: Vec::new(), difference: None };
+    let change = ModelChange {
+        difference: Some(difference),
+        ..manifest.model_change().unwrap_or(unnoticed)
+    };
+    manifest.with_model_change(Some(change)).write(folder)?;
+    let status = calibration.ending().or(written_status(folder)).unwrap_or(Status::Interrupted);
+    conclude(calibration, status)?;
+    Err(Error::Stuck(format!(
+        "the model no longer gives the outputs that {name} rests on: they differ by {} noise sds. The new ones are in {}. Unless the model is random in a way that the request's seed does not fix, calibrate it anew:\n  {}",
+        brief(difference),
+        folder.testing_model().name().join("runs").display(),
+        carrying_on(&setup.invocation, folder)
+    )))
+}
+
+/// The attempts to repeat: for each fidelity, one of each earlier version of the model, or else one
+/// of the present version. Each is from that version's last iteration, which its answer rests on.
+fn witnesses(archive: &Archive, model: &Definition) -> Vec<usize> {
+    let mut chosen = BTreeMap::new();
+    // The first member is a mean, where a fault may cancel as it does nowhere around it.
+    let merit = |index: usize| {
+        let run = archive.attempts[index].run;
+        (run.iteration, run.member > 0, Reverse(run.member))
+    };
+    let changes = |fingerprint: &u64| {
+        let maker = &archive.models.get(fingerprint)?.definition;
+        Some(model.changes_since(maker))
+    };
+    let changes: BTreeMap<_, _> = archive.models.keys().map(|own| (*own, changes(own))).collect();
+    for (index, attempt) in archive.attempts.iter().enumerate() {
+        if attempt.failure.is_none() {
+            let best = chosen.entry((attempt.model, attempt.run.fidelity)).or_insert(index);
+            *best = std::cmp::max_by_key(index, *best, |index| merit(*index));
+        }
+    }
+    let mut by_version = BTreeMap::new();
+    for ((fingerprint, fidelity), index) in chosen {
+        let version = fingerprint.and_then(|own| changes.get(&own)?.as_ref());
+        let best = by_version.entry((version, fidelity)).or_insert(index);
+        // Of versions that look alike, the oldest is the likeliest to differ unseen.
+        *best = index.min(*best);
+    }
+    let is_present = |version: &Option<&Vec<String>>| version.is_some_and(Vec::is_empty);
+    if by_version.keys().any(|(version, _)| !is_present(version)) {
+        by_version.retain(|(version, _), _| !is_present(version));
+    }
+    by_version.into_values().collect()
+}
+
+/// Sends the same requests again, and gives the largest difference of the outputs.
+fn repeat(calibration: &Calibration, archive: &Archive, attempts: &[usize]) -> Result<f64> {
+    let (own, control) = (&calibration.place, &calibration.control);
+    let (problem, folder) = (&own.setup.problem, own.folder.testing_model());
+    let _ = fs::remove_dir_all(folder.root());
+    fs::create_dir(folder.root()).to("create", folder.root())?;
+    let place = Place {
+        ledger: Arc::new(Ledger::open(&folder, 0)?),
+        activity: Activity::start(&folder, Tally::default(), &control.observer),
+        id: RandomState::new().hash_one(own.id),
+        folder,
+        ..own.clone()
+    };
+    let mut runner = Runner::start(&own.setup, &own.folder, control)?;
+    let (standing, mut largest) = (calibration.standing(), 0.0_f64);
+    for &index in attempts {
+        let (record, old) = archive.load(index, problem)?;
+        let fidelity = match record.run.fidelity {
+            Fidelity::High => kalinv_core::Fidelity::High,
+            Fidelity::Low => kalinv_core::Fidelity::Low,
+        };
+        log::note(format!("testing the model with the request of {}", record.run));
+        let asked = Batch::single(&record.point, fidelity);
+        let batch = BatchRuns::new(place.clone(), asked, record.run.iteration, record.run.member)?;
+        let batch = Arc::new(batch);
+        runner.run(&batch)?;
+        let made = Archive::open(&place.folder)?;
+        let Some(last) = made.attempts.len().checked_sub(1) else { continue };
+        if made.attempts[last].failure.is_some() {
+            let cause = "the model now fails where it worked before";
+            return Err(Error::Stuck(explain(cause, &place.folder, &batch.attempts())));
+        }
+        let outputs = old.zip(made.load(last, problem)?.1);
+        let distance = outputs
+            .and_then(|(old, new)| problem.distance([&old.outputs, &new.outputs], standing.fit()));
+        largest = largest.max(distance.ok_or_else(|| {
+            Error::Failed(format!("the journal's outputs of {} are damaged", record.run))
+        })?);
+    }
+    Ok(largest)
+}

@@ -1,0 +1,37 @@
+//! What a folder's history adds to its result, beyond what config and seed fix.
+
+use kalinv_core::{Warning, WarningKind};
+
+use super::number::{brief, listed};
+use crate::config::Definition;
+use crate::store::ModelChange;
+
+/// As many as any other warning has.
+const MOST_SUBJECTS: usize = 20;
+
+/// For a calibration that has finished this many `iterations`.
+pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
+    let subjects = change.keys.iter().map(|key| Definition::subject(key).to_owned());
+    let what = match change.keys.is_empty() {
+        true => String::new(),
+        false => format!(" ({})", listed(subjects.clone(), ", ")),
+    };
+    let when = match change.after {
+        0 => "in the first iteration".into(),
+        after => format!("after iteration {after}"),
+    };
+    let kept = match change.after >= iterations {
+        true => "and this answer is from before that",
+        false => "and the runs before that were kept",
+    };
+    let finding = match change.difference {
+        Some(sds) => format!("Its outputs now differ by {} noise sds. Calibrate", brief(sds)),
+        None => "`kalinv resume DIR --test-model` tells in one run whether it still gives the same outputs, and if so lifts this warning. If not, calibrate".into(),
+    };
+    let message = format!(
+        "The model was changed {when}{what}, {kept}. {finding} it anew with `kalinv run CONFIG --from DIR --out NEW_DIR`."
+    );
+    let mut warning = Warning::new(WarningKind::ModelChanged, message);
+    warning.subjects = subjects.take(MOST_SUBJECTS).collect();
+    warning
+}
