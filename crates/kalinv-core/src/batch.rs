@@ -1,6 +1,6 @@
 //! The runs that an inversion asks for, and what came of them.
 
-use nalgebra::{DMatrix, DVectorView};
+use nalgebra::{DMatrix, DVector, DVectorView};
 use serde::{Deserialize, Serialize};
 
 use crate::method::{Anchor, LARGEST_RESIDUAL, Points, Residuals};
@@ -88,6 +88,13 @@ impl Batch {
         fidelity::plan(points, has_low.then_some(BiFidelity::Anchored), u64::MAX)
     }
 
+    /// A run of the real model at each of these latent points, one a column, for no inversion.
+    pub fn of_points(latent: DMatrix<f64>) -> Self {
+        let accurate = latent.ncols();
+        let points = Points { latent, accurate, anchor: Anchor::Unchanged, jacobian: false };
+        fidelity::plan(points, None, u64::MAX)
+    }
+
     pub(crate) fn check_own(&self, problem: &Problem, outcomes: &Outcomes) -> Result<(), Error> {
         if outcomes.batch == self.number
             && outcomes.residuals.shape() == (problem.observed(), self.len())
@@ -139,14 +146,7 @@ impl Outcomes {
         let Some(&column) = self.columns.get(run) else {
             return Err(Error::invalid("run", format!("the batch has no run {run}")));
         };
-        if outputs.len() != problem.outputs() {
-            let message =
-                format!("expected {} outputs, found {}", problem.outputs(), outputs.len());
-            return Err(Error::invalid("outputs", message));
-        }
-        if let Some(fault) = problem.fault(outputs) {
-            return Err(Error::invalid("outputs", fault));
-        }
+        check_outputs(problem, outputs)?;
         let rows = self.residuals.nrows();
         let residual = &mut self.residuals.as_mut_slice()[column * rows..][..rows];
         problem.whiten_into(outputs, residual);
@@ -155,12 +155,26 @@ impl Outcomes {
         self.norms[column] = if self.failed[column] { 0.0 } else { norm };
         if self.failed[column] {
             residual.fill(0.0);
-            let message = format!(
-                "an output is not finite, or over {LARGEST_RESIDUAL:e} noise sds from the data"
-            );
-            return Err(Error::invalid("outputs", message));
+            return Err(too_far());
         }
         Ok(())
+    }
+
+    /// Checks some of a run's outputs as [`record`](Self::record) will check them all. Those that
+    /// are yet to come are NaN.
+    ///
+    /// # Errors
+    ///
+    /// As for `record`.
+    pub fn check_part(problem: &Problem, outputs: &[f64]) -> Result<(), Error> {
+        check_outputs(problem, outputs)?;
+        let data = problem.observations().iter().flat_map(|observation| observation.values());
+        let or_datum =
+            |(output, datum): (&f64, &f64)| if output.is_nan() { *datum } else { *output };
+        let outputs: Vec<f64> = outputs.iter().zip(data).map(or_datum).collect();
+        let mut residual = DVector::zeros(problem.observed());
+        problem.whiten_into(&outputs, residual.as_mut_slice());
+        Residuals::is_computable(residual.norm()).then_some(()).ok_or_else(too_far)
     }
 
     /// Records the derivatives that [`Batch::wants_jacobian`] asked for: one row an output, one
@@ -183,4 +197,18 @@ impl Outcomes {
         self.jacobian = Some(jacobian);
         Ok(())
     }
+}
+
+fn check_outputs(problem: &Problem, outputs: &[f64]) -> Result<(), Error> {
+    if outputs.len() != problem.outputs() {
+        let message = format!("expected {} outputs, found {}", problem.outputs(), outputs.len());
+        return Err(Error::invalid("outputs", message));
+    }
+    problem.fault(outputs).map_or(Ok(()), |fault| Err(Error::invalid("outputs", fault)))
+}
+
+fn too_far() -> Error {
+    let message =
+        format!("an output is not finite, or over {LARGEST_RESIDUAL:e} noise sds from the data");
+    Error::invalid("outputs", message)
 }

@@ -49,6 +49,14 @@ pub enum WarningKind {
     SeveralModes,
     /// The model has changed since some of the runs were made.
     ModelChanged,
+    /// A forecast bends or scatters more than the runs in hand can follow.
+    NonlinearForecast,
+    /// Runs lack a forecast, or too few of them were made to tell its spread.
+    IncompleteForecast,
+    /// The model failed at some samples of the posterior.
+    FailedSamples,
+    /// Samples of the posterior fit the data worse than true ones would.
+    SamplesMisfit,
 }
 
 /// A reason to distrust an estimate.
@@ -78,6 +86,13 @@ pub(super) struct Finding {
 impl Warning {
     /// With no subjects.
     pub fn new(kind: WarningKind, message: String) -> Self {
+    /// One that is found outside an inversion. Only the first 20 subjects are kept.
+    pub fn concerning(kind: WarningKind, mut subjects: Vec<String>, message: String) -> Self {
+        subjects.truncate(MOST_SUBJECTS);
+        Self { kind, subjects, message }
+    }
+
+    pub(super) fn new(kind: WarningKind, message: String) -> Self {
         Self { kind, subjects: Vec::new(), message }
     }
 

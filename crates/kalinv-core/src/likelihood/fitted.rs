@@ -1,6 +1,6 @@
 //! The noise of a fit, and the model beside the data.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::marginal::Marginal;
@@ -103,6 +103,32 @@ impl FittedNoise {
 impl Fit {
     pub(crate) fn departures(&self) -> &[f64] {
         self.noise.as_ref().map_or(&self.residual, |noise| &noise.departures).as_slice()
+    }
+
+    /// Less the log density of any departures under the fitted noise, up to a constant.
+    pub(crate) fn cost(&self, problem: &Problem, departures: &[f64]) -> f64 {
+        let values = self.noise.iter().flat_map(|noise| noise.values(problem));
+        let blocks = problem.observed_blocks().zip(values.chain(std::iter::repeat(None)));
+        let costs = blocks.map(|((observation, rows), values)| {
+            match observation.likelihood().zip(values) {
+                Some((own, values)) => own.law(observation, values).cost(&departures[rows]),
+                None => departures[rows].iter().map(|value| value * value / 2.0).sum(),
+            }
+        });
+        costs.sum()
+    }
+
+    /// Turns slopes of the departures, m × k, into those of residuals under the fitted noise.
+    pub(crate) fn weigh_slopes(&self, problem: &Problem, slopes: &mut DMatrix<f64>) {
+        let values = self.noise.iter().flat_map(|noise| noise.values(problem));
+        for ((observation, rows), values) in problem.observed_blocks().zip(values) {
+            let Some((likelihood, values)) = observation.likelihood().zip(values) else { continue };
+            let law = likelihood.law(observation, values);
+            let weights = law.expand(&self.departures()[rows.clone()]).weights;
+            for column in slopes.as_mut_slice().chunks_exact_mut(problem.observed()) {
+                weights.weigh_change(&mut column[rows.clone()]);
+            }
+        }
     }
 
     /// The posterior of each noise value that was learned.

@@ -20,6 +20,8 @@ pub use parameter::{Parameter, value_name};
 pub use prior::Prior;
 pub(crate) use prior::Short;
 pub use summary::Summary;
+pub(crate) use summary::{Figures, PROBABILITIES, sample_figures};
+pub(crate) use transform::normal_quantile;
 
 #[cfg(test)]
 mod field_tests;

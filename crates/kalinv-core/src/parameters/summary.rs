@@ -6,10 +6,10 @@ use nalgebra::{DMatrix, DMatrixView};
 use super::transform::{Transform, normal_quantile};
 use super::{Parameter, Prior};
 
-pub(super) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
+pub(crate) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
 
 /// The mean and sd of one value, and its quantiles.
-pub(super) type Figures = ((f64, f64), [f64; 3]);
+pub(crate) type Figures = ((f64, f64), [f64; 3]);
 
 /// The entries of a field's samples or factor that are held at once.
 const BLOCK_ENTRIES: usize = 1 << 20;
@@ -29,11 +29,11 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn new(estimate: Vec<f64>) -> Self {
+    pub(crate) fn new(estimate: Vec<f64>) -> Self {
         Self { estimate, mean: Vec::new(), sd: Vec::new(), quantiles: Default::default() }
     }
 
-    pub(super) fn push(&mut self, (mean, sd): (f64, f64), quantiles: [f64; 3]) {
+    pub(crate) fn push(&mut self, (mean, sd): (f64, f64), quantiles: [f64; 3]) {
         self.mean.push(mean);
         self.sd.push(sd);
         self.quantiles.iter_mut().zip(quantiles).for_each(|(list, value)| list.push(value));
@@ -110,7 +110,7 @@ impl Prior {
 }
 
 /// Of values and their weights. It leaves the finite ones sorted, with weights that sum to one.
-pub(super) fn sample_figures(draws: &mut Vec<(f64, f64)>) -> Figures {
+pub(crate) fn sample_figures(draws: &mut Vec<(f64, f64)>) -> Figures {
     draws.retain(|&(value, weight)| value.is_finite() && weight > 0.0);
     if draws.is_empty() {
         return ((f64::NAN, f64::INFINITY), [f64::NAN; 3]);

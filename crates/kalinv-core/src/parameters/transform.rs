@@ -125,6 +125,6 @@ fn normal_cdf(z: f64) -> f64 {
 }
 
 /// The standard normal quantile, for a probability in [0, 1].
-pub(super) fn normal_quantile(probability: f64) -> f64 {
+pub(crate) fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * statrs::function::erf::erfc_inv(2.0 * probability)
 }
