@@ -21,7 +21,10 @@ mod table;
 mod template;
 mod text;
 
-pub use answer::{Answer, AnswerError, Fault, Surplus, Wanted, read_answer, read_each};
+pub use answer::{
+    Answer, AnswerError, Fault, Other, Predicted, Surplus, Wanted, read_answer, read_each,
+    read_predicted,
+};
 pub use censoring::Censoring;
 pub use error::Error;
 pub use keys::{Axes, Keys};

@@ -72,6 +72,13 @@ impl Outcome {
             .map(|value| &value.summary)
     }
 
+    /// The forecast of a `[predictions]` table, or of an observation's missing values in their
+    /// order. It follows a verification that corrected the estimate.
+    pub fn prediction(&self, name: &str) -> Option<&Summary> {
+        let own = self.0.result.forecasts.all.iter().find(|own| own.name == name)?;
+        Some(&own.forecast.summary)
+    }
+
     /// The reasons to doubt the answer. There are none while it is running.
     pub fn warnings(&self) -> &[Warning] {
         &self.0.result.warnings

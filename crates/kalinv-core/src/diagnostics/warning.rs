@@ -84,8 +84,6 @@ pub(super) struct Finding {
 }
 
 impl Warning {
-    /// With no subjects.
-    pub fn new(kind: WarningKind, message: String) -> Self {
     /// One that is found outside an inversion. Only the first 20 subjects are kept.
     pub fn concerning(kind: WarningKind, mut subjects: Vec<String>, message: String) -> Self {
         subjects.truncate(MOST_SUBJECTS);

@@ -3,6 +3,7 @@
 mod document;
 mod locate;
 mod members;
+mod predicted;
 mod read;
 mod sink;
 mod sourced;
@@ -10,6 +11,7 @@ mod surplus;
 mod types;
 mod values;
 
+pub use predicted::{Predicted, read_predicted};
 pub use read::{read_answer, read_each};
-pub use surplus::Surplus;
+pub use surplus::{Other, Surplus};
 pub use types::{Answer, AnswerError, Fault, Wanted};

@@ -36,11 +36,11 @@ impl<'a> Sink<'a> {
     }
 
     /// Takes the next value. `describe` says what stood there, if that turns out to matter.
-    /// Where nothing is observed, only an output of the JSON answer is kept.
+    /// Where nothing is observed, an output is kept and a derivative is not.
     #[inline]
     pub fn push(&mut self, value: f64, describe: impl FnOnce() -> String) {
         if let Some(&is_observed) = self.output.observed.get(self.row)
-            && (is_observed || (self.by.is_none() && self.output.source.is_none()))
+            && (is_observed || self.by.is_none())
             && self.column < self.width
         {
             self.target[self.row * self.stride + self.column] = value;

@@ -4,7 +4,7 @@ use super::sink::Sink;
 use super::{AnswerError, Fault, Wanted};
 use crate::error::{Problem, quote};
 use crate::file::absent;
-use crate::keys::{Pick, pair};
+use crate::keys::{Pick, pair_all};
 use crate::numbers::{Account, Reading};
 use crate::source::{FileSource, Files, Purpose};
 
@@ -53,7 +53,8 @@ fn picks(
     let Some(observation) = observation else { return Ok(None) };
     if let Some((observed, rows)) = observation.keys.as_ref().zip(reading.numbers.keys.as_ref()) {
         reading.numbers.axes.check_places(&observation.axes, account)?;
-        let pairing = pair(observed, &observation.observed, rows, source.interpolate, account)?;
+        let needed = &observation.observed;
+        let pairing = pair_all(observed, needed, rows, source.interpolate, account)?;
         account.facts.extend(source.interpolate.map(|_| "interpolated".into()));
         let inexact = |(key, row): (String, String)| {
             format!("keys matched to their precision, as {} to {}", quote(&key), quote(&row))

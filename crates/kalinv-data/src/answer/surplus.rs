@@ -1,6 +1,8 @@
 //! The outputs of a JSON answer that are no observation's. They never fail a run: what is not
 //! numbers, or is past a limit, is left out.
 
+use serde::{Deserialize, Serialize};
+
 use super::values;
 use crate::error::Problem;
 use crate::json::{Kind, Scanner};
@@ -11,13 +13,38 @@ use crate::source::{Files, Purpose};
 /// Outputs that no datum is compared with, in the order of the answer.
 #[derive(Debug, Default)]
 pub struct Surplus {
-    /// The name and the length of each.
-    pub names: Vec<(String, usize)>,
+    pub names: Vec<Other>,
     /// Their values in turn. What is no number is NaN.
     pub values: Vec<f64>,
 }
 
+/// What is known of one of them. A journal stores it, and may have only the first two fields, as a pair.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Other {
+    pub name: String,
+    pub length: usize,
+    /// Whether it is a list even if it has one value.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_list: bool,
+    /// [`Predicted::reading`](super::Predicted::reading).
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reading: u64,
+    /// What names the values of a file's rows, and the name of each.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub labels: Option<(String, Vec<String>)>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
 impl Surplus {
+    /// Each output with its values.
+    pub fn each(&self) -> impl Iterator<Item = (&Other, &[f64])> {
+        let mut rest = self.values.as_slice();
+        self.names.iter().map_while(move |own| Some((own, rest.split_off(..own.length)?)))
+    }
+
     /// Consumes the value of the member `name`.
     pub(super) fn read(
         &mut self,
@@ -25,8 +52,8 @@ impl Surplus {
         files: &Files,
         name: &str,
     ) -> Result<(), Problem> {
-        let before = self.values.len();
-        match scanner.kind()? {
+        let (before, kind) = (self.values.len(), scanner.kind()?);
+        match kind {
             _ if self.names.len() == SURPLUS_NAMES => scanner.skip()?,
             Kind::Object => scanner.skip()?,
             Kind::String => self.values.extend(of_text(&scanner.text()?, files, before)),
@@ -39,7 +66,9 @@ impl Surplus {
             }
         }
         if (before + 1..=SURPLUS_VALUES).contains(&self.values.len()) {
-            self.names.push((name.to_owned(), self.values.len() - before));
+            let length = self.values.len() - before;
+            let is_list = length == 1 && kind == Kind::Array;
+            self.names.push(Other { name: name.to_owned(), length, is_list, ..Other::default() });
         } else {
             self.values.truncate(before);
         }

@@ -35,7 +35,7 @@ impl Wanted {
 /// What a run gave.
 #[derive(Debug)]
 pub struct Answer {
-    /// Every wanted output in turn. Where nothing is observed, NaN unless the JSON answer has a number.
+    /// Every wanted output in turn. Where nothing is observed, NaN unless the model gave a number.
     pub outputs: Vec<f64>,
     /// Row by row: one row an output, one column a calibrated value.
     pub jacobian: Option<Vec<f64>>,

@@ -21,5 +21,5 @@ pub use condition::{Condition, Sought};
 pub use coordinate::{Coordinate, Entries, meaning};
 pub use dates::{DateOrder, Spelled, time_of_day};
 pub use lookup::Lookup;
-pub use pairing::{Interpolation, Pick, pair};
+pub use pairing::{Interpolation, Pick, pair, pair_all};
 pub use rows::Keys;

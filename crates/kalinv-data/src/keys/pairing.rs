@@ -25,7 +25,7 @@ pub enum Interpolation {
 /// What goes with one observation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pick {
-    /// It is not observed, and needs nothing.
+    /// It is not observed, and has no row.
     Nothing,
     Row(usize),
     /// Two rows, and the weight of the second.
@@ -46,6 +46,27 @@ pub fn pair(
     interpolation: Option<Interpolation>,
     account: &mut Account,
 ) -> Result<Pairing, String> {
+    pair_some(observed, (needed, false), rows, interpolation, account)
+}
+
+/// The same, but the other keys get a row too, where there is one.
+pub fn pair_all(
+    observed: &Keys,
+    needed: &[bool],
+    rows: &Keys,
+    interpolation: Option<Interpolation>,
+    account: &mut Account,
+) -> Result<Pairing, String> {
+    pair_some(observed, (needed, true), rows, interpolation, account)
+}
+
+fn pair_some(
+    observed: &Keys,
+    (needed, tries_all): (&[bool], bool),
+    rows: &Keys,
+    interpolation: Option<Interpolation>,
+    account: &mut Account,
+) -> Result<Pairing, String> {
     if observed.parts.len() != rows.parts.len() {
         let (own, theirs) = (counted(rows.parts.len(), "column"), observed.names().join("`, `"));
         return Err(format!("its `key` has {own}; give one for each of `{theirs}`"));
@@ -56,8 +77,8 @@ pub fn pair(
     let (interpolates, known) = (interpolation.is_some(), account.facts.len());
     let [observed, rows] = &scale::common(observed, rows, interpolates, account)?;
     let pairing = Pairing { picks: vec![Pick::Nothing; observed.len()], inexact: None };
-    let mut search = Search { observed, rows, interpolates, pairing, coarse: None };
-    let wanted: Vec<_> = (0..observed.len()).filter(|&index| needed[index]).collect();
+    let mut search = Search { observed, needed, rows, interpolates, pairing, coarse: None };
+    let wanted: Vec<_> = (0..observed.len()).filter(|&index| tries_all || needed[index]).collect();
     search.descend(0, &wanted, &(0..rows.len()).collect::<Vec<_>>()).map_err(|cause| {
         account.facts[known..].iter().fold(cause, |cause, fact| format!("{cause} ({fact})"))
     })?;
@@ -74,6 +95,8 @@ pub fn pair(
 
 struct Search<'a> {
     observed: &'a Keys,
+    /// A key that is not needed goes without a row where another would be refused.
+    needed: &'a [bool],
     rows: &'a Keys,
     interpolates: bool,
     pairing: Pairing,
@@ -92,43 +115,66 @@ impl Search<'_> {
         let lookup = Lookup::new(Arc::clone(&own.column), calendar, entries);
         let is_last = level + 1 == self.rows.parts.len();
         let interpolates = is_last && self.interpolates;
-        if interpolates {
-            self.check_scale(&lookup, calendar)?;
+        if interpolates && let Err(cause) = self.check_scale(&lookup, calendar) {
+            return if wanted.iter().any(|&index| self.needed[index]) {
+                Err(cause)
+            } else {
+                Ok(())
+            };
         }
 
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for &index in wanted {
-            let key = theirs.key(index);
-            if key.id.is_empty() {
-                let name = quote(&theirs.column.name);
-                return Err(format!("observed value {} has no {name} to go by", index + 1));
-            }
-            let equal = lookup.equal(key);
-            let equal = equal.map_err(|cause| format!("the {} {cause}", self.name(level)))?;
-            if interpolates
-                && equal.is_none()
-                && let Some(pick) = self.between(&lookup, key, calendar)?
-            {
-                self.pairing.picks[index] = pick;
-                continue;
-            }
-            let within = || lookup.within(key, theirs.column.grain).filter(|_| !interpolates);
-            let group = equal.or_else(|| lookup.rounded(key)).or_else(within);
-            let group = group.ok_or_else(|| self.absent(level, index, &lookup))?;
-            if equal.is_none() && self.pairing.inexact.is_none() {
-                self.pairing.inexact = Some((key.label(), lookup.key(group).label()));
-            }
-            if self.coarse.is_none() && lookup.has_several_within(key, theirs.column.grain) {
-                self.coarse = Some(key.label());
-            }
-            if is_last {
-                self.pairing.picks[index] = Pick::Row(self.only_row(&lookup, group)?);
-            } else {
-                groups.entry(group).or_default().push(index);
+            match self.place(level, index, &lookup, calendar) {
+                Ok(Some(group)) => groups.entry(group).or_default().push(index),
+                Err(cause) if self.needed[index] => return Err(cause),
+                _ => {}
             }
         }
         let mut groups = groups.into_iter();
         groups.try_for_each(|(group, wanted)| self.descend(level + 1, &wanted, lookup.rows(group)))
+    }
+
+    /// The group of rows in which one key's search goes on. In the last column it gets its pick.
+    fn place(
+        &mut self,
+        level: usize,
+        index: usize,
+        lookup: &Lookup,
+        calendar: Calendar,
+    ) -> Result<Option<usize>, String> {
+        let (theirs, is_last) = (&self.observed.parts[level], level + 1 == self.rows.parts.len());
+        let (key, interpolates) = (theirs.key(index), is_last && self.interpolates);
+        if key.id.is_empty() {
+            let name = quote(&theirs.column.name);
+            return Err(format!("observed value {} has no {name} to go by", index + 1));
+        }
+        let equal = lookup.equal(key);
+        let equal = equal.map_err(|cause| format!("the {} {cause}", self.name(level)))?;
+        if interpolates
+            && equal.is_none()
+            && let Some(pick) = self.between(lookup, key, calendar)?
+        {
+            self.pairing.picks[index] = pick;
+            return Ok(None);
+        }
+        let within = || lookup.within(key, theirs.column.grain).filter(|_| !interpolates);
+        let group = equal.or_else(|| lookup.rounded(key)).or_else(within);
+        let group = group.ok_or_else(|| self.absent(level, index, lookup))?;
+        if self.needed[index] && equal.is_none() && self.pairing.inexact.is_none() {
+            self.pairing.inexact = Some((key.label(), lookup.key(group).label()));
+        }
+        if self.needed[index]
+            && self.coarse.is_none()
+            && lookup.has_several_within(key, theirs.column.grain)
+        {
+            self.coarse = Some(key.label());
+        }
+        if !is_last {
+            return Ok(Some(group));
+        }
+        self.pairing.picks[index] = Pick::Row(self.only_row(lookup, group)?);
+        Ok(None)
     }
 
     /// A row that has no place would be passed over, and the line drawn across it.

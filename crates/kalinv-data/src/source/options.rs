@@ -296,7 +296,7 @@ impl FileSource {
         })
     }
 
-    pub(super) fn key_names(&self) -> Vec<&str> {
+    pub(crate) fn key_names(&self) -> Vec<&str> {
         self.key.iter().flat_map(|key| &key.0).map(|column| column.name.as_str()).collect()
     }
 

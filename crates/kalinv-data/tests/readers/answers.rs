@@ -207,7 +207,8 @@ fn outputs_without_data_come_with_the_answer_in_any_encoding() {
             let run = folder(&[(file, &bytes)]);
             let answer = read_answer(run.path(), &[wanted("y", "x.")], None).unwrap();
             assert_eq!(answer.outputs, [1.0, 2.5]);
-            assert_eq!(answer.surplus.names, [("a".into(), 3), ("Y".into(), 1)]);
+            let names = answer.surplus.names.iter().map(|own| (own.name.as_str(), own.length));
+            assert!(names.eq([("a", 3), ("Y", 1)]));
             assert_same(&answer.surplus.values, &[5.0, NAN, 6.0, 7.0]);
         }
     }

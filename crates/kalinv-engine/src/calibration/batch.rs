@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use kalinv_core::{Batch, Outcomes};
-use kalinv_data::{Answer, AnswerError, Fault, read_answer};
+use kalinv_data::{Answer, AnswerError, Fault, read_answer, read_predicted};
 use kalinv_exec::{Attempt, log};
 use kalinv_protocol::Fidelity;
 use nalgebra::DMatrix;
@@ -176,7 +176,16 @@ impl BatchRuns {
                 .collect::<Vec<_>>()
         });
         check_rewritten(&attempt.folder, &setup.models.get(attempt.fidelity).staging)?;
-        let read = |wanted| read_answer(&attempt.folder, wanted, sizes.as_deref());
+        let read = |wanted| {
+            let mut answer = read_answer(&attempt.folder, wanted, sizes.as_deref())?;
+            let faults = read_predicted(&attempt.folder, &setup.predicted, &mut answer.surplus);
+            answer.warnings.extend(setup.predicted.iter().zip(faults).filter_map(
+                |(own, fault)| {
+                    Some(format!("a run lacks the forecast `{}`: {}", own.output.name, fault?))
+                },
+            ));
+            Ok::<_, AnswerError>(answer)
+        };
         let warn = |answer: &Answer| {
             // As with the config's warnings, a thousand wells may all earn the same one.
             let mut said = setup.output_warnings.lock().unwrap_or_else(PoisonError::into_inner);

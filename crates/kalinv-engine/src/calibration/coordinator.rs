@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use kalinv_exec::log;
 
-use super::{Advance, Calibration, Runner, Snapshot};
+use super::{Advance, Calibration, Runner, Snapshot, forecasts};
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, summary};
 use crate::report;
@@ -68,6 +68,10 @@ fn iterate(calibration: &mut Calibration) -> Result<Status> {
 
 /// Writes the files of a finished calibration.
 pub fn conclude(calibration: &Calibration, status: Status) -> Result<Conclusion> {
+    // The answer stands without its forecasts too.
+    if let Err(error) = forecasts::update(calibration) {
+        log::warn(format!("there are no forecasts: {error}"));
+    }
     let (result, place) = (calibration.write_result(status)?, &calibration.place);
     let report = write_report(calibration, &result)
         .map_or_else(String::new, |path| format!("Report: {}\n", path.display()));

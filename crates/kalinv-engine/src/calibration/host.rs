@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use kalinv_data::{Answer, Fault};
+use kalinv_data::{Answer, Fault, Other};
 use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
 use super::Place;
@@ -99,12 +99,12 @@ impl Host for BatchRuns {
 }
 
 impl BatchRuns {
-    /// Reads an attempt's folder, and passes the outputs on to the method. Gives them with the name
-    /// and length of each that is no observation's.
+    /// Reads an attempt's folder, and passes the outputs on to the method. Gives them with what is
+    /// known of each that is no observation's.
     pub(super) fn take_answer(
         &self,
         attempt: &Attempt,
-    ) -> Result<(RunNumbers, Vec<(String, usize)>), Failure> {
+    ) -> Result<(RunNumbers, Vec<Other>), Failure> {
         let Answer { outputs, jacobian, surplus, .. } = self.read(attempt)?;
         let numbers = RunNumbers {
             outputs,

@@ -6,6 +6,7 @@ mod batch;
 mod control;
 mod coordinator;
 mod failure_report;
+mod forecasts;
 mod host;
 mod ledger;
 mod limits;

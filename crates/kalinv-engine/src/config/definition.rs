@@ -222,7 +222,7 @@ fn is_output(key: &Key) -> bool {
     matches!(key.parts(), [table, _, field, ..] if table == "observations" && field == "output")
 }
 
-fn describe(value: &DeValue) -> String {
+pub(super) fn describe(value: &DeValue) -> String {
     match value {
         DeValue::String(text) => format!("{text:?}"),
         DeValue::Integer(number) => number.to_string(),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::Deserialize;
 use toml::Spanned;
-use toml::de::DeTable;
+use toml::de::{DeTable, DeValue};
 
 use super::hints::{in_plain_words, syntax_hint};
 use super::invocation::Invocation;
@@ -97,6 +97,13 @@ impl<'a> Document<'a> {
 
     pub fn tree(&self) -> &DeTable<'a> {
         &self.tree
+    }
+
+    pub fn value(&self, key: &Key) -> Option<&DeValue<'a>> {
+        let (first, rest) = key.parts().split_first()?;
+        rest.iter().try_fold(self.tree.get(first.as_str())?.get_ref(), |value, part| {
+            Some(value.as_table()?.get(part.as_str())?.get_ref())
+        })
     }
 
     /// An error at `key`, or at the nearest enclosing table if the config does not have it.

@@ -54,6 +54,7 @@ pub fn in_plain_words(message: &str) -> String {
         Some(name) if name.starts_with("Observation") => {
             "[observations.NAME] with `values` and `sd`"
         }
+        Some(name) if name.starts_with("Prediction") => "[predictions.NAME], which may be empty",
         Some(_) => "in the config that `kalinv init` writes",
     };
     format!("must be a table, as {table}")

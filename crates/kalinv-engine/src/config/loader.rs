@@ -9,7 +9,7 @@ use kalinv_data::{Censoring, FileSource, Files, Keys, Numbers, Purpose, Room};
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::definition::describe_numbers;
+use super::definition::{describe, describe_numbers};
 use super::document::Document;
 use super::key::Key;
 use super::source::Source;
@@ -80,6 +80,11 @@ impl<'a> Loader<'a> {
             }
             other => self.error(table, other),
         }
+    }
+
+    /// The value at `key` in words, which are empty if the config has none.
+    pub fn written(&self, key: &Key) -> String {
+        self.document.value(key).map_or_else(String::new, describe)
     }
 
     pub fn note(&self, key: &Key, message: impl Display) {

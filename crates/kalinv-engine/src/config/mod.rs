@@ -16,6 +16,7 @@ mod noise;
 mod observations;
 mod overrides;
 mod parameters;
+mod predictions;
 mod root;
 mod setup;
 mod source;

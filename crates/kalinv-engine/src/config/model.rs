@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use kalinv_core::BiFidelity;
-use kalinv_data::Wanted;
 use kalinv_exec::{Launch, Model, Models, UmBridge};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -13,7 +12,7 @@ use serde::Deserialize;
 use super::duration::Time;
 use super::key::Key;
 use super::loader::Loader;
-use super::staging::{Sample, Staging, StagingConfig};
+use super::staging::{Outputs, Sample, Staging, StagingConfig};
 use crate::error::Result;
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -87,7 +86,7 @@ impl ModelConfig {
     pub fn resolve(
         &self,
         loader: &Loader,
-        wanted: &[Wanted],
+        wanted: &Outputs,
         sample: &Sample,
     ) -> Result<Models<ModelSetup>> {
         let key = Key::new("model");
@@ -125,7 +124,7 @@ impl<'a> Layers<'a> {
         self.tables.iter().find_map(|(_, table)| field(table))
     }
 
-    fn resolve(&self, wanted: &[Wanted], sample: &Sample) -> Result<ModelSetup> {
+    fn resolve(&self, wanted: &Outputs, sample: &Sample) -> Result<ModelSetup> {
         let files = StagingConfig {
             copy: self.get("copy", |table| table.copy.as_deref()),
             link: self.get("link", |table| table.link.as_deref()),
@@ -156,7 +155,7 @@ impl<'a> Layers<'a> {
         Ok(ModelSetup { model, staging, retries: self.value(|table| table.retries).unwrap_or(1) })
     }
 
-    fn launch(&self, staging: &Staging, wanted: &[Wanted]) -> Result<Option<Launch>> {
+    fn launch(&self, staging: &Staging, wanted: &Outputs) -> Result<Option<Launch>> {
         for (key, table) in &self.tables {
             match (&table.command, &table.umbridge) {
                 (None, None) => {}
@@ -185,7 +184,7 @@ impl<'a> Layers<'a> {
                     self.refuse_process_keys(key, table, wanted)?;
                     let outputs = wanted
                         .iter()
-                        .map(|output| (output.name.clone(), output.observed.len()))
+                        .map(|(_, output)| (output.name.clone(), output.observed.len().max(1)))
                         .collect();
                     let (url, name, config) =
                         (server.url.clone(), server.name.clone(), server.config.clone());
@@ -197,17 +196,17 @@ impl<'a> Layers<'a> {
     }
 
     /// A server would silently do without them. Those that a table only inherits do not apply.
-    fn refuse_process_keys(&self, key: &Key, table: &ModelConfig, wanted: &[Wanted]) -> Result<()> {
+    fn refuse_process_keys(&self, key: &Key, table: &ModelConfig, wanted: &Outputs) -> Result<()> {
         let has_launcher = table.launcher.as_ref().is_some_and(|words| !words.is_empty());
-        let reads_file = wanted.iter().find(|output| output.source.is_some());
+        let reads_file = wanted.iter().find(|(_, output)| output.source.is_some());
         let misplaced = if table.persistent == Some(true) {
             key.join("persistent")
         } else if has_launcher {
             key.join("launcher")
         } else if table.gpus.is_some_and(|gpus| gpus > 0) {
             key.join("gpus")
-        } else if let Some(output) = reads_file {
-            Key::new("observations").join(&output.name).join("output")
+        } else if let Some((table, _)) = reads_file {
+            table.join("output")
         } else {
             return Ok(());
         };

@@ -9,6 +9,7 @@ use super::method::MethodConfig;
 use super::model::ModelConfig;
 use super::observations::ObservationConfig;
 use super::parameters::ParameterConfig;
+use super::predictions::PredictionConfig;
 use super::stop::StopConfig;
 
 /// A kalinv calibration. Paths are relative to this file.
@@ -26,6 +27,8 @@ pub struct Config {
     pub parameters: IndexMap<String, ParameterConfig>,
     /// One table for each named output of the model.
     pub observations: IndexMap<String, ObservationConfig>,
+    /// One table for each output that has no data, and is to be forecast.
+    pub predictions: IndexMap<String, PredictionConfig>,
     /// The filter or sampler.
     pub method: MethodConfig,
     /// When to stop.

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use kalinv_core::{Inversion, Problem, Settings};
-use kalinv_data::Wanted;
+use kalinv_data::{Predicted, Wanted};
 use kalinv_exec::Models;
 use kalinv_protocol::{PROTOCOL, Request};
 
@@ -19,7 +19,7 @@ use super::parameters::Layout;
 use super::root::Keep;
 use super::staging::Sample;
 use super::stop::Limits;
-use super::{limits, observations, parameters};
+use super::{limits, observations, parameters, predictions};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
@@ -29,6 +29,7 @@ pub struct Setup {
     pub settings: Settings,
     pub layout: Layout,
     pub wanted: Vec<Wanted>,
+    pub predicted: Vec<Predicted>,
     /// For a calibration of format 1: how a run is read if `wanted` refuses it.
     pub lenient_wanted: Option<Vec<Wanted>>,
     /// The doubts about outputs that have been logged.
@@ -72,7 +73,13 @@ impl Setup {
         }
         let request = request_at(&layout, &problem, problem.start());
         let sample = Sample { request, names: parameters.names };
-        let models = config.model.resolve(&loader, &wanted, &sample)?;
+        let predicted =
+            predictions::resolve(&config.predictions, &Key::default(), &wanted, &loader)?;
+        let keyed = |table, output: &Wanted| (Key::new(table).join(&output.name), output.clone());
+        let outputs: Vec<_> = (wanted.iter().map(|output| keyed("observations", output)))
+            .chain(predicted.iter().map(|own| keyed("predictions", &own.output)))
+            .collect();
+        let models = config.model.resolve(&loader, &outputs, &sample)?;
 
         let coordinates = Coordinates {
             parameters: parameters.coordinates,
@@ -111,6 +118,7 @@ impl Setup {
                 settings,
                 layout,
                 wanted,
+                predicted,
                 lenient_wanted: None,
                 output_warnings: Mutex::default(),
                 remarks,

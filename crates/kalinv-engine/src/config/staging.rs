@@ -13,6 +13,9 @@ use crate::error::Result;
 
 const OWN_FILES: [&str; 4] = [INPUT_FILE, OUTPUT_FILE, STDOUT_FILE, STDERR_FILE];
 
+/// Every output that is read of a run, each with the place of its table.
+pub(super) type Outputs = [(Key, Wanted)];
+
 /// What the templates must be able to render.
 pub struct Sample {
     pub request: Request,
@@ -57,7 +60,7 @@ impl Staging {
 }
 
 impl StagingConfig<'_> {
-    pub fn resolve(self, loader: &Loader, wanted: &[Wanted], sample: &Sample) -> Result<Staging> {
+    pub fn resolve(self, loader: &Loader, wanted: &Outputs, sample: &Sample) -> Result<Staging> {
         let mut staging = Staging::default();
         for (list, linked) in [(&self.copy, false), (&self.link, true)] {
             let Some((key, paths)) = list else { continue };
@@ -105,9 +108,9 @@ impl StagingConfig<'_> {
                 staging.templates.insert(target, template);
             }
         }
-        for output in wanted {
+        for (table, output) in wanted {
             let Some(source) = &output.source else { continue };
-            let key = Key::new("observations").join(&output.name).join("output");
+            let key = table.join("output");
             let file = inside(&source.file).filter(|file| staging.link_over(file).is_none()).ok_or_else(|| {
                 loader.error(&key, "parallel runs would share this file. Name one inside the run's folder, by a relative path that passes through no `link`")
             })?;

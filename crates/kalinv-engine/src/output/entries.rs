@@ -25,7 +25,7 @@ pub(super) struct ParameterResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     expression: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    names: Vec<String>,
+    pub names: Vec<String>,
     estimate: Value,
     mean: Value,
     sd: Value,
@@ -36,7 +36,7 @@ pub(super) struct ParameterResult {
 pub(super) type NoiseResults = IndexMap<String, IndexMap<String, ParameterResult>>;
 
 impl ParameterResult {
-    fn new(summary: &Summary, is_scalar: bool) -> Self {
+    pub fn new(summary: &Summary, is_scalar: bool) -> Self {
         let value = |values: &Vec<f64>| {
             if is_scalar { Value::Number(values[0]) } else { Value::Vector(values.clone()) }
         };

@@ -1,6 +1,7 @@
 //! The answer as users and their programs read it.
 
 mod entries;
+pub mod forecasts;
 mod modes;
 pub mod npy;
 pub mod number;

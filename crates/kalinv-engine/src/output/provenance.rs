@@ -6,9 +6,6 @@ use super::number::{brief, listed};
 use crate::config::Definition;
 use crate::store::ModelChange;
 
-/// As many as any other warning has.
-const MOST_SUBJECTS: usize = 20;
-
 /// For a calibration that has finished this many `iterations`.
 pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
     let subjects = change.keys.iter().map(|key| Definition::subject(key).to_owned());
@@ -31,7 +28,5 @@ pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
     let message = format!(
         "The model was changed {when}{what}, {kept}. {finding} it anew with `kalinv run CONFIG --from DIR --out NEW_DIR`."
     );
-    let mut warning = Warning::new(WarningKind::ModelChanged, message);
-    warning.subjects = subjects.take(MOST_SUBJECTS).collect();
-    warning
+    Warning::concerning(WarningKind::ModelChanged, subjects.collect(), message)
 }

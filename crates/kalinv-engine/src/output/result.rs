@@ -15,12 +15,13 @@ use super::entries::{
     NoiseResults, ObservationResult, ParameterResult, noise_results, observation_results,
     parameter_results,
 };
+use super::forecasts::{ForecastResults, forecast_results};
 use super::modes::ModeResult;
 use super::{npy, provenance};
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
-use crate::store::{Folder, Manifest, Reason, StoredVerification, Tally};
+use crate::store::{Folder, Manifest, Reason, StoredForecasts, StoredVerification, Tally};
 
 /// The version of result.json. Fields are only ever added.
 const RESULT_FORMAT: u32 = 1;
@@ -69,6 +70,8 @@ pub struct CalibrationResult {
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     noise: NoiseResults,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    predictions: ForecastResults,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
     fixed: IndexMap<String, Value>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) modes: Vec<ModeResult>,
@@ -84,6 +87,8 @@ pub struct CalibrationResult {
     pub derived: Vec<(String, Derived)>,
     #[serde(skip)]
     pub estimated_noise: Vec<EstimatedNoise>,
+    #[serde(skip)]
+    pub forecasts: StoredForecasts,
     #[serde(skip)]
     pub tally: Tally,
     /// Whether the model has changed since the last iteration was made.
@@ -173,6 +178,10 @@ impl CalibrationResult {
             warnings.extend(change.iter().map(|own| provenance::model_changed(own, iterations)));
             warnings.extend(standing.warnings(problem, tolerance));
         }
+        let forecasts = StoredForecasts::read(folder)
+            .filter(|own| own.iteration == standing.iterations() && status != Status::Running)
+            .unwrap_or_default();
+        warnings.extend(forecasts.warnings.iter().cloned());
         Ok(Self {
             format: RESULT_FORMAT,
             status,
@@ -194,6 +203,8 @@ impl CalibrationResult {
             parameters: parameter_results(problem, layout, &summaries),
             noise: noise_results(&estimated_noise),
             estimated_noise,
+            predictions: forecast_results(&forecasts),
+            forecasts,
             fixed: layout.fixed(),
             modes: ModeResult::all(problem, layout, estimate),
             latent: Latent::new(problem, estimate),

@@ -4,7 +4,7 @@ use kalinv_core::{Problem, Summary, Verification};
 
 use super::number::{brief, count, within};
 use super::table::table;
-use super::{CalibrationResult, mode_rows, words};
+use super::{CalibrationResult, forecasts, mode_rows, words};
 use crate::store::Folder;
 
 /// Of a longer vector, a table shows this many values.
@@ -36,6 +36,10 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
             .correction()
             .map(|found| format!("\n{}", table(&estimate_rows(problem, result, Some(found))))),
     );
+    if !result.forecasts.all.is_empty() {
+        text += &format!("\n{}", table(&forecasts::rows("forecast", &result.forecasts.all)));
+        text += &format!("{}\n", forecasts::origin(&result.forecasts));
+    }
     text
 }
 
@@ -75,7 +79,10 @@ pub fn estimate_rows(
 }
 
 /// `describe` gives the first and the last cell for a value.
-fn value_rows(summary: &Summary, describe: impl Fn(usize) -> (String, String)) -> Vec<Vec<String>> {
+pub(super) fn value_rows(
+    summary: &Summary,
+    describe: impl Fn(usize) -> (String, String),
+) -> Vec<Vec<String>> {
     let row = |index: usize| {
         let (name, origin) = describe(index);
         let [low, high] = [0, 2].map(|end| summary.quantiles[end][index]);

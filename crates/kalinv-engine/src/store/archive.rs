@@ -136,14 +136,28 @@ impl Archive {
         attempt: usize,
         problem: &Problem,
     ) -> Result<(AttemptRecord, Option<RunNumbers>)> {
+        let (record, numbers) = self.read(attempt, true)?;
+        let numbers = numbers.and_then(|all| RunNumbers::split(all, &record, problem));
+        Ok((record, numbers))
+    }
+
+    /// An attempt's latent point.
+    pub(crate) fn latent(&self, attempt: usize) -> Result<Vec<f64>> {
+        Ok(self.read(attempt, false)?.0.point)
+    }
+
+    fn read(
+        &self,
+        attempt: usize,
+        with_numbers: bool,
+    ) -> Result<(AttemptRecord, Option<Vec<f64>>)> {
         let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(reader) = &mut *reader {
             reader.go_to(self.places[attempt].1);
             if let Some(entry) = reader.next_entry()?
                 && let Record::Attempt(record) = entry.record
             {
-                let numbers = reader.numbers(entry.payload)?;
-                let numbers = numbers.and_then(|all| RunNumbers::split(all, &record, problem));
+                let numbers = if with_numbers { reader.numbers(entry.payload)? } else { None };
                 return Ok((record, numbers));
             }
         }

@@ -138,6 +138,10 @@ impl Folder {
         self.root.join("verification.bin")
     }
 
+    pub fn forecasts(&self) -> PathBuf {
+        self.root.join("forecasts.bin")
+    }
+
     /// The executor's own files.
     pub fn executor_state(&self) -> PathBuf {
         self.root.join("executor")

@@ -3,6 +3,7 @@
 mod archive;
 pub mod checkpoint;
 mod folder;
+mod forecasts;
 pub mod journal;
 mod lock;
 mod manifest;
@@ -14,6 +15,7 @@ mod verification;
 
 pub use archive::{Archive, PointKey};
 pub use folder::Folder;
+pub use forecasts::{NamedForecast, StoredForecasts};
 pub use journal::{AttemptRecord, Failure, IterationRecord, ModelRecord, Reason, Record, RunId};
 pub use lock::Lock;
 pub use manifest::{Manifest, ModelChange, StoredProblem};

@@ -37,7 +37,7 @@ impl RunNumbers {
             true => problem.physical(&record.point),
             false => take_last(problem.parameters().iter().map(|one| one.priors().len()).sum())?,
         };
-        let other_outputs = take_last(record.other_outputs.iter().map(|output| output.1).sum())?;
+        let other_outputs = take_last(record.other_outputs.iter().map(|own| own.length).sum())?;
         let count = if record.failure.is_none() { problem.outputs() } else { 0 };
         let jacobian = numbers.split_off((count <= numbers.len()).then_some(count)?);
         if is_format_1 {
@@ -63,7 +63,7 @@ pub struct Run {
 
 impl Run {
     pub(super) fn new(record: AttemptRecord, numbers: RunNumbers, names: &Names) -> Self {
-        let others = record.other_outputs.iter().map(|(name, length)| (name, *length));
+        let others = record.other_outputs.iter().map(|own| (&own.name, own.length));
         let mut outputs = IndexMap::new();
         if !numbers.outputs.is_empty() {
             let mut values = numbers.outputs.into_iter().chain(numbers.other_outputs);

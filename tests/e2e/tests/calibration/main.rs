@@ -5,6 +5,7 @@ mod changed_model;
 mod config;
 mod crashes;
 mod failures;
+mod forecasts;
 mod requests;
 mod resume;
 mod slips;

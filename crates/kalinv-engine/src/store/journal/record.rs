@@ -3,7 +3,7 @@
 use std::fmt;
 
 use kalinv_core::Summary;
-use kalinv_data::{AnswerError, Fault};
+use kalinv_data::{AnswerError, Fault, Other};
 use kalinv_exec::Ending;
 use kalinv_protocol::Fidelity;
 use serde::{Deserialize, Serialize};
@@ -64,9 +64,9 @@ pub struct AttemptRecord {
     /// The model's fingerprint. A record of format 1 has none, and no physical parameters.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub model: Option<u64>,
-    /// The name and length of each output that is no observation's.
+    /// Each output that is no observation's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub other_outputs: Vec<(String, usize)>,
+    pub other_outputs: Vec<Other>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

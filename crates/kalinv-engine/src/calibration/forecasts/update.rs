@@ -1,0 +1,163 @@
+//! Brings a folder's forecasts up to date with its estimate, its runs and its config.
+
+use std::fs;
+
+use kalinv_core::{Doubt, Forecast, Forecaster, Standing, Verdict, Verification};
+use kalinv_exec::log;
+use kalinv_protocol::Fidelity;
+use nalgebra::{DMatrix, DVector};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::doubts;
+use super::members::{Member, Members};
+use super::outputs::{MOST_GAPS, Output};
+use crate::calibration::Calibration;
+use crate::config::Setup;
+use crate::error::Result;
+use crate::store::{StoredForecasts, StoredVerification};
+
+/// The latest runs that are looked at, unless a few sets of sigma points are more.
+const CANDIDATES: usize = 5000;
+/// Of a posterior whose samples were all run: the most that are read, and the most of their values.
+const SAMPLES: usize = 20_000;
+const SAMPLED_VALUES: usize = 10_000_000;
+
+pub fn update(calibration: &Calibration) -> Result<()> {
+    let (setup, folder) = (&*calibration.place.setup, &calibration.place.folder);
+    let (mut outputs, iteration) = (Output::all(setup), calibration.iterations());
+    if setup.problem.outputs() - setup.problem.observed() > MOST_GAPS {
+        log::note(format!(
+            "over {MOST_GAPS} values are missing, so only `kalinv predict` forecasts them"
+        ));
+    }
+    if outputs.is_empty() || iteration == 0 {
+        let _ = fs::remove_file(folder.forecasts());
+        return Ok(());
+    }
+    let verification = StoredVerification::read(folder, iteration)?.map(|own| own.verification);
+    let correction = verification.as_ref().filter(|found| found.verdict == Verdict::Corrected);
+    let folders = verification.iter().map(|_| folder.verifying(iteration)).chain([folder.clone()]);
+    let members = Members::open(setup, &folders.collect::<Vec<_>>())?;
+
+    // What was read from folders that are gone by now must not be lost.
+    let tables: Vec<_> = (setup.predicted.iter())
+        .map(|own| {
+            (&own.output.name, own.reading, own.output.keys.as_ref().map(|keys| keys.labels()))
+        })
+        .collect();
+    let stamp = (members.count(), correction.map(|found| found.effective_samples), tables);
+    let stamp = xxh3_64(format!("{stamp:?}").as_bytes());
+    let is_current = |own: StoredForecasts| {
+        let mut doubts = own.all.iter().flat_map(|own| &own.forecast.doubts);
+        (own.iteration, own.stamp) == (iteration, stamp)
+            && !doubts.any(|own| *own > Some(Doubt::Nonlinear))
+    };
+    if StoredForecasts::read(folder).is_some_and(is_current) {
+        return Ok(());
+    }
+
+    let standing = calibration.standing();
+    let posterior = Posterior { setup, members: &members, standing: &standing, correction };
+    let mut forecasts = posterior.through_surfaces(&mut outputs, verification.is_some())?;
+    posterior.prefer_samples(&mut outputs, &mut forecasts)?;
+    let all: Vec<_> = outputs.iter().zip(forecasts).map(|(own, found)| own.named(found)).collect();
+    let faults: Vec<_> = outputs.into_iter().map(|output| output.fault).collect();
+    let warnings = doubts::warnings(&all, &faults);
+    StoredForecasts { iteration, stamp, is_corrected: correction.is_some(), all, warnings }
+        .write(folder)
+}
+
+struct Posterior<'a> {
+    setup: &'a Setup,
+    members: &'a Members<'a>,
+    standing: &'a Standing,
+    correction: Option<&'a Verification>,
+}
+
+impl Posterior<'_> {
+    /// Leaves only the outputs that have a value to forecast.
+    fn through_surfaces(
+        &self,
+        outputs: &mut Vec<Output>,
+        is_verified: bool,
+    ) -> Result<Vec<Forecast>> {
+        let (problem, members) = (&self.setup.problem, self.members);
+        let most = CANDIDATES.max(5 * problem.dimension());
+        let [high, low] = [Fidelity::High, Fidelity::Low]
+            .map(|fidelity| members.of(fidelity).into_iter().take(most).collect::<Vec<_>>());
+        // With two fidelities, only a verification spreads the real model's runs over the posterior.
+        let verifying = high.iter().filter(|member| is_verified && member.archive == 0).count();
+        let (candidates, anchor) = match low.is_empty() || verifying > 2 * problem.dimension() {
+            true => (high, None),
+            false => (low, self.nearest(&high)?),
+        };
+        let points: Result<Vec<_>> = candidates.iter().map(|&own| members.latent(own)).collect();
+        let points = DMatrix::from_vec(problem.dimension(), candidates.len(), points?.concat());
+        let at = anchor.as_ref().map(|(_, point)| &point[..]);
+        let mut forecaster =
+            Forecaster::new(problem, self.standing.estimate(), self.correction, &points, at);
+
+        let runs = forecaster.runs().iter().map(|&run| candidates[run]);
+        let chosen: Vec<Member> = runs.chain(anchor.as_ref().map(|(member, _)| *member)).collect();
+        Output::gather(outputs, self.setup, members, &chosen)?;
+        outputs.iter_mut().for_each(Output::settle);
+        outputs.retain(|output| output.values.ncols() > 0);
+        let count = forecaster.runs().len();
+        let forecast = |output: &Output| {
+            let at_anchor = anchor.as_ref().map(|_| output.values.row(count).transpose());
+            let at_anchor = at_anchor.as_ref().map(DVector::as_slice);
+            forecaster.forecast(&output.values.rows(0, count).into(), at_anchor)
+        };
+        let mut forecasts: Vec<Forecast> = outputs.iter().map(forecast).collect();
+        if let Some(fit) = self.standing.fit() {
+            forecaster.explain(fit, &mut forecasts, |run| members.observed(candidates[run]));
+        }
+        Ok(forecasts)
+    }
+
+    /// The member nearest the estimate, with its point.
+    fn nearest(&self, members: &[Member]) -> Result<Option<(Member, Vec<f64>)>> {
+        let estimate = self.standing.estimate();
+        let (sd, mut best) = (estimate.sd().map(|sd| sd.max(f64::MIN_POSITIVE)), None);
+        let mut least = f64::INFINITY;
+        for &member in members {
+            let point = self.members.latent(member)?;
+            let offset = DVector::from_column_slice(&point) - &estimate.mean;
+            let distance = offset.component_div(&sd).norm();
+            if distance < least || best.is_none() {
+                (least, best) = (distance, Some((member, point)));
+            }
+        }
+        Ok(best)
+    }
+
+    /// Where the posterior's samples were all run, their own outputs need no surface.
+    fn prefer_samples(&self, outputs: &mut [Output], forecasts: &mut [Forecast]) -> Result<()> {
+        let own = self.standing.estimate().samples.as_ref();
+        let Some(samples) = self.correction.map(|found| &found.samples).or(own) else {
+            return Ok(());
+        };
+        let weight = |sample: usize| self.correction.map_or(1.0, |found| found.weights[sample]);
+        let size: usize = outputs.iter().map(|output| output.values.ncols()).sum();
+        let most = (SAMPLED_VALUES / size.max(1)).clamp(500, SAMPLES);
+        let weighty: Vec<usize> = (0..samples.ncols()).filter(|&own| weight(own) > 0.0).collect();
+        let count = weighty.len().min(most);
+        let kept: Vec<usize> = (0..count).map(|at| weighty[at * weighty.len() / count]).collect();
+        let columns: Vec<&[f64]> = samples.as_slice().chunks(samples.nrows()).collect();
+        let Some(chosen) = self.members.at(kept.iter().map(|&sample| columns[sample])) else {
+            return Ok(());
+        };
+        Output::gather(outputs, self.setup, self.members, &chosen)?;
+        let weights: Vec<f64> = kept.into_iter().map(weight).collect();
+        for (output, forecast) in outputs.iter().zip(forecasts) {
+            let Forecast { mut summary, doubts, .. } =
+                Forecast::of_samples(&output.values, &weights);
+            // As for a parameter, the estimate is the value at the latent mean.
+            for (own, &at_mean) in summary.estimate.iter_mut().zip(&forecast.summary.estimate) {
+                *own = if at_mean.is_finite() { at_mean } else { *own };
+            }
+            (forecast.summary, forecast.doubts) = (summary, doubts);
+        }
+        Ok(())
+    }
+}
