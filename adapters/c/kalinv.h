@@ -26,6 +26,7 @@
 typedef struct kalinv_run {
     char *request;
     char *previous_attempt;
+    char *experiment;
     FILE *answer; /* NULL until the first output, so that a reader alone writes nothing. */
 } kalinv_run;
 
@@ -137,6 +138,7 @@ static inline void kalinv_end_(kalinv_run *run, const char *closing) {
     kalinv_require_(rename(KALINV_PARTIAL_, "output.json") == 0, "write output.json");
     free(run->request);
     free(run->previous_attempt);
+    free(run->experiment);
     free(run);
 }
 
@@ -146,7 +148,7 @@ static inline void kalinv_end_(kalinv_run *run, const char *closing) {
 static inline kalinv_run *kalinv_open(void) {
     kalinv_run *run = (kalinv_run *)calloc(1, sizeof *run);
     FILE *file = fopen("input.json", "rb");
-    const char *previous;
+    const char *previous, *experiment;
     long size;
     kalinv_require_(file != NULL, "open input.json (run this model with kalinv check CONFIG)");
     kalinv_require_(run != NULL && fseek(file, 0, SEEK_END) == 0, "read input.json");
@@ -158,6 +160,8 @@ static inline kalinv_run *kalinv_open(void) {
     fclose(file);
     previous = kalinv_member_(run->request, "previous_attempt");
     if (previous && *previous == '"') run->previous_attempt = kalinv_unquote_(previous);
+    experiment = kalinv_member_(run->request, "experiment");
+    if (experiment && *experiment == '"') run->experiment = kalinv_unquote_(experiment);
     return run;
 }
 
@@ -217,6 +221,11 @@ static inline long kalinv_seed(const kalinv_run *run) {
 static inline const char *kalinv_fidelity(const kalinv_run *run) {
     const char *at = kalinv_member_(run->request, "fidelity");
     return at && strncmp(at, "\"low\"", 5) == 0 ? "low" : "high";
+}
+
+/* The name of the run's experiment, or "". */
+static inline const char *kalinv_experiment(const kalinv_run *run) {
+    return run->experiment ? run->experiment : "";
 }
 
 /* The folder of the failed or interrupted attempt before this one, or NULL. */

@@ -13,6 +13,7 @@ module kalinv
   implicit none
   private
   public :: kalinv_get, kalinv_size, kalinv_seed, kalinv_fidelity, kalinv_previous_attempt
+  public :: kalinv_experiment
   public :: kalinv_output, kalinv_finish, kalinv_fail
 
   !> call kalinv_get(name, value): a real scalar or array of the parameter's size, or an integer.
@@ -61,6 +62,12 @@ contains
     character(:), allocatable :: fidelity
     fidelity = "high"
     if (unquoted(field("fidelity")) == "low") fidelity = "low"
+  end function
+
+  !> The name of the run's experiment, or "".
+  function kalinv_experiment() result(name)
+    character(:), allocatable :: name
+    name = unquoted(field("experiment"))
   end function
 
   !> The folder of the failed or interrupted attempt before this one, or "".

@@ -41,6 +41,8 @@ class Request:
         self.attempt: int = fields.get("attempt", 0)
         #: "high" or "low".
         self.fidelity: str = fields.get("fidelity", "high")
+        #: The name of the run's experiment, if it has one.
+        self.experiment: str | None = fields.get("experiment")
         #: Below 2**31, and the same on a retry or a resume.
         self.seed: int = fields.get("seed", 0)
         #: The folder of the failed or interrupted attempt before this one, if any.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use kalinv_exec::log::{self, Level};
 use kalinv_protocol::Fidelity;
 
+use crate::config::ExperimentName;
 use crate::output::number::{brief, count};
 use crate::store::RunId;
 
@@ -52,6 +53,8 @@ pub enum Event {
         member: u64,
         /// Which model was run.
         fidelity: Fidelity,
+        /// The name of its experiment, if it has one.
+        experiment: Option<String>,
         /// As under `failed_attempts` in `result.json`: `timeout`, `exit_status` and so on.
         reason: String,
         /// What went wrong.
@@ -106,8 +109,23 @@ impl fmt::Display for Event {
                 f,
                 "iteration {iteration}: {running} running, {queued} queued, {finished} finished, {failed} failed"
             ),
-            Self::AttemptFailed { iteration, member, fidelity, reason, message, log, retried } => {
-                let run = RunId { iteration: *iteration, member: *member, fidelity: *fidelity };
+            Self::AttemptFailed {
+                iteration,
+                member,
+                fidelity,
+                experiment,
+                reason,
+                message,
+                log,
+                retried,
+            } => {
+                let experiment = experiment.as_deref().map(ExperimentName::new);
+                let run = RunId {
+                    iteration: *iteration,
+                    member: *member,
+                    fidelity: *fidelity,
+                    experiment,
+                };
                 let next = if *retried { "; trying again" } else { "" };
                 write!(f, "{run} failed ({reason}): {message}{next}. Log: {}", log.display())
             }

@@ -12,6 +12,8 @@ pub struct Attempt {
     pub run: usize,
     /// Counts from 0.
     pub number: u32,
+    /// Which of the executor's models makes it: a pair by its place, and one of that pair.
+    pub variant: usize,
     pub fidelity: Fidelity,
     /// Its own folder, as an absolute path. It exists once [`Host::prepare`] has returned.
     pub folder: PathBuf,

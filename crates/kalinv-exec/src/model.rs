@@ -10,7 +10,7 @@ use kalinv_protocol::Fidelity;
 pub(crate) type Variables = Vec<(&'static str, OsString)>;
 
 /// One model, with every default and inherited setting filled in.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub launch: Launch,
     /// Put before the command, as `mpirun -n 4`.
@@ -48,7 +48,7 @@ impl Model {
 }
 
 /// What a run is.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Launch {
     /// A process of its own, started in the run's folder.
     Command(Vec<OsString>),
@@ -59,7 +59,7 @@ pub enum Launch {
 }
 
 /// A model on a UM-Bridge server.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct UmBridge {
     pub url: String,
     pub name: String,
@@ -70,10 +70,15 @@ pub struct UmBridge {
 }
 
 /// The model of each fidelity.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Models<T = Model> {
     pub high: T,
     pub low: Option<T>,
+}
+
+/// An executor has one pair of models for each way in which runs are started.
+pub(crate) fn all_of<T>(variants: &[Models<T>]) -> impl Iterator<Item = &T> {
+    variants.iter().flat_map(Models::iter)
 }
 
 impl<T> Models<T> {

@@ -92,10 +92,11 @@ impl Recorder {
         runs: &[Fidelity],
     ) -> Result<(), Error> {
         let settings = Settings { jobs: Some(jobs), grace: Duration::from_secs(600), srun: false };
-        let mut executor = Executor::Local(Box::new(Local::new(models, settings)?));
+        let mut executor = Executor::Local(Box::new(Local::new(vec![models], settings)?));
         let attempts = runs.iter().enumerate().map(|(run, &fidelity)| Attempt {
             run,
             number: 0,
+            variant: 0,
             fidelity,
             folder: self.path(&format!("{run}-0")),
             key: run as u64,

@@ -68,6 +68,9 @@ pub struct Request {
     pub attempt: u32,
     /// Which model is wanted.
     pub fidelity: Fidelity,
+    /// The name of the run's experiment, if the config has `[experiments]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<String>,
     /// Below 2^31, and the same on a retry or a resume.
     pub seed: u32,
     /// The folder of the failed or interrupted attempt before this one, for its restart files.

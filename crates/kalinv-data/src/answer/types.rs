@@ -22,6 +22,11 @@ pub struct Wanted {
 }
 
 impl Wanted {
+    /// Whether its observation is one number, and not a list of one.
+    pub fn is_scalar(&self) -> bool {
+        self.observed.len() == 1 && self.keys.is_none() && self.axes.is_unknown()
+    }
+
     /// The same as the first release read it: by position, unless a table or a `key` has keys.
     #[must_use]
     pub fn lenient(&self) -> Self {

@@ -22,8 +22,16 @@ use crate::text::line_of;
 
 const NAME: &str = "template";
 /// What a template knows besides the parameters, whose names take precedence.
-const REQUEST_NAMES: [&str; 7] =
-    ["seed", "iteration", "member", "attempt", "fidelity", "previous_attempt", "parameters"];
+const REQUEST_NAMES: [&str; 8] = [
+    "seed",
+    "iteration",
+    "member",
+    "attempt",
+    "fidelity",
+    "experiment",
+    "previous_attempt",
+    "parameters",
+];
 
 /// For each vector whose values have names, the index of each.
 type Indices = HashMap<String, Arc<HashMap<String, usize>>>;
@@ -163,6 +171,9 @@ fn lookup(request: &Request, name: &str, charset: Charset, indices: &Indices) ->
         "member" => request.member.into(),
         "attempt" => request.attempt.into(),
         "fidelity" => request.fidelity.to_string().into(),
+        "experiment" => {
+            charset.decode(request.experiment.as_deref().unwrap_or_default().as_bytes()).into()
+        }
         "previous_attempt" => {
             let folder = request.previous_attempt.as_ref();
             charset.decode(folder.map_or(&[], |folder| folder.as_os_str().as_bytes())).into()

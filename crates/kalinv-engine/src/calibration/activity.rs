@@ -10,6 +10,7 @@ use kalinv_protocol::{Fidelity, STDERR_FILE};
 use serde::{Deserialize, Serialize};
 
 use crate::background::Background;
+use crate::config::ExperimentName;
 use crate::durable::{Survives, replace_json};
 use crate::event::{Event, Observer};
 use crate::store::{AttemptRecord, Folder, RunId, Tally, runs};
@@ -33,6 +34,8 @@ pub struct ActivityReport {
 pub struct RunningAttempt {
     pub member: u64,
     pub fidelity: Fidelity,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<ExperimentName>,
     /// From the calibration's folder.
     pub folder: PathBuf,
     /// Seconds since 1970.
@@ -134,6 +137,7 @@ impl Activity {
             iteration: record.run.iteration,
             member: record.run.member,
             fidelity: record.run.fidelity,
+            experiment: record.run.experiment.map(|name| name.to_string()),
             reason: failure.reason.to_string(),
             message: failure.message.clone(),
             log: folder.join(STDERR_FILE),
@@ -174,6 +178,7 @@ impl State {
         let running = self.running.iter().map(|(run, &(attempt, started))| RunningAttempt {
             member: run.member,
             fidelity: run.fidelity,
+            experiment: run.experiment,
             folder: runs::attempt_folder(*run, attempt),
             started,
         });

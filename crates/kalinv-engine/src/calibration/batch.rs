@@ -1,6 +1,7 @@
 //! One batch on its way through an executor: what is known of it, and what is left.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
@@ -8,18 +9,23 @@ use kalinv_core::{Batch, Outcomes};
 use kalinv_data::{Answer, AnswerError, Fault, read_answer, read_predicted};
 use kalinv_exec::{Attempt, log};
 use kalinv_protocol::Fidelity;
-use nalgebra::DMatrix;
-use xxhash_rust::xxh3::Xxh3;
+use kalinv_protocol::Request;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::Place;
+use super::assembly::{self, Assembly};
 use super::ledger::Claim;
 use super::stage::check_rewritten;
+use crate::config::Experiment;
 use crate::error::Result;
-use crate::store::{AttemptRecord, Failure, PointKey, Reason, RunId, RunNumbers, runs};
+use crate::store::{AttemptRecord, Failure, PointKey, RunId, RunNumbers, runs};
 
+/// Each of the method's runs is one run here for each experiment, and these are numbered in that order.
 pub struct BatchRuns {
     pub(super) place: Place,
-    pub(super) batch: Batch,
+    batch: Batch,
+    /// By their places in the setup.
+    experiments: Range<usize>,
     iteration: u64,
     first_member: u64,
     progress: Mutex<Progress>,
@@ -37,8 +43,8 @@ pub struct BatchRuns {
 }
 
 pub(super) struct Progress {
-    /// `None` once taken.
-    outcomes: Option<Outcomes>,
+    /// `None` once taken, or if no method waits for it.
+    assembly: Option<Assembly>,
     /// For each run, oldest first.
     pub attempts: Vec<Vec<AttemptRecord>>,
 }
@@ -46,11 +52,32 @@ pub(super) struct Progress {
 impl BatchRuns {
     /// Takes what the journal has of the batch. Its members are numbered from `first_member`.
     pub fn new(place: Place, batch: Batch, iteration: u64, first_member: u64) -> Result<Self> {
-        let outcomes = Some(batch.outcomes(&place.setup.problem));
-        let progress = Mutex::new(Progress { outcomes, attempts: vec![Vec::new(); batch.len()] });
+        let assembly = Assembly::new(batch.outcomes(&place.setup.problem));
+        let experiments = 0..place.setup.experiments.len();
+        Self::open(place, (batch, experiments), (iteration, first_member), Some(assembly))
+    }
+
+    /// The same for some experiments, whose outputs only go to the journal.
+    pub(super) fn for_journal(
+        place: Place,
+        runs: (Batch, Range<usize>),
+        (iteration, first_member): (u64, u64),
+    ) -> Result<Self> {
+        Self::open(place, runs, (iteration, first_member), None)
+    }
+
+    fn open(
+        place: Place,
+        (batch, experiments): (Batch, Range<usize>),
+        (iteration, first_member): (u64, u64),
+        assembly: Option<Assembly>,
+    ) -> Result<Self> {
+        let attempts = vec![Vec::new(); batch.len() * experiments.len()];
+        let progress = Mutex::new(Progress { assembly, attempts });
         let mut runs = Self {
             place,
             batch,
+            experiments,
             iteration,
             first_member,
             progress,
@@ -76,9 +103,8 @@ impl BatchRuns {
     /// Every run gets its own attempts before any looks further, since a batch may repeat a point.
     fn claims(&self) -> Vec<Claim> {
         let ledger = &self.place.ledger;
-        let keys: Vec<_> = (0..self.batch.len())
-            .map(|run| (self.id(run), PointKey::of(self.point(run))))
-            .collect();
+        let keys: Vec<_> =
+            (0..self.size()).map(|run| (self.id(run), PointKey::of(self.point(run)))).collect();
         let mut claims: Vec<_> = keys.iter().map(|&(id, point)| ledger.claim(id, point)).collect();
         for (claim, (id, point)) in claims.iter_mut().zip(keys) {
             if claim.attempts.is_empty() {
@@ -110,9 +136,32 @@ impl BatchRuns {
         Ok(())
     }
 
+    /// The number of runs.
+    pub fn size(&self) -> usize {
+        self.batch.len() * self.experiments.len()
+    }
+
+    /// The method's number for a run.
+    fn asked(&self, run: usize) -> usize {
+        run / self.experiments.len()
+    }
+
+    pub fn experiment(&self, run: usize) -> &Experiment {
+        &self.place.setup.experiments[self.experiments.start + run % self.experiments.len()]
+    }
+
     /// In latent space.
     pub fn point(&self, run: usize) -> &[f64] {
-        self.batch.point(run)
+        self.batch.point(self.asked(run))
+    }
+
+    /// A request for a run, with the attempt's own numbers still to be filled in.
+    pub fn request(&self, run: usize) -> Request {
+        self.experiment(run).request_at(&self.place.setup.problem, self.point(run))
+    }
+
+    pub(super) fn wants_jacobian(&self, run: usize) -> bool {
+        self.batch.wants_jacobian(self.asked(run)) && self.experiment(run).has_data()
     }
 
     pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
@@ -120,20 +169,21 @@ impl BatchRuns {
     }
 
     pub fn id(&self, run: usize) -> RunId {
-        let fidelity = match self.batch.fidelity(run) {
+        let fidelity = match self.batch.fidelity(self.asked(run)) {
             kalinv_core::Fidelity::High => Fidelity::High,
             kalinv_core::Fidelity::Low => Fidelity::Low,
         };
         RunId {
             iteration: self.iteration,
-            member: self.first_member + self.batch.member(run) as u64,
+            member: self.first_member + self.batch.member(self.asked(run)) as u64,
             fidelity,
+            experiment: self.experiment(run).name,
         }
     }
 
     /// Where the next batch of this iteration starts numbering.
     pub fn next_member(&self) -> u64 {
-        (0..self.batch.len()).map(|run| self.id(run).member + 1).max().unwrap_or(self.first_member)
+        (0..self.size()).map(|run| self.id(run).member + 1).max().unwrap_or(self.first_member)
     }
 
     /// The next attempt of each run that is not settled, in the order to start them.
@@ -154,10 +204,13 @@ impl BatchRuns {
     pub(super) fn attempt(&self, run: usize, number: u32) -> Attempt {
         let id = self.id(run);
         let name = [self.place.id, id.iteration, id.member, id.fidelity as u64, number.into()];
-        let key = digest(
-            name.into_iter().chain(self.batch.point(run).iter().map(|value| value.to_bits())),
-        );
-        Attempt { run, number, fidelity: id.fidelity, folder: self.folder(id, number), key }
+        let point = self.point(run).iter().map(|value| value.to_bits());
+        let experiment = self.experiment(run);
+        // Unlike the others, an experiment without data may change while its jobs wait.
+        let version = (!experiment.has_data()).then(|| experiment.definition.fingerprint());
+        let key = digest(name.into_iter().chain(point).chain(experiment_word(id)).chain(version));
+        let (variant, fidelity) = (experiment.variant, id.fidelity);
+        Attempt { run, number, variant, fidelity, folder: self.folder(id, number), key }
     }
 
     pub(super) fn folder(&self, id: RunId, number: u32) -> PathBuf {
@@ -166,8 +219,8 @@ impl BatchRuns {
 
     /// Reads an attempt's folder, and records nothing.
     pub fn read(&self, attempt: &Attempt) -> std::result::Result<Answer, AnswerError> {
-        let setup = &self.place.setup;
-        let sizes = self.batch.wants_jacobian(attempt.run).then(|| {
+        let (setup, experiment) = (&self.place.setup, self.experiment(attempt.run));
+        let sizes = self.wants_jacobian(attempt.run).then(|| {
             setup
                 .problem
                 .parameters()
@@ -175,16 +228,24 @@ impl BatchRuns {
                 .map(|parameter| (parameter.name().to_owned(), parameter.priors().len()))
                 .collect::<Vec<_>>()
         });
-        check_rewritten(&attempt.folder, &setup.models.get(attempt.fidelity).staging)?;
+        check_rewritten(&attempt.folder, &experiment.models.get(attempt.fidelity).staging)?;
         let read = |wanted| {
             let mut answer = read_answer(&attempt.folder, wanted, sizes.as_deref())?;
-            let faults = read_predicted(&attempt.folder, &setup.predicted, &mut answer.surplus);
-            answer.warnings.extend(setup.predicted.iter().zip(faults).filter_map(
-                |(own, fault)| {
-                    Some(format!("a run lacks the forecast `{}`: {}", own.output.name, fault?))
-                },
-            ));
-            Ok::<_, AnswerError>(answer)
+            let faults =
+                read_predicted(&attempt.folder, &experiment.predicted, &mut answer.surplus);
+            let lacking = experiment.predicted.iter().zip(faults).filter_map(|(own, fault)| {
+                Some(format!("a run lacks the forecast `{}`: {}", own.output.name, fault?))
+            });
+            let mut lacking: Vec<String> = lacking.collect();
+            // A run that gives nothing at all may not have been made yet.
+            if !experiment.has_data() && lacking.len() == experiment.predicted.len() {
+                return Err(AnswerError {
+                    fault: Fault::NoAnswer,
+                    message: lacking.swap_remove(0),
+                });
+            }
+            answer.warnings.extend(lacking);
+            Ok(answer)
         };
         let warn = |answer: &Answer| {
             // As with the config's warnings, a thousand wells may all earn the same one.
@@ -196,9 +257,9 @@ impl BatchRuns {
                 }
             }
         };
-        read(&setup.wanted).inspect(warn).or_else(|error| {
+        read(&experiment.wanted).inspect(warn).or_else(|error| {
             let is_of_rules = matches!(error.fault, Fault::Unreadable | Fault::WrongShape);
-            let lenient = setup.lenient_wanted.as_ref().filter(|_| is_of_rules);
+            let lenient = experiment.lenient_wanted.as_ref().filter(|_| is_of_rules);
             let Some(Ok(answer)) = lenient.map(|wanted| read(wanted)) else { return Err(error) };
             self.leniency.call_once(|| {
                 log::warn(format!(
@@ -221,23 +282,12 @@ impl BatchRuns {
         run: usize,
         numbers: &RunNumbers,
     ) -> std::result::Result<(), Failure> {
-        let problem = &self.place.setup.problem;
-        let mut progress = self.progress();
-        let Some(outcomes) = &mut progress.outcomes else { return Ok(()) };
-        if self.batch.wants_jacobian(run) {
-            let rows = &numbers.jacobian;
-            let jacobian = DMatrix::from_row_iterator(
-                problem.outputs(),
-                rows.len() / problem.outputs(),
-                rows.iter().copied(),
-            );
-            outcomes
-                .record_jacobian(problem, jacobian)
-                .map_err(|error| Failure::new(Reason::WrongShape, error))?;
+        let (problem, experiment) = (&self.place.setup.problem, self.experiment(run));
+        match &mut self.progress().assembly {
+            _ if !experiment.has_data() => Ok(()),
+            Some(assembly) => assembly.add(problem, (self.asked(run), experiment), numbers),
+            None => assembly::check(problem, experiment, &numbers.outputs),
         }
-        outcomes
-            .record(problem, run, &numbers.outputs)
-            .map_err(|error| Failure::new(Reason::NotFinite, error))
     }
 
     /// Every attempt so far that is this batch's to count, by run and then by age.
@@ -254,8 +304,16 @@ impl BatchRuns {
 
     /// The outcomes, once every run is settled.
     pub fn take_outcomes(&self) -> Option<Outcomes> {
-        self.pending().is_empty().then(|| self.progress().outcomes.take()).flatten()
+        self.pending()
+            .is_empty()
+            .then(|| self.progress().assembly.take())?
+            .map(Assembly::into_outcomes)
     }
+}
+
+/// What an experiment adds to a digest. A run without one has the digest that it always had.
+pub(super) fn experiment_word(run: RunId) -> Option<u64> {
+    run.experiment.map(|name| xxh3_64(name.as_str().as_bytes()))
 }
 
 pub(super) fn digest(words: impl IntoIterator<Item = u64>) -> u64 {

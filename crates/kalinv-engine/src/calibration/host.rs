@@ -8,7 +8,7 @@ use kalinv_data::{Answer, Fault, Other};
 use kalinv_exec::{Attempt, Ending, Host, HostError, Next};
 
 use super::Place;
-use super::batch::{BatchRuns, digest};
+use super::batch::{BatchRuns, digest, experiment_word};
 use super::stage::{stage, staged_request};
 use crate::store::{AttemptRecord, Failure, PointKey, Reason, Record, RunNumbers, runs};
 
@@ -20,24 +20,25 @@ const MANY_OUTPUTS: usize = 100_000;
 
 impl Host for BatchRuns {
     fn prepare(&self, attempt: &Attempt) -> Result<Vec<u8>, HostError> {
-        let (id, setup) = (self.id(attempt.run), &self.place.setup);
-        let model = setup.models.get(id.fidelity);
+        let id = self.id(attempt.run);
+        let model = self.experiment(attempt.run).models.get(id.fidelity);
         let interrupted = runs::make_fresh(&attempt.folder)?;
 
-        let mut request = setup.request_at(self.batch.point(attempt.run));
+        let mut request = self.request(attempt.run);
         request.iteration = id.iteration;
         request.member = id.member;
         request.attempt = attempt.number;
         request.fidelity = id.fidelity;
         // The two fidelities at one point share a seed, so that their noise may cancel in the gap.
-        request.seed = (digest([self.place.seed, id.iteration, id.member]) >> 33) as u32;
+        let words = [self.place.seed, id.iteration, id.member];
+        request.seed = (digest(words.into_iter().chain(experiment_word(id))) >> 33) as u32;
         request.previous_attempt = interrupted
             .filter(|folder| {
                 staged_request(folder).is_some_and(|old| old.parameters == request.parameters)
             })
             .or_else(|| self.failed_before(attempt.run));
         request.folder = model.is_persistent().then(|| attempt.folder.clone());
-        request.jacobian = self.batch.wants_jacobian(attempt.run);
+        request.jacobian = self.wants_jacobian(attempt.run);
         Ok(stage(&attempt.folder, &model.staging, &request)?)
     }
 
@@ -86,6 +87,7 @@ impl Host for BatchRuns {
                 .is_none_or(|failure| self.is_out_of_attempts(run, failure.reason)),
             failure,
             model: None,
+            outputs: None,
             other_outputs,
         };
         let record = self.record(run, record, numbers)?;
@@ -123,7 +125,10 @@ impl BatchRuns {
         mut numbers: RunNumbers,
     ) -> crate::error::Result<AttemptRecord> {
         let Place { setup, ledger, .. } = &self.place;
-        (record.point, record.model) = (self.point(run).to_vec(), Some(ledger.describe(setup)?));
+        let experiment = self.experiment(run);
+        record.point = self.point(run).to_vec();
+        record.model = Some(ledger.describe(&setup.problem, experiment)?);
+        record.outputs = Some(experiment.outputs()).filter(|&own| own != setup.problem.outputs());
         numbers.parameters = setup.problem.physical(self.point(run));
         ledger.journal.append(&Record::Attempt(record.clone()), &numbers.in_order())?;
         self.progress().attempts[run].push(record.clone());
@@ -156,7 +161,7 @@ impl BatchRuns {
         let (lost, own): (Vec<Reason>, Vec<Reason>) =
             earlier.chain([reason]).partition(|reason| *reason == Reason::Lost);
         own.len() + lost.len().saturating_sub(FREE_LOSSES)
-            > self.place.setup.models.get(self.id(run).fidelity).retries as usize
+            > self.experiment(run).models.get(self.id(run).fidelity).retries as usize
     }
 
     fn turn_to_read(&self) -> Option<MutexGuard<'_, ()>> {

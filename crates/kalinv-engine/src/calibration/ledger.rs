@@ -3,7 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::config::Setup;
+use kalinv_core::Problem;
+
+use crate::config::{Experiment, ExperimentName};
 use crate::error::Result;
 use crate::store::journal::{Journal, Names};
 use crate::store::{Archive, AttemptRecord, Folder, ModelRecord, PointKey, Record, RunId};
@@ -16,8 +18,8 @@ pub struct Ledger {
     /// Failed attempts that no longer count, since their runs are tried again.
     retried: Vec<usize>,
     unasked: Mutex<Unasked>,
-    /// The model's fingerprint, once this process has put its description in the journal.
-    described: Mutex<Option<u64>>,
+    /// The fingerprint of each experiment's model, once this process has described it in the journal.
+    described: Mutex<HashMap<Option<ExperimentName>, u64>>,
 }
 
 /// The attempts under one name.
@@ -111,13 +113,14 @@ impl Ledger {
         }
         let take = |runs: &mut BTreeSet<(PointKey, RunId)>, is_counted| {
             let is_finished = |key: &(PointKey, RunId)| {
-                key.1.fidelity == run.fidelity
+                (key.1.fidelity, key.1.experiment) == (run.fidelity, run.experiment)
                     && self
                         .attempts_at(*key)
                         .last()
                         .is_some_and(|&last| self.archive.attempts[last].settled)
             };
-            let first = RunId { iteration: 0, member: 0, fidelity: Default::default() };
+            let first =
+                RunId { iteration: 0, member: 0, fidelity: Default::default(), experiment: None };
             let mut here = runs.range((point, first)..).copied().take_while(|key| key.0 == point);
             let key = here.find(is_finished)?;
             runs.remove(&key);
@@ -171,16 +174,17 @@ impl Ledger {
         self.earlier.keys().map(|run| run.iteration).max().unwrap_or(0)
     }
 
-    /// The fingerprint of the model, whose description the journal then has.
-    pub(super) fn describe(&self, setup: &Setup) -> Result<u64> {
+    /// The fingerprint of an experiment's model, whose description the journal then has.
+    pub(super) fn describe(&self, problem: &Problem, experiment: &Experiment) -> Result<u64> {
         let mut described = self.described.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(fingerprint) = *described {
+        if let Some(&fingerprint) = described.get(&experiment.name) {
             return Ok(fingerprint);
         }
-        let definition = setup.model_definition.clone();
+        let definition = experiment.definition.clone();
         let (fingerprint, names) =
-            (definition.fingerprint(), Names::new(&setup.problem, &setup.layout));
+            (definition.fingerprint(), Names::of_experiment(problem, experiment));
         self.journal.append(&Record::Model(ModelRecord { fingerprint, definition, names }), &[])?;
-        Ok(*described.insert(fingerprint))
+        described.insert(experiment.name, fingerprint);
+        Ok(fingerprint)
     }
 }

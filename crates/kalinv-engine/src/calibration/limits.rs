@@ -9,7 +9,8 @@ use crate::store::checkpoint::Checkpoint;
 /// Why no further batch is to be run, if so.
 pub fn ending(state: &Checkpoint, setup: &Setup) -> Option<Status> {
     let (limits, method) = (&setup.limits, &state.method);
-    let after_next_batch = state.tally.runs() + method.next_batch() as u64;
+    let after_next_batch =
+        state.tally.runs() + (method.next_batch() * setup.experiments.len()) as u64;
     if method.converged(limits.tolerance).is_some() {
         Some(Status::Converged)
     } else if method.iterations() >= limits.max_iterations {

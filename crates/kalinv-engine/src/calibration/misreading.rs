@@ -16,7 +16,7 @@ const ALIKE: usize = 3;
 
 /// Runs that one success speaks for, since the same model makes them and they are read alike.
 fn kind(run: RunId) -> impl Eq + Hash {
-    run.fidelity
+    (run.fidelity, run.experiment)
 }
 
 /// One of [`ALIKE`] attempts that fail to be read in the same way, where none of their kind worked.

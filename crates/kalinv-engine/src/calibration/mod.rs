@@ -2,6 +2,7 @@
 
 mod activity;
 mod adopt;
+mod assembly;
 mod batch;
 mod control;
 mod coordinator;
@@ -14,6 +15,7 @@ mod misreading;
 mod model_change;
 mod model_test;
 mod place;
+mod predict;
 mod python;
 mod reopen;
 mod reread;
@@ -34,6 +36,7 @@ pub use failure_report::stderr_tail;
 pub use ledger::Ledger;
 pub use model_test::test_model;
 pub use place::Place;
+pub use predict::{Prediction, Sampling, predict};
 pub use python::offer_adapter;
 pub use reopen::load_for;
 pub use runner::Runner;

@@ -25,19 +25,29 @@ pub(super) fn review(
     }
     // The journal tells whether any run is of another model: the change may undo the last one.
     let archive = Archive::open(folder)?;
-    let worked = archive.attempts.iter().filter(|attempt| attempt.failure.is_none());
+    let worked = archive.attempts.iter().filter(|own| own.failure.is_none() && own.has_data());
     let earlier_keys = earlier.iter().flat_map(|earlier| &earlier.keys).map(String::as_str);
     let noticed: Vec<&str> = earlier_keys.chain(latest.iter().copied()).collect();
     let mut keys = BTreeSet::new();
-    for fingerprint in worked.map(|attempt| attempt.model).collect::<BTreeSet<_>>() {
+    for (fingerprint, experiment) in
+        worked.map(|own| (own.model, own.run.experiment)).collect::<BTreeSet<_>>()
+    {
+        let own = model.of_experiment(experiment);
         let maker = fingerprint.and_then(|own| Some(&archive.models.get(&own)?.definition));
-        keys.extend(maker.into_iter().flat_map(|maker| model.keys_changed_since(maker)));
-        keys.extend(noticed.iter().filter(|key| !maker.is_some_and(|maker| maker.covers(key))));
+        keys.extend(
+            maker.into_iter().flat_map(|maker| own.keys_changed_since(maker)).map(String::from),
+        );
+        keys.extend(
+            noticed
+                .iter()
+                .filter(|key| !maker.is_some_and(|maker| maker.covers(key)))
+                .map(|key| key.to_string()),
+        );
     }
     let has_unknown_cause = earlier.as_ref().is_some_and(|earlier| earlier.keys.is_empty());
     let change = (has_unknown_cause || !keys.is_empty()).then(|| ModelChange {
         after: iterations,
-        keys: keys.into_iter().map(String::from).collect(),
+        keys: keys.into_iter().collect(),
         difference: None,
     });
     if change.is_some() {

@@ -18,7 +18,7 @@ use crate::config::Definition;
 use crate::error::{Error, IoContext, Result};
 use crate::output::Status;
 use crate::output::number::brief;
-use crate::store::{Archive, Manifest, ModelChange, Tally};
+use crate::store::{Archive, Manifest, ModelChange, RunNumbers, Tally};
 
 /// Outputs this near, in noise sds, move no answer by more than the default tolerance.
 const SAME: f64 = 0.01;
@@ -63,7 +63,7 @@ pub fn test_model(calibration: &Calibration) -> Result<()> {
     )))
 }
 
-/// The attempts to repeat: for each fidelity, one of each earlier version of the model, or else one
+/// The attempts to repeat: for each experiment and fidelity, one of each earlier version of the model, or else one
 /// of the present version. Each is from that version's last iteration, which its answer rests on.
 fn witnesses(archive: &Archive, model: &Definition) -> Vec<usize> {
     let mut chosen = BTreeMap::new();
@@ -72,25 +72,23 @@ fn witnesses(archive: &Archive, model: &Definition) -> Vec<usize> {
         let run = archive.attempts[index].run;
         (run.iteration, run.member > 0, Reverse(run.member))
     };
-    let changes = |fingerprint: &u64| {
-        let maker = &archive.models.get(fingerprint)?.definition;
-        Some(model.changes_since(maker))
-    };
-    let changes: BTreeMap<_, _> = archive.models.keys().map(|own| (*own, changes(own))).collect();
     for (index, attempt) in archive.attempts.iter().enumerate() {
-        if attempt.failure.is_none() {
-            let best = chosen.entry((attempt.model, attempt.run.fidelity)).or_insert(index);
+        if attempt.failure.is_none() && attempt.has_data() {
+            let kind = (attempt.run.experiment, attempt.run.fidelity);
+            let best = chosen.entry((attempt.model, kind)).or_insert(index);
             *best = std::cmp::max_by_key(index, *best, |index| merit(*index));
         }
     }
     let mut by_version = BTreeMap::new();
-    for ((fingerprint, fidelity), index) in chosen {
-        let version = fingerprint.and_then(|own| changes.get(&own)?.as_ref());
-        let best = by_version.entry((version, fidelity)).or_insert(index);
+    for ((fingerprint, kind @ (experiment, _)), index) in chosen {
+        let maker = fingerprint.and_then(|own| archive.models.get(&own));
+        let version =
+            maker.map(|maker| model.of_experiment(experiment).changes_since(&maker.definition));
+        let best = by_version.entry((version, kind)).or_insert(index);
         // Of versions that look alike, the oldest is the likeliest to differ unseen.
         *best = index.min(*best);
     }
-    let is_present = |version: &Option<&Vec<String>>| version.is_some_and(Vec::is_empty);
+    let is_present = |version: &Option<Vec<String>>| version.as_ref().is_some_and(Vec::is_empty);
     if by_version.keys().any(|(version, _)| !is_present(version)) {
         by_version.retain(|(version, _), _| !is_present(version));
     }
@@ -119,10 +117,15 @@ fn repeat(calibration: &Calibration, archive: &Archive, attempts: &[usize]) -> R
             Fidelity::Low => kalinv_core::Fidelity::Low,
         };
         log::note(format!("testing the model with the request of {}", record.run));
-        let asked = Batch::single(&record.point, fidelity);
-        let batch = BatchRuns::new(place.clone(), asked, record.run.iteration, record.run.member)?;
+        let Some(experiment) = own.setup.experiment(record.run.experiment) else { continue };
+        let asked = (Batch::single(&record.point, fidelity), experiment..experiment + 1);
+        let batch = BatchRuns::for_journal(
+            place.clone(),
+            asked,
+            (record.run.iteration, record.run.member),
+        )?;
         let batch = Arc::new(batch);
-        runner.run(&batch)?;
+        runner.finish(&batch)?;
         let made = Archive::open(&place.folder)?;
         let Some(last) = made.attempts.len().checked_sub(1) else { continue };
         if made.attempts[last].failure.is_some() {
@@ -130,8 +133,15 @@ fn repeat(calibration: &Calibration, archive: &Archive, attempts: &[usize]) -> R
             return Err(Error::Stuck(explain(cause, &place.folder, &batch.attempts())));
         }
         let outputs = old.zip(made.load(last, problem)?.1);
+        // The data stand in for the other experiments' outputs, in both.
+        let whole = |numbers: RunNumbers| {
+            let mut all: Vec<f64> =
+                problem.observations().iter().flat_map(|own| own.values()).copied().collect();
+            batch.experiment(0).place(&numbers.outputs, 1, &mut all);
+            all
+        };
         let distance = outputs
-            .and_then(|(old, new)| problem.distance([&old.outputs, &new.outputs], standing.fit()));
+            .and_then(|(old, new)| problem.distance([&whole(old), &whole(new)], standing.fit()));
         largest = largest.max(distance.ok_or_else(|| {
             Error::Failed(format!("the journal's outputs of {} are damaged", record.run))
         })?);

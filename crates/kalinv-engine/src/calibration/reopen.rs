@@ -1,7 +1,6 @@
 //! Loads the config of a folder, which may have been begun under other rules for reading files.
 
 use kalinv_core::Inversion;
-use kalinv_data::Wanted;
 
 use crate::config::{Invocation, Rules, Setup};
 use crate::error::Result;
@@ -36,6 +35,8 @@ pub fn load_for(folder: &Folder, invocation: Invocation) -> Result<(Setup, Inver
         (setup.definition == begun).then_some((setup, fresh))
     });
     let (mut setup, fresh) = lenient.map_or(current, Ok)?;
-    setup.lenient_wanted = is_format_1.then(|| setup.wanted.iter().map(Wanted::lenient).collect());
+    if is_format_1 {
+        setup.allow_lenient_reading();
+    }
     Ok((setup, fresh))
 }

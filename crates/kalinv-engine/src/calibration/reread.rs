@@ -30,7 +30,8 @@ pub(super) fn accept_mended_observations(setup: &Setup, folder: &Folder) -> Resu
     let Some(stored) = StoredProblem::read(folder)? else { return Ok(()) };
     let is_of_data = |key: &str| {
         let table = key.split('.').nth(if key.starts_with("experiments.") { 2 } else { 0 });
-        key == "the list of observations" || table == Some("observations")
+        (key.starts_with("the list of ") && key.ends_with("observations"))
+            || table == Some("observations")
     };
     let keys: Vec<&str> = setup.definition.keys_changed_since(&stored.definition).collect();
     if keys.is_empty() || !keys.into_iter().all(is_of_data) {
@@ -62,11 +63,11 @@ impl Place {
 impl BatchRuns {
     /// Records the runs that were to be tried again, and whose folders now give an answer.
     pub(super) fn reread(&mut self) -> Result<()> {
-        let present = self.place.setup.model_definition.fingerprint();
         let (mut mended, mut still_failing) = (0, Vec::new());
         for (run, old) in self.misread_attempts()? {
             let attempt = self.attempt(run, old.attempt);
-            let parameters = self.place.setup.request_at(self.point(run)).parameters;
+            let (parameters, present) =
+                (self.request(run).parameters, self.experiment(run).definition.fingerprint());
             if staged_request(&attempt.folder).is_none_or(|own| own.parameters != parameters) {
                 continue;
             }
@@ -110,14 +111,15 @@ impl BatchRuns {
         if earlier.is_empty() {
             return Ok(Vec::new());
         }
-        let (models, model) =
-            (Archive::open(&self.place.folder)?.models, &self.place.setup.model_definition);
-        let is_of_model = |attempt: &&&AttemptRecord| {
-            let maker = attempt.model.and_then(|fingerprint| models.get(&fingerprint));
-            maker.is_some_and(|maker| maker.definition.computes_like(model))
-        };
+        let models = Archive::open(&self.place.folder)?.models;
         let latest = |run: usize| {
             let own = earlier.get(&(self.id(run), PointKey::of(self.point(run))))?;
+            let is_of_model = |attempt: &&&AttemptRecord| {
+                let maker = attempt.model.and_then(|fingerprint| models.get(&fingerprint));
+                maker.is_some_and(|maker| {
+                    maker.definition.computes_like(&self.experiment(run).definition)
+                })
+            };
             let latest = own.iter().filter(is_of_model).max_by_key(|attempt| attempt.attempt)?;
             Some((run, AttemptRecord::clone(latest)))
         };

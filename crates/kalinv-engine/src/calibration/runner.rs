@@ -30,7 +30,10 @@ impl Runner {
             .map(|limit| control.keep_to(limit, choice.grace()))
             .transpose()?;
         let mut models = setup.launches()?;
-        offer_adapter(folder, [&mut models.high].into_iter().chain(&mut models.low))?;
+        offer_adapter(
+            folder,
+            models.iter_mut().flat_map(|own| [&mut own.high].into_iter().chain(&mut own.low)),
+        )?;
         let observer = control.observer.clone();
         let runtime = tokio::runtime::Builder::new_current_thread()
             .on_thread_start(move || observer.listen_to_thread())
@@ -51,8 +54,14 @@ impl Runner {
         self.executor.as_ref()
     }
 
-    /// Runs what is left of a batch. An interruption is an error, with every finished run journaled.
+    /// [`finish`](Self::finish), for a method.
     pub fn run(&mut self, batch: &Arc<BatchRuns>) -> Result<Outcomes> {
+        self.finish(batch)?;
+        batch.take_outcomes().ok_or_else(unfinished)
+    }
+
+    /// Runs what is left of a batch. An interruption is an error, with every finished run journaled.
+    pub fn finish(&mut self, batch: &Arc<BatchRuns>) -> Result<()> {
         self.switch.check()?;
         // A batch that is on trial holds some attempts back, and so may take several goes.
         let mut given = Vec::new();
@@ -70,10 +79,12 @@ impl Runner {
             // An analysis may be long, and the journal has all that it needs.
             self.switch.check()?;
         }
-        batch.take_outcomes().ok_or_else(|| {
-            Error::Failed("the executor left runs unfinished; run the same command again".into())
-        })
+        batch.pending().is_empty().then_some(()).ok_or_else(unfinished)
     }
+}
+
+fn unfinished() -> Error {
+    Error::Failed("the executor left runs unfinished; run the same command again".into())
 }
 
 impl Drop for Runner {

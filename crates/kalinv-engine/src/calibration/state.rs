@@ -136,7 +136,7 @@ impl Calibration {
         batch.is_on_trial = self.is_on_trial;
         batch.reread()?;
         let later = later_iterations(inversion, &self.place.setup);
-        self.place.activity.begin_batch(iteration, asked.len(), &batch.pending(), later);
+        self.place.activity.begin_batch(iteration, batch.size(), &batch.pending(), later);
         Ok(Arc::new(batch))
     }
 

@@ -7,14 +7,18 @@ use kalinv_protocol::STDERR_FILE;
 
 use super::batch::BatchRuns;
 use crate::error::{IoContext, Result};
-use crate::store::{AttemptRecord, Failure, Reason, Record, RunNumbers, runs};
+use crate::store::{AttemptRecord, Failure, Reason, RunNumbers, runs};
 
 impl BatchRuns {
     pub(super) fn fail_unrunnable(&self) -> Result<()> {
         let (place, setup) = (&self.place, &self.place.setup);
         for attempt in self.pending() {
             let point = self.point(attempt.run);
-            let Some((_, reason)) = setup.layout.fault(&setup.problem, point) else { continue };
+            let Some((_, reason)) =
+                self.experiment(attempt.run).layout.fault(&setup.problem, point)
+            else {
+                continue;
+            };
             let message = format!("the model was not started, since {reason}");
             // Every message about a failed run points to its log.
             let log = attempt.folder.join(STDERR_FILE);
@@ -24,19 +28,16 @@ impl BatchRuns {
             let record = AttemptRecord {
                 run: self.id(attempt.run),
                 attempt: attempt.number,
-                point: point.to_vec(),
+                point: Vec::new(),
                 started: now.as_secs_f64(),
                 seconds: 0.0,
                 failure: Some(Failure::new(Reason::NotFinite, message)),
                 settled: true,
-                model: Some(place.ledger.describe(setup)?),
+                model: None,
+                outputs: None,
                 other_outputs: Vec::new(),
             };
-            let numbers =
-                RunNumbers { parameters: setup.problem.physical(point), ..RunNumbers::default() };
-            place.ledger.journal.append(&Record::Attempt(record.clone()), &numbers.in_order())?;
-            place.activity.ended(&record);
-            self.progress().attempts[attempt.run].push(record);
+            place.activity.ended(&self.record(attempt.run, record, RunNumbers::default())?);
         }
         Ok(())
     }

@@ -29,9 +29,9 @@ pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
     let made =
         StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.runs());
     let runs = made.max(runs);
-    let verifier =
-        Verifier::new(problem, calibration.standing().estimate(), runs as usize, own.seed)
-            .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
+    let points = runs.div_ceil(own.setup.experiments.len() as u64) as usize;
+    let verifier = Verifier::new(problem, calibration.standing().estimate(), points, own.seed)
+        .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
 
     let folder = own.folder.verifying(iteration);
     fs::create_dir_all(folder.root()).to("create", folder.root())?;
@@ -64,9 +64,9 @@ fn sample(
         let batch = Arc::new(BatchRuns::new(place.clone(), asked.clone(), round, 0)?);
         place.activity.begin_batch(
             round,
-            asked.len(),
+            batch.size(),
             &batch.pending(),
-            runs.saturating_sub(tally.runs()).div_ceil(asked.len() as u64).saturating_sub(1),
+            runs.saturating_sub(tally.runs()).div_ceil(batch.size() as u64).saturating_sub(1),
         );
         let outcomes = runner.run(&batch)?;
         let mut attempts = batch.attempts();

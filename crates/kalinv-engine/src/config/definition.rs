@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use toml::de::{DeTable, DeValue};
 use xxhash_rust::xxh3::Xxh3;
 
+use super::ExperimentName;
 use super::key::Key;
 use super::model_files::{self, LARGEST_WHOLE, checksum};
 
@@ -48,13 +49,26 @@ impl Definition {
         settings: &Settings,
     ) -> Self {
         let mut definition = Self::default();
-        for table in ["seed", "parameters", "observations", "method"] {
-            let Some(value) = tree.get(table).map(|value| value.get_ref()) else { continue };
-            // How an output is read is a part of the model, which may be fixed.
-            definition.add(&Key::new(table), value, contents, &|key| !is_output(key));
-            if let ("parameters" | "observations", Some(entries)) = (table, value.as_table()) {
-                let names: Vec<&str> = entries.keys().map(|name| name.get_ref().as_ref()).collect();
-                definition.0.insert(format!("the list of {table}"), names.join(", "));
+        let with_data: Vec<_> = experiments(tree).filter(|(_, own)| has_data(own)).collect();
+        if !with_data.is_empty() {
+            let names = with_data.iter().filter_map(|(key, _)| key.parts().last().cloned());
+            definition
+                .0
+                .insert("the list of experiments".into(), names.collect::<Vec<_>>().join(", "));
+        }
+        for (parent, tables) in [(Key::default(), tree)].into_iter().chain(with_data) {
+            for table in ["seed", "parameters", "observations", "method"] {
+                let Some(value) = tables.get(table).map(|value| value.get_ref()) else { continue };
+                // How an output is read is a part of the model, which may be fixed.
+                let key = parent.join(table);
+                definition.add(&key, value, contents, &|key| !is_output(key));
+                let is_ordered = table == "observations" || key == Key::new("parameters");
+                if let Some(entries) = value.as_table().filter(|own| is_ordered && !own.is_empty())
+                {
+                    let names: Vec<&str> =
+                        entries.keys().map(|name| name.get_ref().as_ref()).collect();
+                    definition.0.insert(format!("the list of {key}"), names.join(", "));
+                }
             }
         }
         if let Some(scheme) = settings.bi_fidelity {
@@ -76,25 +90,32 @@ impl Definition {
         definition
     }
 
-    /// What the model computes, and how that is read.
-    pub(super) fn of_model(tree: &DeTable, base: &Path) -> Self {
-        let mut definition = Self::default();
+    /// What the model computes, and how that is read. For an experiment without data, that includes
+    /// its fixed values, which may change.
+    pub(super) fn of_model(tree: &DeTable, contents: &HashMap<Key, String>, base: &Path) -> Self {
+        let (mut definition, mut models) = (Self::default(), Vec::new());
         let is_resource = |key: &Key| {
             key.parts().last().is_some_and(|name| {
                 ["timeout", "retries", "cpus", "gpus", "persistent"].contains(&name.as_str())
             })
         };
-        let wanted = |key: &Key| (key.parts()[0] == "model" && !is_resource(key)) || is_output(key);
-        for table in ["model", "observations"] {
-            if let Some(value) = tree.get(table) {
-                definition.add(&Key::new(table), value.get_ref(), &HashMap::new(), &wanted);
+        for (parent, tables) in [(Key::default(), tree)].into_iter().chain(experiments(tree)) {
+            let get = |table: &str| Some((parent.join(table), tables.get(table)?.get_ref()));
+            if let Some((key, model)) = get("model") {
+                definition.add(&key, model, &HashMap::new(), &|key| !is_resource(key));
+                definition.add_files(model, base);
+                models.extend(model.as_table());
+            }
+            if let Some((key, observations)) = get("observations") {
+                definition.add(&key, observations, &HashMap::new(), &is_output);
+            }
+            if let Some((key, fixed)) =
+                get("parameters").filter(|_| parent != Key::default() && !has_data(tables))
+            {
+                definition.add(&key, fixed, contents, &|_| true);
             }
         }
-        if let Some(model) = tree.get("model") {
-            definition.add_files(model.get_ref(), base);
-        }
-        let model = tree.get("model").and_then(|model| model.get_ref().as_table());
-        for path in model_files::find(model, base) {
+        for path in model_files::find(&models, base) {
             let name = path.display();
             if !definition.0.contains_key(&format!("{FILE}{name}")) {
                 let entry = checksum(&base.join(&path)).map(|sum| (format!("{SOURCE}{name}"), sum));
@@ -102,6 +123,49 @@ impl Definition {
             }
         }
         definition
+    }
+
+    /// The part of a model's definition that makes one experiment's runs.
+    #[must_use]
+    pub fn of_experiment(&self, name: Option<ExperimentName>) -> Self {
+        let own = name.map_or("observations.".into(), prefix_of);
+        let is_apart =
+            |key: &str| key.starts_with("experiments.") || key.starts_with("observations.");
+        let mut definition = self.without(|key| is_apart(key) && !key.starts_with(&own));
+        definition.0.extend(name.map(|name| ("the experiment".into(), name.to_string())));
+        definition
+    }
+
+    /// A model's definition, less what only these experiments use.
+    #[must_use]
+    pub(super) fn without_experiments(&self, names: impl Iterator<Item = ExperimentName>) -> Self {
+        let prefixes: Vec<String> = names.map(prefix_of).collect();
+        self.without(|key| prefixes.iter().any(|prefix| key.starts_with(prefix)))
+    }
+
+    /// Less some keys, and the files that only they name.
+    fn without(&self, is_dropped: impl Fn(&str) -> bool) -> Self {
+        let mut kept: BTreeMap<String, String> = self
+            .0
+            .iter()
+            .filter(|(key, _)| !is_dropped(key))
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect();
+        if kept.len() < self.0.len() {
+            let values: String = kept
+                .iter()
+                .filter(|(key, _)| file_of(key).is_none())
+                .map(|(_, value)| value.as_str())
+                .collect();
+            kept.retain(|key, _| {
+                key.strip_prefix(FILE).is_none_or(|name| values.contains(&format!("{name:?}")))
+            });
+        }
+        Self(kept)
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.0.contains_key(key)
     }
 
     /// A model's definition, with its files as they are now.
@@ -218,8 +282,30 @@ fn file_of(key: &str) -> Option<&str> {
     key.strip_prefix(FILE).or(key.strip_prefix(SOURCE))
 }
 
+/// Each experiment's table, with its place.
+fn experiments<'t, 'a>(tree: &'t DeTable<'a>) -> impl Iterator<Item = (Key, &'t DeTable<'a>)> {
+    let all =
+        tree.get("experiments").and_then(|all| all.get_ref().as_table()).into_iter().flatten();
+    all.filter_map(|(name, own)| {
+        Some((Key::new("experiments").join(name.get_ref()), own.get_ref().as_table()?))
+    })
+}
+
+fn has_data(experiment: &DeTable) -> bool {
+    let observations = experiment.get("observations").and_then(|own| own.get_ref().as_table());
+    observations.is_some_and(|own| !own.is_empty())
+}
+
+fn prefix_of(name: ExperimentName) -> String {
+    format!("{}.", Key::new("experiments").join(name.as_str()))
+}
+
 fn is_output(key: &Key) -> bool {
-    matches!(key.parts(), [table, _, field, ..] if table == "observations" && field == "output")
+    let parts = match key.parts() {
+        [table, _, rest @ ..] if table == "experiments" => rest,
+        all => all,
+    };
+    matches!(parts, [table, _, field, ..] if table == "observations" && field == "output")
 }
 
 pub(super) fn describe(value: &DeValue) -> String {

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::experiments::{Family, inherit};
 use super::hints::{in_plain_words, syntax_hint};
 use super::invocation::Invocation;
 use super::key::Key;
@@ -64,6 +65,13 @@ impl<'a> Document<'a> {
             merge(&mut document.tree, tree, part.depth);
         }
         Ok(document)
+    }
+
+    /// With a table for each experiment, which has all that it inherits.
+    pub fn with_experiments(mut self, families: &'a [Family]) -> Result<Self> {
+        Family::expand(families, &mut self.tree).map_err(|(key, cause)| self.error(&key, cause))?;
+        inherit(&mut self.tree);
+        Ok(self)
     }
 
     fn parse(&self, text: &'a str, schema: &serde_json::Value) -> Result<DeTable<'a>> {

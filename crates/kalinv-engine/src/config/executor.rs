@@ -216,7 +216,7 @@ fn memory_size(text: &str) -> Option<String> {
 
 impl ExecutorChoice {
     /// Runs nothing yet. The executor may keep files of its own in `state`, which may not exist.
-    pub fn start(&self, models: Models, state: &Path) -> Result<Executor> {
+    pub fn start(&self, models: Vec<Models>, state: &Path) -> Result<Executor> {
         Ok(match self {
             Self::Local(settings) => {
                 Executor::Local(Box::new(Local::new(models, settings.clone())?))

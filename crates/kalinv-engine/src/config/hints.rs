@@ -55,6 +55,7 @@ pub fn in_plain_words(message: &str) -> String {
             "[observations.NAME] with `values` and `sd`"
         }
         Some(name) if name.starts_with("Prediction") => "[predictions.NAME], which may be empty",
+        Some(name) if name.starts_with("Experiment") => "[experiments.NAME]",
         Some(_) => "in the config that `kalinv init` writes",
     };
     format!("must be a table, as {table}")

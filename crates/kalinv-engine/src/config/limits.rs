@@ -14,6 +14,7 @@ pub const CONFIG_BYTES: u64 = 16 << 20;
 pub const PARAMETER_VALUES: usize = 10_000_000;
 /// The values of all observations together.
 pub const OBSERVATION_VALUES: usize = 100_000_000;
+pub const EXPERIMENTS: usize = 10_000;
 /// The points of one batch.
 const MEMBERS: usize = 1_000_000;
 

@@ -16,7 +16,7 @@ use super::source::Source;
 use crate::error::{Error, Result};
 
 /// How files are read and paired.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rules {
     Current,
     /// Those of the first release: by position, and with a guess where a table has two readings.
@@ -92,7 +92,12 @@ impl<'a> Loader<'a> {
     }
 
     pub fn warn(&self, key: &Key, message: impl Display) {
-        self.remarks.borrow_mut().warnings.push(format!("{key}: {message}"));
+        let (warning, warnings) =
+            (format!("{key}: {message}"), &mut self.remarks.borrow_mut().warnings);
+        // Every experiment loads the templates.
+        if !key.parts().starts_with(&["model".into()]) || !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
     }
 
     /// Reads a source that is paired with nothing. Missing values are NaN.

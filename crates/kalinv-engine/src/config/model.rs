@@ -83,32 +83,74 @@ impl ModelConfig {
         Some(if low.anchor.unwrap_or(true) { BiFidelity::Anchored } else { BiFidelity::Published })
     }
 
+    /// `own` is an experiment's table, with its place.
     pub fn resolve(
         &self,
+        own: Option<(Key, &Self)>,
         loader: &Loader,
         wanted: &Outputs,
         sample: &Sample,
     ) -> Result<Models<ModelSetup>> {
-        let key = Key::new("model");
-        if self.anchor.is_some() {
-            return Err(loader.error(&key.join("anchor"), "belongs in [model.low_fidelity]"));
+        let highs: Vec<(Key, &Self)> = own.into_iter().chain([(Key::new("model"), self)]).collect();
+        let mut lows = Vec::new();
+        for (key, table) in &highs {
+            let low_key = key.join("low_fidelity");
+            let is_shared = std::ptr::eq(*table, self);
+            let fault = match table.low_fidelity.as_deref() {
+                _ if table.anchor.is_some() => {
+                    Some((key.join("anchor"), "belongs in [model.low_fidelity]"))
+                }
+                Some(low) if low.anchor.is_some() && !is_shared => {
+                    Some((low_key.join("anchor"), "belongs in [model.low_fidelity]"))
+                }
+                Some(low) if low.low_fidelity.is_some() => Some((
+                    low_key.join("low_fidelity"),
+                    "there are two fidelities at most; remove this table",
+                )),
+                Some(_) if self.low_fidelity.is_none() => Some((
+                    low_key.clone(),
+                    "every experiment needs a stand-in if one has it; add [model.low_fidelity], which may be empty",
+                )),
+                _ => None,
+            };
+            fault.map_or(Ok(()), |(key, message)| Err(loader.error(&key, message)))?;
+            lows.extend(table.low_fidelity.as_deref().map(|low| (low_key, low)));
         }
-        let high = Layers { tables: vec![(key.clone(), self)], loader }.resolve(wanted, sample)?;
-        let Some(config) = &self.low_fidelity else { return Ok(Models { high, low: None }) };
-        let low_key = key.join("low_fidelity");
-        if config.low_fidelity.is_some() {
-            return Err(loader.error(
-                &low_key.join("low_fidelity"),
-                "there are two fidelities at most; remove this table",
-            ));
+        if let ([(key, own), _], Some(low)) = (&highs[..], &self.low_fidelity) {
+            let settled =
+                own.low_fidelity.iter().flat_map(|low| low.defining_keys()).collect::<Vec<_>>();
+            let theirs = low.defining_keys();
+            if let Some(name) = own
+                .defining_keys()
+                .iter()
+                .find(|name| theirs.contains(name) && !settled.contains(name))
+            {
+                let message = format!(
+                    "sets {name}, as [model.low_fidelity] does, so it is not plain what its stand-in is. Set it in [{key}.low_fidelity] too"
+                );
+                return Err(loader.error(key, message));
+            }
         }
-        let low = Layers { tables: vec![(low_key, config), (key, self)], loader }
-            .resolve(wanted, sample)?;
-        Ok(Models { high, low: Some(low) })
+        let resolve = |tables| Layers { tables, loader }.resolve(wanted, sample);
+        let high = resolve(highs.clone())?;
+        let low = (!lows.is_empty()).then(|| resolve([lows, highs].concat()));
+        Ok(Models { high, low: low.transpose()? })
+    }
+
+    /// Those that it sets of the keys that decide what a run computes.
+    fn defining_keys(&self) -> Vec<String> {
+        let keys = [
+            ("`command` or `umbridge`", self.command.is_some() || self.umbridge.is_some()),
+            ("`copy`", self.copy.is_some()),
+            ("`link`", self.link.is_some()),
+            ("`templates`", self.templates.is_some()),
+        ];
+        let set = keys.into_iter().filter(|key| key.1).map(|key| key.0.to_owned());
+        set.chain(self.env.keys().map(|name| format!("`env.{name}`"))).collect()
     }
 }
 
-/// A model's own table, then the one that it inherits from.
+/// A model's own table, then those that it inherits from.
 struct Layers<'a> {
     tables: Vec<(Key, &'a ModelConfig)>,
     loader: &'a Loader<'a>,

@@ -36,11 +36,11 @@ enum Take {
     All,
 }
 
-/// Paths from `base`, the config's folder, for the `[model]` table if there is one.
-pub(super) fn find(model: Option<&DeTable>, base: &Path) -> BTreeSet<PathBuf> {
+/// Paths from `base`, the config's folder, for the `[model]` table and those of the experiments.
+pub(super) fn find(models: &[&DeTable], base: &Path) -> BTreeSet<PathBuf> {
     let mut search =
         Search { base, folders: VecDeque::new(), found: BTreeSet::new(), bytes: 0, entries: 0 };
-    model.into_iter().for_each(|model| search.add_named(model));
+    models.iter().for_each(|model| search.add_named(model));
     search.folders.push_back((PathBuf::new(), Take::Sources));
     while let Some((folder, take)) = search.folders.pop_front() {
         search.add_folder(&folder, take);

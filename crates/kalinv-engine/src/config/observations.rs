@@ -7,10 +7,12 @@ use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::experiments::{Plan, Slot};
 use super::key::Key;
 use super::limits::{self, OBSERVATION_VALUES};
 use super::loader::Loader;
 use super::noise::{DistributionName, NoiseConfig, TransformName};
+use super::shared_noise::{self, Data};
 use super::source::Source;
 use crate::error::Result;
 
@@ -49,6 +51,9 @@ pub struct ObservationConfig {
     /// Whether a value written as <0.05 or >10 is allowed, and says only that.
     #[serde(default)]
     censored: bool,
+    /// Whether all experiments that have it are one observation, so that one noise is estimated of them all.
+    #[serde(default)]
+    shared_noise: bool,
     /// Where the model writes this output, relative to the run's folder, if not in its JSON answer.
     output: Option<FileSource>,
     /// Where each value lies, one a row, for localization.
@@ -57,41 +62,96 @@ pub struct ObservationConfig {
 
 pub struct Observations {
     pub data: Vec<Observation>,
-    pub wanted: Vec<Wanted>,
+    /// For each experiment.
+    pub wanted: Vec<(Vec<Wanted>, Vec<Slot>)>,
     /// For each observation that has them, one row a value.
     pub coordinates: Vec<Option<DMatrix<f64>>>,
 }
 
-pub fn resolve(
-    configs: &IndexMap<String, ObservationConfig>,
-    loader: &Loader,
-) -> Result<Observations> {
-    if configs.is_empty() {
+/// The tables that make one observation, each with its experiment and its place in that.
+#[derive(Default)]
+struct Parts {
+    data: Vec<Data>,
+    places: Vec<(usize, usize)>,
+    coordinates: Option<DMatrix<f64>>,
+    is_shared: bool,
+}
+
+pub fn resolve(plans: &[Plan], loader: &Loader) -> Result<Observations> {
+    if plans.iter().all(|plan| plan.observations.is_empty()) {
         let message = "no data. Add a table such as [observations.flow] with values = [1.2, 3.4] and sd = 0.1";
         return Err(loader.error(&Key::new("observations"), message));
     }
-    let mut observations =
-        Observations { data: Vec::new(), wanted: Vec::new(), coordinates: Vec::new() };
+    let (mut all, mut wanted) = (IndexMap::<String, Parts>::new(), Vec::new());
     let mut room = OBSERVATION_VALUES;
-    for (name, config) in configs {
-        let key = Key::new("observations").join(name);
-        let table = Table { config, key: &key, loader, room: limits::for_observations(room) };
-        let (data, noise) = table.data_and_noise()?;
-        room = room.checked_sub(data.values.len()).ok_or_else(|| {
-            let message = format!("all observations together have a limit of {OBSERVATION_VALUES} values; average or thin them");
-            loader.error(&key.join("values"), message)
-        })?;
-        observations.coordinates.push(table.coordinates(&data)?);
-        let observed: Vec<bool> = data.values.iter().map(|value| !value.is_nan()).collect();
-        table.check_pairing(data.keys.as_ref(), &observed)?;
+    for (experiment, plan) in plans.iter().enumerate() {
+        let mut own = Vec::new();
+        for (name, config) in plan.observations {
+            let key = plan.key.join("observations").join(name);
+            let table = Table { config, key: &key, loader, room: limits::for_observations(room) };
+            let (data, output, coordinates) = table.read(name, plan)?;
+            room = room.checked_sub(data.values.len()).ok_or_else(|| {
+                let message = format!("all observations together have a limit of {OBSERVATION_VALUES} values; average or thin them");
+                loader.error(&key.join("values"), message)
+            })?;
+            let is_shared = config.shared_noise;
+            if is_shared && (coordinates.is_some() || plans.iter().all(|plan| plan.name.is_none()))
+            {
+                let message =
+                    "is for [experiments], and for observations without `coordinates`; remove it";
+                return Err(loader.error(&key.join("shared_noise"), message));
+            }
+            let name = if is_shared { name.clone() } else { plan.qualified(name) };
+            let parts = all.entry(name.clone()).or_default();
+            if let Some(other) = parts.data.first().filter(|_| !(is_shared && parts.is_shared)) {
+                let message = format!(
+                    "results would call it `{name}`, as they do [{}]. Rename one, or give both `shared_noise`",
+                    other.key
+                );
+                return Err(loader.error(&key, message));
+            }
+            (parts.coordinates, parts.is_shared) = (coordinates, is_shared);
+            parts.data.push(data);
+            parts.places.push((experiment, own.len()));
+            own.push(output);
+        }
+        let slots = vec![Slot::default(); own.len()];
+        wanted.push((own, slots));
+    }
 
-        let errors = table.errors(&data, noise)?;
-        let Numbers { values, keys, axes, .. } = data;
-        let labels = keys.as_ref().map(|keys| (keys.title(), keys.labels()));
-        let observation = Observation::with_errors(name, values, errors, labels);
-        observations.data.push(observation.map_err(|error| loader.refusal(&key, error))?);
-        let source = config.output.clone();
-        observations.wanted.push(Wanted { name: name.clone(), observed, source, keys, axes });
+    let (mut observations, mut start) =
+        (Observations { data: Vec::new(), wanted, coordinates: Vec::new() }, 0);
+    for (observation, (name, mut parts)) in all.into_iter().enumerate() {
+        let mut first = 0;
+        for (&(experiment, place), data) in parts.places.iter().zip(&parts.data) {
+            let ((wanted, slots), count) =
+                (&mut observations.wanted[experiment], data.values.len());
+            let is_scalar = wanted[place].is_scalar() && !parts.is_shared;
+            slots[place] = Slot {
+                observation,
+                within: first..first + count,
+                outputs: start..start + count,
+                is_scalar,
+            };
+            (first, start) = (first + count, start + count);
+        }
+        let Data { key, experiment, values, errors, labels } = match parts.is_shared {
+            true => shared_noise::join(&parts.data, loader)?,
+            false => parts.data.swap_remove(0),
+        };
+        let refusal = |mut error| {
+            if let kalinv_core::Error::Invalid { message, .. } = &mut error
+                && experiment.is_some()
+                && message.ends_with("into one observation")
+            {
+                message.push_str(", as shared_noise = true does for experiments");
+            }
+            loader.refusal(&key, error)
+        };
+        observations
+            .data
+            .push(Observation::with_errors(name, values, errors, labels).map_err(refusal)?);
+        observations.coordinates.push(parts.coordinates);
     }
     Ok(observations)
 }
@@ -104,6 +164,21 @@ struct Table<'a> {
 }
 
 impl Table<'_> {
+    /// Its data, what is wanted of the model's output `name`, and its coordinates.
+    fn read(&self, name: &str, plan: &Plan) -> Result<(Data, Wanted, Option<DMatrix<f64>>)> {
+        let (data, noise) = self.data_and_noise()?;
+        let coordinates = self.coordinates(&data)?;
+        let observed: Vec<bool> = data.values.iter().map(|value| !value.is_nan()).collect();
+        self.check_pairing(data.keys.as_ref(), &observed)?;
+        let source = self.config.output.clone();
+
+        let errors = self.errors(&data, noise)?;
+        let Numbers { values, keys, axes, .. } = data;
+        let labels = keys.as_ref().map(|keys| (keys.title(), keys.labels()));
+        let data = Data { key: self.key.clone(), experiment: plan.name, values, errors, labels };
+        Ok((data, Wanted { name: name.to_owned(), observed, source, keys, axes }, coordinates))
+    }
+
     fn data_and_noise(&self) -> Result<(Numbers, Option<Noise>)> {
         let (config, key) = (self.config, self.key.join("values"));
         let censored =

@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::executor::ExecutorConfig;
+use super::experiments::ExperimentConfig;
 use super::method::MethodConfig;
 use super::model::ModelConfig;
 use super::observations::ObservationConfig;
@@ -29,6 +30,8 @@ pub struct Config {
     pub observations: IndexMap<String, ObservationConfig>,
     /// One table for each output that has no data, and is to be forecast.
     pub predictions: IndexMap<String, PredictionConfig>,
+    /// One table for each set of conditions. Each is a run of its own at every point.
+    pub experiments: IndexMap<String, ExperimentConfig>,
     /// The filter or sampler.
     pub method: MethodConfig,
     /// When to stop.

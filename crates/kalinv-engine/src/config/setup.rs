@@ -3,13 +3,13 @@
 use std::sync::Mutex;
 
 use kalinv_core::{Inversion, Problem, Settings};
-use kalinv_data::{Predicted, Wanted};
+use kalinv_data::Wanted;
 use kalinv_exec::Models;
-use kalinv_protocol::{PROTOCOL, Request};
 
 use super::definition::Definition;
 use super::document::{Document, Part};
 use super::executor::ExecutorChoice;
+use super::experiments::{Experiment, ExperimentName, Family, Plan};
 use super::invocation::Invocation;
 use super::key::Key;
 use super::loader::{Loader, Remarks, Rules};
@@ -17,9 +17,8 @@ use super::method::Coordinates;
 use super::model::ModelSetup;
 use super::parameters::Layout;
 use super::root::Keep;
-use super::staging::Sample;
 use super::stop::Limits;
-use super::{limits, observations, parameters, predictions};
+use super::{limits, observations, parameters};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
@@ -27,15 +26,14 @@ pub struct Setup {
     pub invocation: Invocation,
     pub problem: Problem,
     pub settings: Settings,
+    /// With the fixed values at the top of the config.
     pub layout: Layout,
-    pub wanted: Vec<Wanted>,
-    pub predicted: Vec<Predicted>,
-    /// For a calibration of format 1: how a run is read if `wanted` refuses it.
-    pub lenient_wanted: Option<Vec<Wanted>>,
+    /// The runs that are made at each point. There is at least one.
+    pub experiments: Vec<Experiment>,
+    pub rules: Rules,
     /// The doubts about outputs that have been logged.
     pub(crate) output_warnings: Mutex<Vec<String>>,
     pub remarks: Remarks,
-    pub models: Models<ModelSetup>,
     pub limits: Limits,
     pub keep: Keep,
     pub executor: ExecutorChoice,
@@ -54,32 +52,26 @@ impl Setup {
     pub fn load_under(invocation: Invocation, rules: Rules) -> Result<(Self, Inversion)> {
         let parts = Part::read_all(&invocation)?;
         let document = Document::new(&parts)?;
-        let config = document.config()?;
         let base = invocation.base()?;
+        let families = Family::read_all(&document, &base)?;
+        let document = document.with_experiments(&families)?;
+        let config = document.config()?;
         let loader = Loader::new(&document, &base, rules);
 
         let limits = config.stop.resolve(&loader, config.method.name())?;
         let executor = config.executor.resolve(&loader, invocation.overrides.jobs)?;
         let parameters = parameters::resolve(&config.parameters, &loader)?;
-        let observations = observations::resolve(&config.observations, &loader)?;
+        let plans = Plan::all(&config, &loader)?;
+        let observations = observations::resolve(&plans, &loader)?;
         let problem = Problem::new(parameters.calibrated, observations.data)
             .map_err(|error| loader.refusal(&Key::default(), error))?;
-        let (layout, wanted) = (parameters.layout, observations.wanted);
-        if let Some((key, reason)) = layout.fault(&problem, problem.start()) {
-            let message = format!(
-                "must be finite at the start, but {reason}. Change it, or the `start` or bounds of what it uses"
-            );
-            return Err(loader.error(&key, message));
-        }
-        let request = request_at(&layout, &problem, problem.start());
-        let sample = Sample { request, names: parameters.names };
-        let predicted =
-            predictions::resolve(&config.predictions, &Key::default(), &wanted, &loader)?;
-        let keyed = |table, output: &Wanted| (Key::new(table).join(&output.name), output.clone());
-        let outputs: Vec<_> = (wanted.iter().map(|output| keyed("observations", output)))
-            .chain(predicted.iter().map(|own| keyed("predictions", &own.output)))
-            .collect();
-        let models = config.model.resolve(&loader, &outputs, &sample)?;
+        let layout = parameters.layout;
+        let shared = (&problem, &layout, &parameters.names);
+        let resolve =
+            |(plan, wanted): (&Plan, _)| plan.resolve(&config.model, shared, wanted, &loader);
+        let mut experiments =
+            plans.iter().zip(observations.wanted).map(resolve).collect::<Result<Vec<_>>>()?;
+        Plan::check_forecast_names(&plans, &problem, &loader)?;
 
         let coordinates = Coordinates {
             parameters: parameters.coordinates,
@@ -99,7 +91,7 @@ impl Setup {
         let inversion = Inversion::new(&problem, settings.clone())
             .map_err(|error| method_refusal(&loader, error))?;
 
-        let first_batch = inversion.ask().len() as u64;
+        let first_batch = (inversion.ask().len() * experiments.len()) as u64;
         if limits.max_model_runs.is_some_and(|most| most < first_batch) {
             return Err(loader.error(
                 &Key::new("stop").join("max_model_runs"),
@@ -109,7 +101,12 @@ impl Setup {
 
         let (contents, remarks) = loader.finish();
         let definition = Definition::of_problem(document.tree(), &contents, &settings);
-        let model_definition = Definition::of_model(document.tree(), &base);
+        let whole = Definition::of_model(document.tree(), &contents, &base);
+        experiments.iter_mut().for_each(|own| own.definition = whole.of_experiment(own.name));
+        number_variants(&mut experiments);
+        // The posterior owes nothing to an experiment that is run only for its forecasts.
+        let without_data = experiments.iter().filter(|own| !own.has_data());
+        let model_definition = whole.without_experiments(without_data.filter_map(|own| own.name));
         let keep = config.keep;
         Ok((
             Self {
@@ -117,12 +114,10 @@ impl Setup {
                 problem,
                 settings,
                 layout,
-                wanted,
-                predicted,
-                lenient_wanted: None,
+                experiments,
+                rules,
                 output_warnings: Mutex::default(),
                 remarks,
-                models,
                 limits,
                 keep,
                 executor,
@@ -133,13 +128,20 @@ impl Setup {
         ))
     }
 
-    /// A request for a latent point, with the run's own numbers still to be filled in.
-    pub fn request_at(&self, latent: &[f64]) -> Request {
-        request_at(&self.layout, &self.problem, latent)
+    /// The place of the experiment with this name.
+    pub fn experiment(&self, name: Option<ExperimentName>) -> Option<usize> {
+        self.experiments.iter().position(|own| own.name == name)
     }
 
-    /// The models as an executor takes them.
-    pub fn launches(&self) -> Result<Models> {
+    /// Has outputs read as format 1 read them, where they would otherwise be refused.
+    pub fn allow_lenient_reading(&mut self) {
+        for own in &mut self.experiments {
+            own.lenient_wanted = Some(own.wanted.iter().map(Wanted::lenient).collect());
+        }
+    }
+
+    /// The models as an executor takes them: a pair for each variant.
+    pub fn launches(&self) -> Result<Vec<Models>> {
         let launch = |setup: &ModelSetup| {
             setup.model.clone().ok_or_else(|| {
                 Error::Input(format!(
@@ -148,19 +150,27 @@ impl Setup {
                 ))
             })
         };
-        Ok(Models {
-            high: launch(&self.models.high)?,
-            low: self.models.low.as_ref().map(launch).transpose()?,
-        })
+        let mut variants = Vec::new();
+        for Experiment { models: Models { high, low }, variant, .. } in &self.experiments {
+            if *variant == variants.len() {
+                variants.push(Models {
+                    high: launch(high)?,
+                    low: low.as_ref().map(launch).transpose()?,
+                });
+            }
+        }
+        Ok(variants)
     }
 }
 
-fn request_at(layout: &Layout, problem: &Problem, latent: &[f64]) -> Request {
-    let mut request = Request::default();
-    request.protocol = PROTOCOL;
-    request.iteration = 1;
-    request.parameters = layout.values(problem, latent);
-    request
+/// Experiments whose models are started alike share their persistent processes and their Slurm arrays.
+fn number_variants(experiments: &mut [Experiment]) {
+    let mut seen = Vec::new();
+    for experiment in experiments {
+        let own: Vec<_> = experiment.models.iter().map(|setup| setup.model.clone()).collect();
+        experiment.variant = seen.iter().position(|other| *other == own).unwrap_or(seen.len());
+        seen.extend((experiment.variant == seen.len()).then_some(own));
+    }
 }
 
 /// A few of the method's settings are written outside `[method]`.

@@ -23,6 +23,8 @@ pub(super) struct ForecastResult {
     indices: Option<Vec<usize>>,
     #[serde(flatten)]
     figures: ParameterResult,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    with_noise: Option<ParameterResult>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     corrected: bool,
     /// The places in its lists that each doubt is about.
@@ -47,7 +49,7 @@ struct Widening {
     alone: f64,
 }
 
-pub(super) fn forecast_results(stored: &StoredForecasts) -> ForecastResults {
+pub(super) fn forecast_results(all: &[NamedForecast], corrected: bool) -> ForecastResults {
     let result = |own: &NamedForecast| {
         let mut figures = ParameterResult::new(&own.forecast.summary, !own.is_list);
         let (key, names) = own.labels.clone().unzip();
@@ -57,10 +59,15 @@ pub(super) fn forecast_results(stored: &StoredForecasts) -> ForecastResults {
             doubt.inspect(|doubt| doubts.entry(*doubt).or_default().push(value));
         }
         let influence = own.forecast.influence.as_ref().map(InfluenceResult::new);
-        let (indices, corrected) = (own.indices.clone(), stored.is_corrected);
-        (own.name.clone(), ForecastResult { key, indices, figures, corrected, doubts, influence })
+        let indices = own.indices.clone();
+        let with_noise =
+            own.with_noise.as_ref().map(|noisy| ParameterResult::new(noisy, !own.is_list));
+        (
+            own.name.clone(),
+            ForecastResult { key, indices, figures, with_noise, corrected, doubts, influence },
+        )
     };
-    stored.all.iter().map(result).collect()
+    all.iter().map(result).collect()
 }
 
 impl InfluenceResult {
@@ -78,21 +85,47 @@ impl InfluenceResult {
 
 /// A table, header first. `what` heads the names.
 pub fn rows(what: &str, forecasts: &[NamedForecast]) -> Vec<Vec<String>> {
-    let header = [what, "estimate", "sd", "95% interval", "spread mostly from"];
-    let mut rows = vec![header.map(String::from).to_vec()];
+    let has_noise = forecasts.iter().any(|own| own.with_noise.is_some());
+    let has_influence = forecasts.iter().any(|own| own.forecast.influence.is_some());
+    let header = [what, "estimate", "sd", "95% interval"].into_iter();
+    let header = header
+        .chain(has_noise.then_some("with noise"))
+        .chain(has_influence.then_some("spread mostly from"));
+    let mut rows = vec![header.map(String::from).collect()];
     for own in forecasts.iter().take(LISTED) {
-        let shares = own.forecast.influence.iter().flat_map(|influence| &influence.parameters);
-        let chief = shares.take(3).filter(|(_, share)| *share >= NAMED_SHARE);
-        let chief: Vec<_> =
-            chief.map(|(name, share)| format!("{name} {:.0}%", 100.0 * share)).collect();
-        rows.extend(value_rows(&own.forecast.summary, |value| {
-            (own.value_name(value), if value == 0 { chief.join(", ") } else { String::new() })
-        }));
+        let of = |summary| value_rows(summary, |value| (own.value_name(value), String::new()));
+        let noisy = own.with_noise.as_ref().map(of).unwrap_or_default();
+        for (value, mut row) in of(&own.forecast.summary).into_iter().enumerate() {
+            if row.len() > 1 {
+                row.pop();
+                let interval = noisy.get(value).map(|row| row[3].clone());
+                row.extend(has_noise.then(|| interval.unwrap_or_default()));
+                row.extend(
+                    has_influence
+                        .then(|| if value == 0 { chief_parameters(own) } else { String::new() }),
+                );
+                // Of a value that has no figures.
+                row.iter_mut()
+                    .skip(1)
+                    .filter(|cell| cell.starts_with("NaN"))
+                    .for_each(|cell| *cell = "none".into());
+            }
+            rows.push(row);
+        }
     }
     if forecasts.len() > LISTED {
         rows.push(vec![format!("({} more)", forecasts.len() - LISTED)]);
     }
     rows
+}
+
+fn chief_parameters(own: &NamedForecast) -> String {
+    let shares = own.forecast.influence.iter().flat_map(|influence| &influence.parameters);
+    let chief = shares.take(3).filter(|(_, share)| *share >= NAMED_SHARE);
+    chief
+        .map(|(name, share)| format!("{name} {:.0}%", 100.0 * share))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// What the forecasts of a calibration are made from.

@@ -1,10 +1,12 @@
 //! The answer as users and their programs read it.
 
 mod entries;
+pub mod forecast_sheet;
 pub mod forecasts;
 mod modes;
 pub mod npy;
 pub mod number;
+pub mod prediction;
 mod provenance;
 mod result;
 mod samples;

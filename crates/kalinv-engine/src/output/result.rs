@@ -17,11 +17,13 @@ use super::entries::{
 };
 use super::forecasts::{ForecastResults, forecast_results};
 use super::modes::ModeResult;
-use super::{npy, provenance};
+use super::{Draws, npy, provenance};
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
-use crate::store::{Folder, Manifest, Reason, StoredForecasts, StoredVerification, Tally};
+use crate::store::{
+    Folder, Manifest, Reason, StoredForecasts, StoredPrediction, StoredVerification, Tally,
+};
 
 /// The version of result.json. Fields are only ever added.
 const RESULT_FORMAT: u32 = 1;
@@ -203,7 +205,7 @@ impl CalibrationResult {
             parameters: parameter_results(problem, layout, &summaries),
             noise: noise_results(&estimated_noise),
             estimated_noise,
-            predictions: forecast_results(&forecasts),
+            predictions: forecast_results(&forecasts.all, forecasts.is_corrected),
             forecasts,
             fixed: layout.fixed(),
             modes: ModeResult::all(problem, layout, estimate),
@@ -248,6 +250,20 @@ impl CalibrationResult {
             .as_ref()
             .map(|result| &result.found)
             .filter(|found| found.verdict == Verdict::Corrected)
+    }
+
+    /// Endless latent samples of the posterior, as corrected if it was.
+    pub fn draws(&self, seed: u64) -> Draws<'_> {
+        match self.correction() {
+            Some(found) => Draws::of_correction(found, seed),
+            None => Draws::of_estimate(self.estimate(), seed),
+        }
+    }
+
+    /// What `kalinv predict` has found with samples of that posterior.
+    pub fn predicted(&self, folder: &Folder) -> Vec<StoredPrediction> {
+        let correction = self.correction().map(|found| found.effective_samples);
+        StoredPrediction::all(folder, self.iterations, correction)
     }
 
     /// The latent mean, as corrected if it was.

@@ -33,7 +33,7 @@ pub fn write(
 }
 
 /// The shortest text that reads back exactly.
-fn cell(value: f64) -> String {
+pub(super) fn cell(value: f64) -> String {
     if value.is_nan() {
         String::new()
     } else {
@@ -42,7 +42,7 @@ fn cell(value: f64) -> String {
 }
 
 /// A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe leads.
-fn as_text(name: &str) -> String {
+pub(super) fn as_text(name: &str) -> String {
     let is_formula =
         name.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
     if is_formula { format!("'{name}") } else { name.to_owned() }

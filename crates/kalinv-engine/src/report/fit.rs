@@ -52,9 +52,12 @@ pub fn section_of(subject: &Subject) -> String {
 
 /// Where each value is drawn, and the axis that covers those of `shown`: at its key if those are
 /// numbers in order, else at its index, under its label if it has one.
-fn abscissa(observation: &Observation, shown: &[usize]) -> (Vec<f64>, Axis) {
-    let count = observation.values().len();
-    let labels = observation.labels().filter(|(_, labels)| labels.len() == count);
+pub fn abscissa(
+    labels: Option<(&str, &[String])>,
+    count: usize,
+    shown: &[usize],
+) -> (Vec<f64>, Axis) {
+    let labels = labels.filter(|(_, labels)| labels.len() == count);
     let (title, labels) = labels.unwrap_or(("index", &[]));
     let number = |label: &String| label.parse().ok().filter(|number: &f64| number.abs() < 1e15);
     let numbers: Option<Vec<f64>> = labels.iter().map(number).collect();
@@ -73,7 +76,7 @@ impl Block<'_> {
         let Comparison { fitted, band, errors, .. } = &self.compared;
         let indices: Vec<usize> =
             (0..values.len()).filter(|&index| !values[index].is_nan()).collect();
-        let (places, x) = abscissa(self.observation, &indices);
+        let (places, x) = abscissa(self.observation.labels(), values.len(), &indices);
         let spans = |span: &dyn Fn(usize) -> (f64, f64)| {
             let rows = indices.iter().enumerate();
             series::envelope(rows.map(|(row, &index)| (places[index], span(row).0, span(row).1)))

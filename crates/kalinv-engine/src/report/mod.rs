@@ -8,6 +8,7 @@ mod chart;
 mod correlations;
 mod densities;
 mod fit;
+mod forecasts;
 mod html;
 mod page;
 mod progress;

@@ -6,7 +6,7 @@ use kalinv_core::{Fit, Problem, Verdict};
 
 use super::correlations::Clouds;
 use super::html::{escape, paragraph, table};
-use super::{correlations, densities, fit, progress, timeline, values};
+use super::{correlations, densities, fit, forecasts, progress, timeline, values};
 use crate::durable::{Survives, replace};
 use crate::error::Result;
 use crate::output::{CalibrationResult, Status, estimate_rows, mode_rows, words};
@@ -29,6 +29,7 @@ pub fn write(subject: &Subject) -> Result<PathBuf> {
     let clouds = Clouds::draw(subject);
     let body = [
         opening(subject),
+        forecasts::sections(subject),
         progress::convergence(&archive),
         progress::paths(subject, &archive),
         densities::section_of(subject, &clouds),

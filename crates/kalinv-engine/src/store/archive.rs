@@ -10,7 +10,7 @@ use kalinv_core::Problem;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::journal::{Extent, Names, Reader};
-use super::{AttemptRecord, Folder, IterationRecord, ModelRecord, Record, Run, RunNumbers};
+use super::{AttemptRecord, Folder, IterationRecord, ModelRecord, Record, Run, RunId, RunNumbers};
 use crate::config::Layout;
 use crate::error::{Error, Result};
 
@@ -130,6 +130,37 @@ impl Archive {
         })
     }
 
+    /// For each point that was asked for, by iteration and member: the attempts that end its runs,
+    /// one for each experiment that has ended.
+    pub fn members(&self) -> Vec<Vec<usize>> {
+        let ends = self.run_ends();
+        let mut order: Vec<usize> = (0..ends.len()).filter(|&index| ends[index]).collect();
+        let member = |index: usize| {
+            (RunId { experiment: None, ..self.attempts[index].run }, self.point(index))
+        };
+        order.sort_by_key(|&index| (member(index), self.attempts[index].run));
+        order.chunk_by(|&a, &b| member(a) == member(b)).map(<[_]>::to_vec).collect()
+    }
+
+    /// The outputs of all observations at one of [`members`](Self::members). `None` unless every
+    /// experiment with data has worked there, and its numbers are whole.
+    pub fn observed(&self, member: &[usize], problem: &Problem) -> Result<Option<Vec<f64>>> {
+        let (mut all, mut count) = (vec![f64::NAN; problem.outputs()], 0);
+        for &attempt in member.iter().filter(|&&own| self.attempts[own].has_data()) {
+            let (record, numbers) = self.load(attempt, problem)?;
+            let Some(numbers) = numbers.filter(|_| record.failure.is_none()) else {
+                return Ok(None);
+            };
+            if record.outputs.is_none() {
+                return Ok(Some(numbers.outputs));
+            }
+            let model = record.model.and_then(|fingerprint| self.models.get(&fingerprint));
+            let placed = model.and_then(|model| model.names.place(&numbers.outputs, &mut all));
+            count += placed.map_or(0, |()| numbers.outputs.len());
+        }
+        Ok((count == all.len()).then_some(all))
+    }
+
     /// An attempt's whole record, and its numbers unless they are damaged.
     pub(crate) fn load(
         &self,
@@ -142,7 +173,7 @@ impl Archive {
     }
 
     /// An attempt's latent point.
-    pub(crate) fn latent(&self, attempt: usize) -> Result<Vec<f64>> {
+    pub fn latent(&self, attempt: usize) -> Result<Vec<f64>> {
         Ok(self.read(attempt, false)?.0.point)
     }
 

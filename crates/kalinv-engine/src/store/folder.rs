@@ -110,6 +110,16 @@ impl Folder {
         Self { name: self.name.join(path), root: self.root.join(path) }
     }
 
+    /// Where `kalinv predict` makes the runs that have this digest, with a journal of their own.
+    pub fn predicting(&self, digest: u64) -> Self {
+        let inner = format!("predict/{digest:016x}");
+        Self { name: self.name.join(&inner), root: self.root.join(&inner) }
+    }
+
+    pub fn predictions(&self) -> PathBuf {
+        self.root.join("predict")
+    }
+
     pub fn manifest(&self) -> PathBuf {
         self.root.join("kalinv.json")
     }

@@ -38,7 +38,8 @@ impl RunNumbers {
             false => take_last(problem.parameters().iter().map(|one| one.priors().len()).sum())?,
         };
         let other_outputs = take_last(record.other_outputs.iter().map(|own| own.length).sum())?;
-        let count = if record.failure.is_none() { problem.outputs() } else { 0 };
+        let count =
+            if record.failure.is_none() { record.outputs.unwrap_or(problem.outputs()) } else { 0 };
         let jacobian = numbers.split_off((count <= numbers.len()).then_some(count)?);
         if is_format_1 {
             // It has zeros where there is no datum, which the model never gave.
@@ -57,7 +58,7 @@ pub struct Run {
     pub record: AttemptRecord,
     /// As in its request, fixed ones too.
     pub parameters: IndexMap<String, Value>,
-    /// The observations' first. Empty if the run failed, or if its numbers are damaged.
+    /// Under the model's own names, the observations' first. Empty if the run failed, or if its numbers are damaged.
     pub outputs: IndexMap<String, Vec<f64>>,
 }
 
@@ -65,7 +66,7 @@ impl Run {
     pub(super) fn new(record: AttemptRecord, numbers: RunNumbers, names: &Names) -> Self {
         let others = record.other_outputs.iter().map(|own| (&own.name, own.length));
         let mut outputs = IndexMap::new();
-        if !numbers.outputs.is_empty() {
+        if !(numbers.outputs.is_empty() && numbers.other_outputs.is_empty()) {
             let mut values = numbers.outputs.into_iter().chain(numbers.other_outputs);
             for (name, length) in names.outputs().chain(others) {
                 outputs.entry(name.clone()).or_insert(values.by_ref().take(length).collect());

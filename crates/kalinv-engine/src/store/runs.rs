@@ -18,14 +18,15 @@ fn iteration_name(iteration: u64) -> String {
     format!("iteration-{iteration:04}")
 }
 
-/// From the calibration's folder: `runs/iteration-0003/member-0007-low-attempt-1`.
+/// From the calibration's folder: `runs/iteration-0003/member-0007-low-attempt-1@hot`.
 pub fn attempt_folder(run: RunId, attempt: u32) -> PathBuf {
     let fidelity = if run.fidelity == Fidelity::Low { "-low" } else { "" };
     let retry = if attempt > 0 { format!("-attempt-{attempt}") } else { String::new() };
+    let experiment = run.experiment.map_or_else(String::new, |name| format!("@{}", name.escaped()));
     [
         RUNS.into(),
         iteration_name(run.iteration),
-        format!("member-{:04}{fidelity}{retry}", run.member),
+        format!("member-{:04}{fidelity}{retry}{experiment}", run.member),
     ]
     .iter()
     .collect()
@@ -131,6 +132,6 @@ fn is_attempt_name(name: &str) -> bool {
     after_number(name, "member-").is_some_and(|rest| {
         let rest = rest.strip_prefix("-low").unwrap_or(rest);
         let rest = after_number(rest, "-attempt-").unwrap_or(rest);
-        after_number(rest, INTERRUPTED).unwrap_or(rest).is_empty()
+        rest.starts_with('@') || after_number(rest, INTERRUPTED).unwrap_or(rest).is_empty()
     })
 }

@@ -15,7 +15,8 @@ use super::runner::{Runnable, Runner};
 use super::stop::StopSignal;
 use super::watchdog::Watchdog;
 use super::{files, signals};
-use crate::{Attempt, Error, Host, Models, Stop};
+use crate::model::all_of;
+use crate::{Attempt, Error, Host, Model, Models, Stop};
 
 /// How runs share this machine, or this Slurm allocation.
 #[derive(Clone, Debug)]
@@ -30,7 +31,7 @@ pub struct Settings {
 
 /// The executor that starts and supervises runs itself.
 pub struct Local {
-    models: Arc<Models<Runnable>>,
+    models: Arc<Vec<Models<Runnable>>>,
     capacity: Resources,
     spare_files: usize,
     grace: Duration,
@@ -39,12 +40,14 @@ pub struct Local {
 
 impl Local {
     /// Fails with `Error::Settings` if a command is missing or not executable.
-    pub fn new(models: Models, settings: Settings) -> Result<Self, Error> {
+    pub fn new(models: Vec<Models>, settings: Settings) -> Result<Self, Error> {
         let site = Site::new(&models, settings.jobs, settings.srun)?;
-        let runnable = |model| Runnable::new(model, &site);
-        let low = models.low.as_ref().map(runnable);
-        let models = Models { high: runnable(&models.high)?, low: low.transpose()? };
-        let open_files = models.iter().map(|model| model.runner.open_files()).sum();
+        let runnable = |model: &Model| Runnable::new(model, &site);
+        let pair = |Models { high, low }: &Models| {
+            Ok(Models { high: runnable(high)?, low: low.as_ref().map(runnable).transpose()? })
+        };
+        let models = models.iter().map(pair).collect::<Result<Vec<_>, Error>>()?;
+        let open_files = all_of(&models).map(|model| model.runner.open_files()).sum();
         let slots = files::slots_within_limit(site.capacity.slots, open_files);
         signals::check_exits_are_kept()?;
         let watchdog = Watchdog::start().map_err(|error| {
@@ -61,16 +64,16 @@ impl Local {
         })
     }
 
-    /// How many runs of this fidelity fit at once.
+    /// How many runs of this fidelity of the first pair fit at once.
     pub fn runs_at_once(&self, fidelity: Fidelity) -> usize {
-        let need = self.need(fidelity);
+        let need = self.need(self.models[0].get(fidelity));
         let by_gpus = self.capacity.gpus.checked_div(need.gpus).unwrap_or(usize::MAX);
         by_gpus.min(self.capacity.slots / need.slots)
     }
 
     /// What a run takes: at most all the slots, and then it runs alone.
-    fn need(&self, fidelity: Fidelity) -> Resources {
-        let wanted = self.models.get(fidelity).need;
+    fn need(&self, model: &Runnable) -> Resources {
+        let wanted = model.need;
         Resources { slots: wanted.slots.clamp(1, self.capacity.slots), ..wanted }
     }
 
@@ -83,7 +86,10 @@ impl Local {
         // The caller's stop, which an error in this batch raises too.
         let halt = watch::Sender::new(*stop.borrow_and_update());
         let raise = |level: Stop| halt.send_modify(|current| *current = level.max(*current));
-        let needs = Models { high: self.need(Fidelity::High), low: Some(self.need(Fidelity::Low)) };
+        let needs = self.models.iter().map(|Models { high, low }| Models {
+            high: self.need(high),
+            low: low.as_ref().map(|low| self.need(low)),
+        });
         let shared = Shared {
             host,
             stop: StopSignal(halt.subscribe()),
@@ -91,7 +97,7 @@ impl Local {
             watchdog: Arc::clone(&self.watchdog),
             spare_files: Semaphore::new(self.spare_files.min(Semaphore::MAX_PERMITS)),
         };
-        let queue = Queue::new(attempts, self.capacity, needs);
+        let queue = Queue::new(attempts, self.capacity, needs.collect());
         let lanes = Lanes::new(queue, Arc::clone(&self.models), shared);
         let mut following = JoinSet::new();
         // A lane takes its first attempt itself, so the next lane waits to hear what that left.
@@ -124,7 +130,7 @@ impl Local {
     pub(crate) async fn close(self, stop: watch::Receiver<Stop>) {
         let stop = StopSignal(stop);
         let mut leaving = JoinSet::new();
-        for model in self.models.iter() {
+        for model in all_of(&self.models) {
             if let Runner::Persistent(pool) = &model.runner {
                 pool.dismiss(&mut leaving, self.grace, &stop);
             }

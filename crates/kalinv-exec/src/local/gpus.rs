@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::process::{Command, Stdio};
 
-use crate::model::Variables;
+use crate::model::{Variables, all_of};
 use crate::{Error, Model, Models};
 
 const CUDA: &str = "CUDA_VISIBLE_DEVICES";
@@ -17,20 +17,20 @@ pub(super) struct Gpus(Vec<(&'static str, Vec<String>)>);
 
 impl Gpus {
     /// Those that the models may use. None are looked for unless a model takes some.
-    pub fn find(models: &Models) -> Result<Self, Error> {
-        let mut users = models.iter().filter(|model| model.gpus.is_some_and(|gpus| gpus > 0));
+    pub fn find(models: &[Models]) -> Result<Self, Error> {
+        let mut users = all_of(models).filter(|model| model.gpus.is_some_and(|gpus| gpus > 0));
         let Some(first) = users.next() else { return Ok(Self::default()) };
         let mut gpus = Self::listed_for(first);
-        if let Some(second) = users.next() {
+        for second in users {
             if Self::listed_for(second) != gpus {
                 return Err(Error::Settings(format!(
-                    "both fidelities set `gpus`, but their `env` lists different devices. Set \
+                    "two fidelities or experiments set `gpus`, but their `env` lists different devices. Set \
                      {CUDA} or its like in [model] alone"
                 )));
             }
             if first.is_persistent() || second.is_persistent() {
                 return Err(Error::Settings(
-                    "a persistent model keeps its GPUs while idle, so the other fidelity cannot \
+                    "a persistent model keeps its GPUs while idle, so another fidelity or experiment cannot \
                      take any. Set `gpus = 0` for one of the two, or remove `persistent`"
                         .into(),
                 ));

@@ -25,7 +25,7 @@ const QUICK_RUN: Duration = Duration::from_millis(10);
 pub(super) struct Lanes {
     pub queue: Queue,
     pub starting: Arc<Semaphore>,
-    models: Arc<Models<Runnable>>,
+    models: Arc<Vec<Models<Runnable>>>,
     shared: Arc<Shared>,
     /// Bounds the answers being read at once, and with them open files and memory.
     finishing: Arc<Semaphore>,
@@ -43,7 +43,7 @@ struct Started {
 type InProgress = (Started, Running);
 
 impl Lanes {
-    pub fn new(queue: Queue, models: Arc<Models<Runnable>>, shared: Shared) -> Arc<Self> {
+    pub fn new(queue: Queue, models: Arc<Vec<Models<Runnable>>>, shared: Shared) -> Arc<Self> {
         Arc::new(Self {
             queue,
             starting: Arc::new(Semaphore::new(HOST_CALLS_AT_ONCE)),
@@ -115,7 +115,7 @@ impl Lanes {
         // Processes take long to start, and those that have their slots may do so side by side.
         drop(turn);
 
-        let Runnable { runner, timeout, .. } = self.models.get(attempt.fidelity);
+        let Runnable { runner, timeout, .. } = self.models[attempt.variant].get(attempt.fidelity);
         let context =
             Context { attempt, timeout: *timeout, gpus, shared: Arc::clone(&self.shared) };
         let started = Started { context, date, clock };
@@ -126,7 +126,7 @@ impl Lanes {
     fn record(&self, started: &Started, ending: Ending, took: Duration) -> Result<(), Error> {
         let attempt = &started.context.attempt;
         let next = self.shared.host.finish(attempt, ending, started.date, took);
-        self.queue.release(attempt.fidelity, &started.context.gpus, next.map_err(Error::Host)?);
+        self.queue.release(attempt, &started.context.gpus, next.map_err(Error::Host)?);
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use super::allocation::{self, Allocation};
 use super::gpus::Gpus;
 use super::queue::Resources;
-use crate::model::Variables;
+use crate::model::{Variables, all_of};
 use crate::{Error, Model, Models, launcher};
 
 /// This machine, or all the nodes of a Slurm allocation.
@@ -31,9 +31,9 @@ pub(super) struct Placement {
 }
 
 impl Site {
-    pub fn new(models: &Models, jobs: Option<usize>, srun: bool) -> Result<Self, Error> {
+    pub fn new(models: &[Models], jobs: Option<usize>, srun: bool) -> Result<Self, Error> {
         if !srun {
-            if models.iter().any(|model| launcher::is_srun(model) && model.gpus.is_some()) {
+            if all_of(models).any(|model| launcher::is_srun(model) && model.gpus.is_some()) {
                 return Err(Error::Settings(
                     "under srun it is Slurm that hands out GPUs, so `gpus` needs `srun = true` in \
                      [executor], inside an allocation, or else name = \"slurm\""
@@ -45,17 +45,18 @@ impl Site {
             let capacity = Resources { slots, gpus: gpus.count() };
             return Ok(Self { allocation: None, gpus, capacity });
         }
-        let allocation = Allocation::of_this_job(models.iter().any(|model| model.gpus > Some(0)))?;
-        if models.low.is_some() && models.iter().any(Model::is_persistent) {
+        let allocation = Allocation::of_this_job(all_of(models).any(|model| model.gpus > Some(0)))?;
+        if all_of(models).count() > 1 && all_of(models).any(Model::is_persistent) {
             return Err(Error::Settings(
-                "`srun = true` cannot run a persistent model beside a second fidelity: its idle \
-                 steps would keep the cpus that the other needs. Remove one of the two settings"
+                "`srun = true` cannot run a persistent model beside a second fidelity, or beside an \
+                 experiment that starts its model otherwise: its idle steps would keep the cpus that \
+                 the other needs. Remove one of the two settings"
                     .into(),
             ));
         }
         // More would only wait, unless the user's own srun lets steps overlap.
         let most =
-            if models.iter().any(launcher::is_srun) { usize::MAX } else { allocation.cores() };
+            if all_of(models).any(launcher::is_srun) { usize::MAX } else { allocation.cores() };
         let slots = jobs.unwrap_or(allocation.cores()).clamp(1, most);
         let capacity = Resources { slots, gpus: allocation.gpus() };
         Ok(Self { allocation: Some(allocation), gpus: Gpus::default(), capacity })

@@ -3,7 +3,6 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use kalinv_protocol::Fidelity;
 use tokio::sync::{Notify, oneshot};
 
 use crate::{Attempt, Models, Next};
@@ -17,7 +16,7 @@ pub(super) struct Resources {
 
 pub(super) struct Queue {
     /// What one run takes.
-    needs: Models<Resources>,
+    needs: Vec<Models<Resources>>,
     state: Mutex<State>,
     more_fit: Notify,
 }
@@ -46,7 +45,7 @@ impl Turn {
 }
 
 impl Queue {
-    pub fn new(attempts: Vec<Attempt>, capacity: Resources, needs: Models<Resources>) -> Self {
+    pub fn new(attempts: Vec<Attempt>, capacity: Resources, needs: Vec<Models<Resources>>) -> Self {
         let state = State {
             waiting: attempts.into(),
             free_slots: capacity.slots,
@@ -60,8 +59,12 @@ impl Queue {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn need(&self, attempt: &Attempt) -> &Resources {
+        self.needs[attempt.variant].get(attempt.fidelity)
+    }
+
     fn fits(&self, state: &State) -> bool {
-        let need = state.waiting.front().map(|next| self.needs.get(next.fidelity));
+        let need = state.waiting.front().map(|next| self.need(next));
         need.is_some_and(|need| {
             need.slots <= state.free_slots && need.gpus <= state.free_gpus.len()
         })
@@ -79,7 +82,7 @@ impl Queue {
     pub fn take(&self) -> Option<(Attempt, Vec<usize>, Turn)> {
         let mut state = self.state();
         let attempt = self.fits(&state).then(|| state.waiting.pop_front())??;
-        let need = self.needs.get(attempt.fidelity);
+        let need = self.need(&attempt);
         state.free_slots -= need.slots;
         let gpus = (0..need.gpus).filter_map(|_| state.free_gpus.pop_first()).collect();
         if self.fits(&state) {
@@ -96,9 +99,9 @@ impl Queue {
 
     /// Frees the slots of an attempt that is on record. Doing it no sooner means that a kill
     /// repeats no more runs than fit at once.
-    pub fn release(&self, fidelity: Fidelity, gpus: &[usize], next: Next) {
+    pub fn release(&self, attempt: &Attempt, gpus: &[usize], next: Next) {
         let mut state = self.state();
-        state.free_slots += self.needs.get(fidelity).slots;
+        state.free_slots += self.need(attempt).slots;
         state.free_gpus.extend(gpus);
         match next {
             Next::Done => {}

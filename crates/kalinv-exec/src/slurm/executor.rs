@@ -13,6 +13,7 @@ use super::ledger::{Ledger, Submission};
 use super::listing::State;
 use super::scheduler::Scheduler;
 use super::script::command_line;
+use crate::model::all_of;
 use crate::{Attempt, Error, Host, Models, Stop, launcher};
 
 pub struct Slurm {
@@ -21,7 +22,7 @@ pub struct Slurm {
 
 /// What lasts from batch to batch.
 pub(super) struct Cluster {
-    pub models: Models,
+    pub models: Vec<Models>,
     pub settings: Settings,
     pub ledger: Ledger,
     /// The most jobs in an array that the cluster has not yet refused.
@@ -30,8 +31,8 @@ pub(super) struct Cluster {
 
 impl Slurm {
     /// `state` is an absolute path inside the calibration folder, made at the first submission.
-    pub fn new(models: Models, settings: Settings, state: PathBuf) -> Result<Self, Error> {
-        for model in std::iter::once(&models.high).chain(&models.low) {
+    pub fn new(models: Vec<Models>, settings: Settings, state: PathBuf) -> Result<Self, Error> {
+        for model in all_of(&models) {
             command_line(model)?;
             launcher::warn_of_lost_variables(model);
         }

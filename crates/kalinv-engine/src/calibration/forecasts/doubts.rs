@@ -7,8 +7,8 @@ use crate::store::NamedForecast;
 /// The forecasts that a message names.
 const NAMED: usize = 5;
 
-/// `faults` has, for each forecast, why a run lacks it.
-pub fn warnings(all: &[NamedForecast], faults: &[Option<String>]) -> Vec<Warning> {
+/// For forecasts from the calibration's own runs. `faults` has, for each, why a run lacks it.
+pub fn of_surfaces(all: &[NamedForecast], faults: &[Option<String>]) -> Vec<Warning> {
     let predict = "`kalinv predict` runs the model at posterior samples";
     let kinds = [
         (
@@ -28,6 +28,27 @@ pub fn warnings(all: &[NamedForecast], faults: &[Option<String>]) -> Vec<Warning
             format!("These forecasts are too nonlinear, or too noisy, for the runs in hand to tell, and their intervals may be far off: {{}}. For figures to rely on, {predict}."),
         ),
     ];
+    warnings(all, faults, kinds.into())
+}
+
+/// The same for forecasts from runs at posterior samples.
+pub fn of_samples(all: &[NamedForecast], faults: &[Option<String>]) -> Vec<Warning> {
+    let kinds = [
+        (Doubt::Unknown, "The runs do not have these outputs, which are left without figures: {}."),
+        (
+            Doubt::Incomplete,
+            "Some samples have no finite value for these outputs, which rest on the other samples and may be biased: {}.",
+        ),
+    ];
+    warnings(all, faults, kinds.map(|(doubt, message)| (doubt, message.to_owned())).into())
+}
+
+/// Each message has `{}` where the forecasts are to be listed.
+fn warnings(
+    all: &[NamedForecast],
+    faults: &[Option<String>],
+    kinds: Vec<(Doubt, String)>,
+) -> Vec<Warning> {
     let warning = |(doubt, message): (Doubt, String)| {
         let findings = all.iter().zip(faults).filter_map(|(own, fault)| {
             let fault =

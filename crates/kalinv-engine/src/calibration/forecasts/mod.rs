@@ -1,8 +1,10 @@
 //! Forecasts from the runs in a calibration's archives.
 
-mod doubts;
+pub(super) mod doubts;
 mod members;
 mod outputs;
 mod update;
 
+pub(super) use members::{Member, Members};
+pub(super) use outputs::Output;
 pub use update::update;

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use kalinv_core::Forecast;
-use kalinv_data::{Other, Predicted};
+use kalinv_core::{Forecast, Observation, Problem};
+use kalinv_data::Other;
 use nalgebra::DMatrix;
 
 use super::members::{Given, Member, Members};
-use crate::config::Setup;
+use crate::config::{Setup, Slot};
 use crate::error::Result;
 use crate::store::NamedForecast;
 
@@ -29,44 +29,62 @@ pub struct Output {
 }
 
 enum Origin {
-    /// A `[predictions]` table, by its place.
-    Table(usize),
-    /// The place of an observation's first value among a run's outputs, and some of its own places.
+    /// A `[predictions]` table, by the place of its experiment and its place in that.
+    Table(usize, usize),
+    /// The place of an observation's first value among all outputs, and the number of its values.
+    Observation(usize, usize),
+    /// That place, and some of the observation's own.
     Gaps(usize, Vec<usize>),
 }
 
 impl Output {
-    /// One for each `[predictions]` table, and for each observation with missing values.
-    pub fn all(setup: &Setup) -> Vec<Self> {
-        let new = |name: &str, origin, labels: Option<_>| Self {
-            name: name.to_owned(),
-            is_list: labels.is_some() || matches!(origin, Origin::Gaps(..)),
-            origin,
-            labels,
-            values: DMatrix::zeros(0, 0),
-            fault: None,
-        };
-        let table = |(place, own): (usize, &Predicted)| {
-            let labels = own.output.keys.as_ref().map(|keys| (keys.title(), keys.labels()));
-            new(&own.output.name, Origin::Table(place), labels)
-        };
-        let mut all: Vec<Self> = setup.predicted.iter().enumerate().map(table).collect();
-        let (problem, mut start) = (&setup.problem, 0);
-        let has_few_gaps = problem.outputs() - problem.observed() <= MOST_GAPS;
-        for observation in problem.observations().iter().filter(|_| has_few_gaps) {
-            let values = observation.values();
-            let gaps: Vec<usize> = (0..values.len()).filter(|&at| values[at].is_nan()).collect();
-            let labels = observation.labels().and_then(|(title, labels)| {
-                let own = gaps.iter().map(|&at| labels.get(at).cloned());
-                Some((title.to_owned(), own.collect::<Option<_>>()?))
-            });
-            all.extend(
-                (!gaps.is_empty())
-                    .then(|| new(observation.name(), Origin::Gaps(start, gaps), labels)),
-            );
-            start += values.len();
-        }
+    fn new(name: String, origin: Origin, labels: Option<(String, Vec<String>)>) -> Self {
+        let is_list = labels.is_some() || !matches!(origin, Origin::Table(..));
+        Self { name, origin, is_list, labels, values: DMatrix::zeros(0, 0), fault: None }
+    }
+
+    /// One for each `[predictions]` table.
+    pub fn tables(setup: &Setup) -> Vec<Self> {
+        let all = setup.experiments.iter().enumerate().flat_map(|(number, experiment)| {
+            experiment.predicted.iter().enumerate().map(move |(place, own)| {
+                let labels = own.output.keys.as_ref().map(|keys| (keys.title(), keys.labels()));
+                Self::new(
+                    experiment.qualified(&own.output.name),
+                    Origin::Table(number, place),
+                    labels,
+                )
+            })
+        });
+        all.collect()
+    }
+
+    /// One for each observation with missing values, unless those are very many.
+    pub fn gaps(problem: &Problem) -> Vec<Self> {
+        let has_few = problem.outputs() - problem.observed() <= MOST_GAPS;
+        let all = with_starts(problem).filter(|_| has_few).filter_map(|(start, observation)| {
+            let (gaps, labels) = NamedForecast::gaps_of(observation)?;
+            Some(Self::new(observation.name().to_owned(), Origin::Gaps(start, gaps), labels))
+        });
+        all.collect()
+    }
+
+    /// One for each observation. `slots` are those of every experiment.
+    pub fn observations(problem: &Problem, slots: &[Vec<Slot>]) -> Vec<Self> {
+        let mut all = Vec::from_iter(with_starts(problem).map(|(start, observation)| {
+            let labels =
+                observation.labels().map(|(title, labels)| (title.to_owned(), labels.to_vec()));
+            let origin = Origin::Observation(start, observation.values().len());
+            Self::new(observation.name().to_owned(), origin, labels)
+        }));
+        slots.iter().flatten().for_each(|slot| all[slot.observation].is_list = !slot.is_scalar);
         all
+    }
+
+    /// With the values of these, end to end.
+    pub fn made_of(self, parts: Vec<Self>) -> Self {
+        let columns: Vec<_> = parts.iter().flat_map(|part| part.values.column_iter()).collect();
+        let values = DMatrix::from_columns(&columns);
+        Self { values, fault: parts.into_iter().find_map(|part| part.fault), ..self }
     }
 
     /// Gives each output a row for each of these members.
@@ -97,7 +115,7 @@ impl Output {
         Ok(())
     }
 
-    pub fn is_of_gaps(&self) -> bool {
+    fn is_of_gaps(&self) -> bool {
         matches!(self.origin, Origin::Gaps(..))
     }
 
@@ -111,9 +129,15 @@ impl Output {
             Origin::Gaps(start, gaps) => {
                 gaps.iter().map(|at| given.observed.get(start + at).copied()).collect()
             }
-            Origin::Table(place) => {
-                let found = setup.predicted[*place].find(&given.others);
-                let read_fault = given.faults.get(*place).cloned().flatten();
+            Origin::Observation(start, count) => {
+                given.observed[*start..][..*count].iter().copied().map(Some).collect()
+            }
+            Origin::Table(experiment, place) => {
+                let part = given.parts[*experiment].as_ref();
+                let part =
+                    part.ok_or("its experiment failed there, or was not run as it now is")?;
+                let found = setup.experiments[*experiment].predicted[*place].find(&part.others);
+                let read_fault = part.faults.get(*place).cloned().flatten();
                 let (other, values) = found.map_err(|fault| read_fault.unwrap_or(fault))?;
                 self.aligned(other, values)?
             }
@@ -188,9 +212,17 @@ impl Output {
     pub fn named(&self, forecast: Forecast) -> NamedForecast {
         let indices = match &self.origin {
             Origin::Gaps(_, gaps) => Some(gaps.clone()),
-            Origin::Table(_) => None,
+            _ => None,
         };
         let (name, labels) = (self.name.clone(), self.labels.clone());
-        NamedForecast { name, is_list: self.is_list, indices, labels, forecast }
+        NamedForecast { name, is_list: self.is_list, indices, labels, forecast, with_noise: None }
     }
+}
+
+/// Each observation, after the place of its first value among all outputs.
+fn with_starts(problem: &Problem) -> impl Iterator<Item = (usize, &Observation)> {
+    problem
+        .observations()
+        .iter()
+        .scan(0, |end, own| Some((std::mem::replace(end, *end + own.values().len()), own)))
 }

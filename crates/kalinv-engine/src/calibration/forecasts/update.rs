@@ -3,9 +3,10 @@
 use std::fs;
 
 use kalinv_core::{Doubt, Forecast, Forecaster, Standing, Verdict, Verification};
+use kalinv_data::{Keys, Predicted};
 use kalinv_exec::log;
 use kalinv_protocol::Fidelity;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::doubts;
@@ -24,7 +25,8 @@ const SAMPLED_VALUES: usize = 10_000_000;
 
 pub fn update(calibration: &Calibration) -> Result<()> {
     let (setup, folder) = (&*calibration.place.setup, &calibration.place.folder);
-    let (mut outputs, iteration) = (Output::all(setup), calibration.iterations());
+    let (mut outputs, iteration) = (Output::tables(setup), calibration.iterations());
+    outputs.extend(Output::gaps(&setup.problem));
     if setup.problem.outputs() - setup.problem.observed() > MOST_GAPS {
         log::note(format!(
             "over {MOST_GAPS} values are missing, so only `kalinv predict` forecasts them"
@@ -40,12 +42,14 @@ pub fn update(calibration: &Calibration) -> Result<()> {
     let members = Members::open(setup, &folders.collect::<Vec<_>>())?;
 
     // What was read from folders that are gone by now must not be lost.
-    let tables: Vec<_> = (setup.predicted.iter())
-        .map(|own| {
-            (&own.output.name, own.reading, own.output.keys.as_ref().map(|keys| keys.labels()))
+    let tables = setup.experiments.iter().flat_map(|experiment| {
+        experiment.predicted.iter().map(move |Predicted { output, reading }| {
+            let keys = output.keys.as_ref().map(Keys::labels);
+            (experiment.qualified(&output.name), reading, output.observed.len(), keys)
         })
-        .collect();
-    let stamp = (members.count(), correction.map(|found| found.effective_samples), tables);
+    });
+    let stamp =
+        (members.runs(), correction.map(|found| found.effective_samples), Vec::from_iter(tables));
     let stamp = xxh3_64(format!("{stamp:?}").as_bytes());
     let is_current = |own: StoredForecasts| {
         let mut doubts = own.all.iter().flat_map(|own| &own.forecast.doubts);
@@ -62,7 +66,7 @@ pub fn update(calibration: &Calibration) -> Result<()> {
     posterior.prefer_samples(&mut outputs, &mut forecasts)?;
     let all: Vec<_> = outputs.iter().zip(forecasts).map(|(own, found)| own.named(found)).collect();
     let faults: Vec<_> = outputs.into_iter().map(|output| output.fault).collect();
-    let warnings = doubts::warnings(&all, &faults);
+    let warnings = doubts::of_surfaces(&all, &faults);
     StoredForecasts { iteration, stamp, is_corrected: correction.is_some(), all, warnings }
         .write(folder)
 }
@@ -91,8 +95,7 @@ impl Posterior<'_> {
             true => (high, None),
             false => (low, self.nearest(&high)?),
         };
-        let points: Result<Vec<_>> = candidates.iter().map(|&own| members.latent(own)).collect();
-        let points = DMatrix::from_vec(problem.dimension(), candidates.len(), points?.concat());
+        let points = members.points(&candidates)?;
         let at = anchor.as_ref().map(|(_, point)| &point[..]);
         let mut forecaster =
             Forecaster::new(problem, self.standing.estimate(), self.correction, &points, at);
@@ -117,18 +120,11 @@ impl Posterior<'_> {
 
     /// The member nearest the estimate, with its point.
     fn nearest(&self, members: &[Member]) -> Result<Option<(Member, Vec<f64>)>> {
-        let estimate = self.standing.estimate();
-        let (sd, mut best) = (estimate.sd().map(|sd| sd.max(f64::MIN_POSITIVE)), None);
-        let mut least = f64::INFINITY;
-        for &member in members {
-            let point = self.members.latent(member)?;
-            let offset = DVector::from_column_slice(&point) - &estimate.mean;
-            let distance = offset.component_div(&sd).norm();
-            if distance < least || best.is_none() {
-                (least, best) = (distance, Some((member, point)));
-            }
-        }
-        Ok(best)
+        let (estimate, points) = (self.standing.estimate(), self.members.points(members)?);
+        let sd = estimate.sd().map(|sd| sd.max(f64::MIN_POSITIVE));
+        let distance = |at: usize| (points.column(at) - &estimate.mean).component_div(&sd).norm();
+        let nearest = (0..members.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        Ok(nearest.map(|at| (members[at], points.column(at).iter().copied().collect())))
     }
 
     /// Where the posterior's samples were all run, their own outputs need no surface.

@@ -7,7 +7,7 @@ use super::names::NameSource;
 use crate::config::source::Source;
 
 /// One parameter. For a vector, each of its numbers may be one for all values or one for each.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ParameterConfig {
     /// The kind of prior. Default normal.

@@ -51,6 +51,42 @@ impl Layout {
         fixed.collect()
     }
 
+    /// Gives a fixed parameter another value, or adds one. The error says why it cannot have this one.
+    pub(crate) fn fix(&mut self, name: &str, value: Value, has_names: bool) -> Result<(), String> {
+        let size =
+            |value: &Value| if let Value::Vector(all) = value { Some(all.len()) } else { None };
+        match self.0.get(name) {
+            Some(Role::Calibrated | Role::Derived(_)) => {
+                return Err(format!(
+                    "all experiments share `{name}`, since it is calibrated or computed. Set a fixed parameter instead, which the model or an `expression` combines with it"
+                ));
+            }
+            Some(Role::Fixed(own))
+                if size(own) != size(&value) && (has_names || self.is_operand(name)) =>
+            {
+                return Err(format!(
+                    "has another number of values than [parameters.{name}], which has `names` or is used in an `expression`; give as many"
+                ));
+            }
+            _ => {}
+        }
+        self.0.insert(name.to_owned(), Role::Fixed(value));
+        Ok(())
+    }
+
+    /// With the fixed values in which an `experiment` differs from its config's `top`.
+    #[must_use]
+    pub fn with_fixed_of(&self, experiment: &Self, top: &Self) -> Self {
+        let (mut layout, shared) = (self.clone(), top.fixed());
+        for (name, value) in experiment.fixed() {
+            if shared.get(&name) != Some(&value) {
+                // What cannot be set was no part of the calibration.
+                let _ = layout.fix(&name, value, false);
+            }
+        }
+        layout
+    }
+
     pub fn derived(&self) -> impl Iterator<Item = (&String, &Derived)> {
         self.0.iter().filter_map(|(name, role)| match role {
             Role::Derived(derived) => Some((name, derived)),

@@ -17,4 +17,4 @@ pub use derived::Derived;
 pub use keys::ParameterConfig;
 pub use layout::Layout;
 pub use resolve::resolve;
-pub use table::scalar_prior;
+pub use table::{fixed_value, scalar_prior};

@@ -32,6 +32,15 @@ pub fn scalar_prior(config: &ParameterConfig, key: &Key, loader: &Loader) -> Res
     Ok(table.priors(&lists, 1)?.remove(0))
 }
 
+/// The `value` of a table that has no other key.
+pub fn fixed_value(key: &Key, source: &Source, loader: &Loader) -> Result<Value> {
+    Table { config: &ParameterConfig::default(), key: key.clone(), loader }.fixed(
+        source,
+        None,
+        PARAMETER_VALUES,
+    )
+}
+
 pub(super) struct Table<'a> {
     pub config: &'a ParameterConfig,
     pub key: Key,

@@ -5,7 +5,7 @@ use kalinv_core::Problem;
 use kalinv_protocol::Value;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Derived, Layout};
+use crate::config::{Derived, Experiment, Layout};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Names {
@@ -13,6 +13,9 @@ pub struct Names {
     parameters: IndexMap<String, Slot>,
     /// The length of each observation's output.
     outputs: IndexMap<String, usize>,
+    /// Where each of those starts among the problem's outputs. Empty if they lie end to end from 0.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    starts: Vec<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,7 +46,31 @@ impl Names {
             outputs: observations
                 .map(|data| (data.name().to_owned(), data.values().len()))
                 .collect(),
+            starts: Vec::new(),
         }
+    }
+
+    /// With the outputs under the names that the model gives them.
+    pub fn of_experiment(problem: &Problem, experiment: &Experiment) -> Self {
+        let outputs = experiment.wanted.iter().map(|own| (own.name.clone(), own.observed.len()));
+        let is_whole = experiment.outputs() == problem.outputs();
+        let starts = experiment.slots.iter().map(|slot| slot.outputs.start).filter(|_| !is_whole);
+        Self {
+            outputs: outputs.collect(),
+            starts: starts.collect(),
+            ..Self::new(problem, &experiment.layout)
+        }
+    }
+
+    /// Copies a run's outputs to their places among the problem's.
+    pub fn place(&self, mut own: &[f64], all: &mut [f64]) -> Option<()> {
+        let mut end = 0;
+        for (index, &length) in self.outputs.values().enumerate() {
+            let start = self.starts.get(index).copied().unwrap_or(end);
+            end = start + length;
+            all.get_mut(start..end)?.copy_from_slice(own.split_off(..length)?);
+        }
+        Some(())
     }
 
     /// Every parameter as the model got it, from the calibrated values in turn.

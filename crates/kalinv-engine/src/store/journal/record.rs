@@ -9,7 +9,7 @@ use kalinv_protocol::Fidelity;
 use serde::{Deserialize, Serialize};
 
 use super::Names;
-use crate::config::Definition;
+use crate::config::{Definition, ExperimentName};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -40,12 +40,15 @@ pub struct RunId {
     /// Counts on through the batches of an iteration.
     pub member: u64,
     pub fidelity: Fidelity,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<ExperimentName>,
 }
 
 impl fmt::Display for RunId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let fidelity = if self.fidelity == Fidelity::Low { " (low fidelity)" } else { "" };
-        write!(f, "iteration {}, member {}{fidelity}", self.iteration, self.member)
+        write!(f, "iteration {}, member {}{fidelity}", self.iteration, self.member)?;
+        self.experiment.map_or(Ok(()), |name| write!(f, ", experiment {name}"))
     }
 }
 
@@ -64,9 +67,19 @@ pub struct AttemptRecord {
     /// The model's fingerprint. A record of format 1 has none, and no physical parameters.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub model: Option<u64>,
+    /// The number of its observations' values, if it has only some of the problem's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outputs: Option<usize>,
     /// Each output that is no observation's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub other_outputs: Vec<Other>,
+}
+
+impl AttemptRecord {
+    /// If not, it is of an experiment that is run only for its forecasts.
+    pub fn has_data(&self) -> bool {
+        self.outputs != Some(0)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

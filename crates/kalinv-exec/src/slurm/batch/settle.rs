@@ -97,12 +97,12 @@ impl Batch<'_> {
 
     /// The ending of a run that its job has finished, or nothing while its answer may be on its way.
     fn once_files_show(&self, run: &mut Run) -> Option<Ending> {
-        let Attempt { folder, fidelity, .. } = &run.attempt;
+        let Attempt { folder, variant, fidelity, .. } = &run.attempt;
         // Listing a folder makes NFS forget that a file was not there.
         let _ = fs::read_dir(folder).map(Iterator::count);
         let look = || match &run.record {
             Some(Record::Ended { sizes, .. }) => {
-                outputs::arrival(folder, self.cluster.models.get(*fidelity), sizes)
+                outputs::arrival(folder, self.cluster.models[*variant].get(*fidelity), sizes)
             }
             _ => Arrival::Whole,
         };

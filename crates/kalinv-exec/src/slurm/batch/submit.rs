@@ -1,5 +1,6 @@
 //! Turns waiting attempts into arrays, as far as the cluster's limits and the user's allow.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 
 use kalinv_protocol::Fidelity;
@@ -11,20 +12,28 @@ use crate::slurm::ledger::Submission;
 use crate::slurm::record::Ticket;
 use crate::slurm::scheduler::{Order, Refusal};
 use crate::slurm::script::job_script;
-use crate::{Error, log};
+use crate::{Attempt, Error, log};
 
 /// A script lists its runs' folders, and Slurm takes 4 MB of script by default.
 const MAX_RUNS_IN_ARRAY: usize = 10_000;
 
+/// Runs that can share an array: their fidelity and their variant.
+type Kind = (Fidelity, usize);
+
+fn kind_of(attempt: &Attempt) -> Kind {
+    (attempt.fidelity, attempt.variant)
+}
+
 impl Batch<'_> {
     pub(super) fn submit(&mut self) -> Result<(), Error> {
         // High fidelity goes first, since it takes longest.
-        for fidelity in [Fidelity::High, Fidelity::Low] {
+        let kinds: BTreeSet<Kind> = self.waiting.iter().map(|run| kind_of(&run.attempt)).collect();
+        for kind in kinds {
             while !self.is_stopped()
                 && (self.submitting.failing_for().is_none() || self.submitting.is_due())
-                && let Some((jobs, at_once)) = self.next_array(fidelity)
+                && let Some((jobs, at_once)) = self.next_array(kind)
             {
-                self.submit_array(fidelity, jobs, at_once)?;
+                self.submit_array(kind, jobs, at_once)?;
             }
         }
         Ok(())
@@ -35,10 +44,10 @@ impl Batch<'_> {
     }
 
     /// How many jobs to submit now, if any, and how many of them may run at once.
-    fn next_array(&self, fidelity: Fidelity) -> Option<(usize, usize)> {
+    fn next_array(&self, kind @ (fidelity, _): Kind) -> Option<(usize, usize)> {
         let settings = &self.cluster.settings;
         let runs_per_job = settings.resources.get(fidelity).runs_per_job();
-        let runs = self.waiting.iter().filter(|run| run.attempt.fidelity == fidelity).count();
+        let runs = self.waiting.iter().filter(|run| kind_of(&run.attempt) == kind).count();
         let wanted = (runs.div_ceil(runs_per_job))
             .min((MAX_RUNS_IN_ARRAY / runs_per_job).max(1))
             .min(self.cluster.longest_array.load(Relaxed));
@@ -54,15 +63,15 @@ impl Batch<'_> {
 
     fn submit_array(
         &mut self,
-        fidelity: Fidelity,
+        kind @ (fidelity, variant): Kind,
         jobs: usize,
         at_once: usize,
     ) -> Result<(), Error> {
         let Cluster { ledger, models, settings, .. } = self.cluster;
-        let (model, resources) = (models.get(fidelity), settings.resources.get(fidelity));
+        let (model, resources) = (models[variant].get(fidelity), settings.resources.get(fidelity));
         let runs_per_job = resources.runs_per_job();
         let chosen: Vec<_> = (0..self.waiting.len())
-            .filter(|&at| self.waiting[at].attempt.fidelity == fidelity)
+            .filter(|&at| kind_of(&self.waiting[at].attempt) == kind)
             .take(jobs.saturating_mul(runs_per_job))
             .collect();
 

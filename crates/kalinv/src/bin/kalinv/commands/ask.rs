@@ -38,7 +38,7 @@ pub fn execute(Arguments { start }: Arguments) -> Result<()> {
 
     let mut runs = Vec::new();
     for attempt in handover.batch.pending() {
-        if handover.standing(&calibration, &attempt) == Standing::Unprepared {
+        if handover.standing(&attempt) == Standing::Unprepared {
             handover.batch.prepare(&attempt).map_err(kalinv_exec::Error::Host)?;
         }
         runs.push(handover.describe(&attempt));

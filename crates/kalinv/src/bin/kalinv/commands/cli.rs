@@ -5,8 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use super::{
-    ask, cancel, check, completions, export, init, report, resume, run, schema, status, tell,
-    verify,
+    ask, cancel, check, completions, export, init, predict, report, resume, run, schema, status,
+    tell, verify,
 };
 use crate::console::{Exit, LogFormat};
 
@@ -52,6 +52,7 @@ pub enum Command {
     Resume(resume::Arguments),
     Status(status::Arguments),
     Verify(verify::Arguments),
+    Predict(predict::Arguments),
     Report(report::Arguments),
     Export(export::Arguments),
     Ask(ask::Arguments),
@@ -87,6 +88,7 @@ impl Command {
             Self::Init(arguments) => init::execute(arguments),
             Self::Status(arguments) => status::execute(arguments),
             Self::Verify(arguments) => verify::execute(arguments),
+            Self::Predict(arguments) => predict::execute(arguments),
             Self::Report(arguments) => report::execute(arguments),
             Self::Export(arguments) => export::execute(arguments),
             Self::Schema(arguments) => schema::execute(arguments),

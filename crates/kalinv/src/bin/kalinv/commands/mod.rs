@@ -8,6 +8,7 @@ pub mod completions;
 pub mod export;
 pub mod init;
 mod options;
+pub mod predict;
 pub mod report;
 pub mod resume;
 pub mod run;

@@ -50,7 +50,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
 
     let (mut endings, mut missing) = (Vec::new(), Vec::new());
     for attempt in &pending {
-        match ending(handover.standing(&calibration, attempt), arguments.fail_missing) {
+        match ending(handover.standing(attempt), arguments.fail_missing) {
             Ok(ending) => endings.push(ending),
             Err(reason) => {
                 if missing.len() < LOGGED_MISSING {

@@ -63,10 +63,9 @@ impl Handover {
         }
     }
 
-    pub fn standing(&self, calibration: &Calibration, attempt: &Attempt) -> Standing {
+    pub fn standing(&self, attempt: &Attempt) -> Standing {
         let request = staged_request(&attempt.folder);
-        let point = self.batch.point(attempt.run);
-        let asked = calibration.place.setup.request_at(point).parameters;
+        let asked = self.batch.request(attempt.run).parameters;
         if request.as_ref().is_some_and(|request| request.parameters != asked) {
             return Standing::Unprepared;
         }
@@ -86,13 +85,15 @@ impl Handover {
     /// A run as `ask` and `tell` list it.
     pub fn describe(&self, attempt: &Attempt) -> Value {
         let run = self.batch.id(attempt.run);
-        json!({
+        let mut described = json!({
             "dir": attempt.folder.to_string_lossy(),
             "fidelity": run.fidelity,
             "iteration": run.iteration,
             "member": run.member,
             "attempt": attempt.number,
-        })
+        });
+        run.experiment.inspect(|name| described["experiment"] = name.as_str().into());
+        described
     }
 }
 

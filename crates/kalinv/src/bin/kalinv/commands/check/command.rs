@@ -13,6 +13,11 @@ use super::{cost, folder, hints, report};
 use crate::commands::options::OverrideFlags;
 use crate::console::{self, print};
 
+/// Of further runs, only how far each output is from its data is shown.
+const DETAILED_RUNS: usize = 4;
+/// The failures that are explained.
+const EXPLAINED_FAILURES: usize = 4;
+
 /// Run the model once, and show what it was given, what was read, and the cost of an iteration
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -35,8 +40,8 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let (mut setup, inversion) = Setup::load(invocation)?;
     setup.launches()?;
     // A second try would only delay the message, or hide a fault.
-    for model in [&mut setup.models.high].into_iter().chain(&mut setup.models.low) {
-        model.retries = 0;
+    for models in setup.experiments.iter_mut().map(|own| &mut own.models) {
+        [&mut models.high].into_iter().chain(&mut models.low).for_each(|own| own.retries = 0);
     }
     let (folder, _lock) = folder::claim(&out)?;
     print(&report::start(&setup))?;
@@ -63,14 +68,14 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     })?;
 
     let settled = batch.attempts().into_iter().filter(|record| record.settled);
-    let trials: Vec<Trial> = settled.map(|record| Trial::read(&setup, &folder, record)).collect();
-    for trial in &trials {
-        print(&report::run(&setup, trial))?;
+    let trials: Vec<Trial> =
+        settled.filter_map(|record| Trial::read(&setup, &folder, record)).collect();
+    for (number, trial) in trials.iter().enumerate() {
+        print(&report::run(&setup, trial, number < DETAILED_RUNS))?;
     }
-    let failures: Vec<String> =
-        trials.iter().filter_map(|trial| report::failure(&setup, trial)).collect();
+    let failures: Vec<String> = trials.iter().filter_map(report::failure).collect();
     if !failures.is_empty() {
-        return Err(Error::Failed(failures.join("\n\n")));
+        return Err(Error::Failed(report::first_of(&failures, EXPLAINED_FAILURES).join("\n\n")));
     }
     print(&report::notes(&hints::all(&setup, &trials)))?;
     print(&cost::describe(&setup, inversion.ask(), &trials, &capacity))

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use kalinv_core::{Censoring, Observation};
+use kalinv_core::{Censoring, Observation, Problem};
 use kalinv_data::{Account, Wanted};
+use kalinv_engine::config::Slot;
 use kalinv_engine::output::number::{brief, count, within};
 use kalinv_engine::output::table::table;
 
@@ -25,14 +26,19 @@ pub struct Pair {
     censoring: Option<Censoring>,
 }
 
-pub fn pairs(observation: &Observation, outputs: &[f64]) -> Vec<Pair> {
-    let (compared, sds) = (observation.compare(outputs), observation.noise_sd());
+/// Of one run's output, which goes in this slot.
+pub fn pairs(problem: &Problem, slot: &Slot, own: &[f64]) -> Vec<Pair> {
+    let observation = &problem.observations()[slot.observation];
+    let mut outputs = observation.values().to_vec();
+    outputs[slot.within.clone()].copy_from_slice(own);
+    let (compared, sds) = (observation.compare(&outputs), observation.noise_sd());
     let all = outputs.iter().zip(observation.values()).enumerate();
     let observed = all.filter(|(_, (_, data))| !data.is_nan()).enumerate();
-    let pair = |(row, (index, (&model, &data)))| {
+    let observed = observed.filter(|(_, (index, _))| slot.within.contains(index));
+    let pair = |(row, (index, (&model, &data))): (usize, (usize, _))| {
         let (low, high): (f64, f64) = compared.band[row];
         Pair {
-            index,
+            index: index - slot.within.start,
             model,
             data,
             // A huge output leaves its band no digits.
@@ -52,14 +58,14 @@ pub fn rms(pairs: &[Pair], measure: impl Fn(&Pair) -> f64) -> f64 {
 /// Where the output was read, how far it is from the data, and a few of its rows.
 pub fn describe(
     observation: &Observation,
+    name: &str,
     wanted: &Wanted,
-    outputs: &[f64],
+    pairs: &[Pair],
     account: &Account,
 ) -> String {
-    let pairs = pairs(observation, outputs);
     let place =
         wanted.source.as_ref().map_or("the JSON answer".into(), |source| account.of(&source.file));
-    let read = format!("{}: {} from {place}", wanted.name, count(pairs.len() as u64, "value"));
+    let read = format!("{name}: {} from {place}", count(pairs.len() as u64, "value"));
     let size = |row: usize| pairs[row].misfit.abs();
     let Some(worst) = (0..pairs.len()).max_by(|&a, &b| size(a).total_cmp(&size(b))) else {
         return read;
@@ -92,6 +98,6 @@ pub fn describe(
         true => String::new(),
         false => format!(", by a first guess: `{}` will be estimated", estimated.join("` and `")),
     };
-    let misfit = brief(rms(&pairs, |pair| pair.misfit));
+    let misfit = brief(rms(pairs, |pair| pair.misfit));
     format!("{read}; RMS misfit {misfit} sd{guess}\n{}", table(&rows))
 }

@@ -106,12 +106,12 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
     let work: f64 = loads.iter().map(|load| load.runs as f64 * load.seconds_each).sum();
     let (wall, iterations) = (wall_seconds(&loads), setup.limits.max_iterations);
 
-    let runs = match low {
-        0 => count(high as u64, "run"),
-        _ => format!("{high} high- and {}", count(low as u64, "low-fidelity run")),
+    let runs = match [high, low].map(|points| (points * setup.experiments.len()) as u64) {
+        [high, 0] => count(high, "run"),
+        [high, low] => format!("{high} high- and {}", count(low, "low-fidelity run")),
     };
     let pace = match capacity {
-        Capacity::Slots { high, low } if high != low && loads.len() > 1 => {
+        Capacity::Slots { high, low } if high != low && loads.len() > setup.experiments.len() => {
             format!("with {high} high- or {low} low-fidelity runs at once")
         }
         Capacity::Slots { high, .. } => format!("with {high} at once"),
@@ -143,7 +143,7 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
             "That is for all {searches} starts. Searches that meet, settle or fall far behind take no more runs.\n"
         );
     }
-    if trials.iter().any(|trial| setup.models.get(trial.fidelity()).is_persistent()) {
+    if trials.iter().any(|trial| trial.experiment.models.get(trial.fidelity()).is_persistent()) {
         text += "These times count the persistent model's start for every run, so expect less.\n";
     }
     text

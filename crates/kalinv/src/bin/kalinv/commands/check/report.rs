@@ -5,9 +5,9 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use kalinv_data::{Account, AnswerError, read_each};
+use kalinv_data::{Account, AnswerError, Predicted, read_answer, read_each, read_predicted};
 use kalinv_engine::calibration::stderr_tail;
-use kalinv_engine::config::Setup;
+use kalinv_engine::config::{Experiment, Setup};
 use kalinv_engine::output::number::{count, time, within};
 use kalinv_engine::output::table::table;
 use kalinv_engine::store::{AttemptRecord, Folder, Reason, runs};
@@ -22,7 +22,8 @@ const LISTED_NOTES: usize = 10;
 const LISTED_VALUES: usize = 4;
 
 /// One finished run.
-pub struct Trial {
+pub struct Trial<'a> {
+    pub experiment: &'a Experiment,
     pub record: AttemptRecord,
     /// As the user would write it.
     pub folder: PathBuf,
@@ -30,10 +31,11 @@ pub struct Trial {
     pub outputs: Vec<Result<(Vec<f64>, Account), AnswerError>>,
 }
 
-impl Trial {
-    pub fn read(setup: &Setup, folder: &Folder, record: AttemptRecord) -> Self {
+impl<'a> Trial<'a> {
+    pub fn read(setup: &'a Setup, folder: &Folder, record: AttemptRecord) -> Option<Self> {
+        let experiment = &setup.experiments[setup.experiment(record.run.experiment)?];
         let folder = folder.name().join(runs::attempt_folder(record.run, record.attempt));
-        Self { record, outputs: read_each(&folder, &setup.wanted), folder }
+        Some(Self { experiment, record, outputs: read_each(&folder, &experiment.wanted), folder })
     }
 
     pub fn fidelity(&self) -> Fidelity {
@@ -53,11 +55,30 @@ impl Trial {
         })
     }
 
-    fn model_name(&self, setup: &Setup) -> String {
-        match setup.models.low {
+    fn model_name(&self) -> String {
+        let model = match self.experiment.models.low {
             Some(_) => format!("{}-fidelity model", self.fidelity()),
             None => "model".into(),
-        }
+        };
+        self.experiment
+            .name
+            .map_or(model.clone(), |name| format!("{model} of the experiment {name}"))
+    }
+
+    /// For each forecast, its values in words, or why the run does not have it.
+    pub fn forecasts(&self) -> Vec<Result<String, String>> {
+        let predicted = &self.experiment.predicted;
+        let answer = read_answer(&self.folder, &[], None);
+        let mut surplus = answer.map(|answer| answer.surplus).unwrap_or_default();
+        let faults = read_predicted(&self.folder, predicted, &mut surplus);
+        let describe = |(own, fault): (&Predicted, Option<String>)| {
+            let name = self.experiment.qualified(&own.output.name);
+            let found = fault.map_or_else(|| own.find(&surplus), Err);
+            let (_, values) =
+                found.map_err(|fault| format!("the forecast `{name}` cannot be read: {fault}."))?;
+            Ok(format!("{name}, a forecast: {}", value_text(&Value::Vector(values.to_vec()))))
+        };
+        predicted.iter().zip(faults).map(describe).collect()
     }
 }
 
@@ -68,7 +89,7 @@ pub fn start(setup: &Setup) -> String {
         0 => String::new(),
         missing => format!(" ({missing} more are missing)"),
     };
-    let parameters = setup.request_at(problem.start()).parameters;
+    let parameters = setup.layout.values(problem, problem.start());
     let mut rows = vec![vec!["parameter".into(), "start".into()]];
     for (name, value) in parameters.iter().take(LISTED_PARAMETERS) {
         let role = if problem.parameters().iter().any(|parameter| parameter.name() == name) {
@@ -83,6 +104,10 @@ pub fn start(setup: &Setup) -> String {
     if parameters.len() > LISTED_PARAMETERS {
         rows.push(vec![format!("and {} more", parameters.len() - LISTED_PARAMETERS)]);
     }
+    let experiments = match setup.experiments.len() {
+        1 => String::new(),
+        several => format!(", {several} runs at each point"),
+    };
     let remarks = &setup.remarks;
     let mut readings = indent(&first_of(&remarks.readings, LISTED_SOURCES).join("\n"));
     if !readings.is_empty() {
@@ -92,7 +117,7 @@ pub fn start(setup: &Setup) -> String {
         remarks.chief_warnings().chain(first_of(&remarks.notes, LISTED_NOTES)).collect();
     let remarks: Vec<_> = remarks.into_iter().map(|remark| remark + ".").collect();
     format!(
-        "{} is valid: {}, {}{missing}, method {}.\n\n{}{readings}{}",
+        "{} is valid: {}, {}{missing}{experiments}, method {}.\n\n{}{readings}{}",
         setup.invocation.config.display(),
         count(problem.dimension() as u64, "unknown"),
         count(problem.observed() as u64, "observed value"),
@@ -103,7 +128,7 @@ pub fn start(setup: &Setup) -> String {
 }
 
 /// Some texts, and a count of the rest.
-fn first_of(texts: &[String], most: usize) -> Vec<String> {
+pub fn first_of(texts: &[String], most: usize) -> Vec<String> {
     let rest = (texts.len() > most).then(|| format!("and {} more", texts.len() - most));
     texts.iter().take(most).cloned().chain(rest).collect()
 }
@@ -122,27 +147,45 @@ fn value_text(value: &Value) -> String {
 }
 
 /// How a run was started, its files, and whatever could be read of its outputs.
-pub fn run(setup: &Setup, trial: &Trial) -> String {
-    let model = setup.models.get(trial.fidelity());
+pub fn run(setup: &Setup, trial: &Trial, is_detailed: bool) -> String {
+    let (experiment, shared) = (trial.experiment, setup.layout.fixed());
+    let model = experiment.models.get(trial.fidelity());
     let mut rows = vec![vec!["folder".into(), trial.folder.display().to_string()]];
+    let own = experiment
+        .layout
+        .fixed()
+        .into_iter()
+        .filter(|(name, value)| shared.get(name) != Some(value));
+    rows.extend(own.take(LISTED_PARAMETERS).map(|(name, value)| vec![name, value_text(&value)]));
     rows.extend(model.model.iter().flat_map(launch_rows));
     rows.push(vec!["kalinv wrote".into(), files::staged(&model.staging)]);
     rows.push(vec!["model wrote".into(), files::written(&trial.folder, &model.staging)]);
     let mut text = format!(
         "\nThe {} {} {}.\n{}",
-        trial.model_name(setup),
+        trial.model_name(),
         if trial.record.failure.is_some() { "failed after" } else { "ran in" },
         time(Duration::from_secs_f64(trial.record.seconds)),
-        indent(&table(&rows))
+        if is_detailed { indent(&table(&rows)) } else { String::new() }
     );
     if trial.ended_well() {
-        let observations = setup.problem.observations().iter().zip(&setup.wanted);
-        for ((observation, wanted), outputs) in observations.zip(&trial.outputs) {
-            let Ok((outputs, account)) = outputs else { continue };
-            text += &format!(
-                "\n{}",
-                indent(&comparison::describe(observation, wanted, outputs, account))
-            );
+        let observations = experiment.slots.iter().zip(&experiment.wanted).zip(&trial.outputs);
+        let compared = observations.filter_map(|((slot, wanted), outputs)| {
+            let (outputs, account) = outputs.as_ref().ok()?;
+            let pairs = comparison::pairs(&setup.problem, slot, outputs);
+            let observation = &setup.problem.observations()[slot.observation];
+            Some(comparison::describe(
+                observation,
+                &experiment.qualified(&wanted.name),
+                wanted,
+                &pairs,
+                account,
+            ))
+        });
+        for own in compared.chain(trial.forecasts().into_iter().flatten()) {
+            text += &match is_detailed {
+                true => format!("\n{}", indent(&own)),
+                false => indent(own.lines().next().unwrap_or_default()),
+            };
         }
     }
     text
@@ -167,10 +210,10 @@ fn launch_rows(model: &Model) -> Vec<Vec<String>> {
 }
 
 /// Every fault of a failed run, then the end of its log.
-pub fn failure(setup: &Setup, trial: &Trial) -> Option<String> {
+pub fn failure(trial: &Trial) -> Option<String> {
     let failure = trial.record.failure.as_ref()?;
-    let mut text = format!("the {} failed: {}\n", trial.model_name(setup), failure.message);
-    let faults = setup.wanted.iter().zip(&trial.outputs).filter(|_| trial.ended_well());
+    let mut text = format!("the {} failed: {}\n", trial.model_name(), failure.message);
+    let faults = trial.experiment.wanted.iter().zip(&trial.outputs).filter(|_| trial.ended_well());
     let (mut messages, mut shown) = (HashSet::from([&failure.message]), HashSet::new());
     for (wanted, outputs) in faults {
         let Err(error) = outputs else { continue };

@@ -2,16 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use kalinv_engine::calibration::Snapshot;
-use kalinv_engine::error::{IoContext, Result};
-use kalinv_engine::output::sheet;
+use kalinv_engine::calibration::{Prediction, Snapshot};
+use kalinv_engine::error::{Error, IoContext, Result};
+use kalinv_engine::output::{forecast_sheet, sheet};
 
 use super::{tables, templates};
 use crate::console::write_output;
 
-/// Write samples, history, runs, the estimate, or the model's input files
+/// Write samples, history, runs, forecasts, the estimate, or the model's input files
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -27,7 +27,7 @@ pub struct Arguments {
     #[arg(long, short, value_name = "FILE", conflicts_with = "templates")]
     output: Option<PathBuf>,
     /// The form of a table [default: npy if --output ends in .npy, otherwise csv]
-    #[arg(long, value_enum, conflicts_with_all = ["estimate", "templates"])]
+    #[arg(long, value_enum, conflicts_with_all = ["estimate", "templates", "predictions"])]
     format: Option<Format>,
     /// Fixes the samples [default: the calibration's seed]
     #[arg(long, requires = "samples")]
@@ -46,6 +46,9 @@ struct What {
     /// Every run's parameters and outputs, as for training an emulator
     #[arg(long)]
     runs: bool,
+    /// Every forecast, of the calibration and of `kalinv predict`, as CSV with a row for each value
+    #[arg(long)]
+    predictions: bool,
     /// The estimate as JSON, like the `parameters` of a request
     #[arg(long)]
     estimate: bool,
@@ -65,16 +68,12 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let snapshot = Snapshot::open(&arguments.dir)?;
     let (what, result) = (&arguments.what, &snapshot.result);
     if !(what.history || what.runs) {
-        tables::warn_of_doubts(result, what.samples.is_some());
+        tables::warn_of_doubts(result, what.samples.is_some() || what.predictions);
     }
-    let is_npy = arguments
-        .output
-        .as_ref()
-        .and_then(|path| path.extension())
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
-    let format = match (arguments.format, is_npy) {
-        (Some(Format::Npy), _) | (None, true) => sheet::Format::Npy,
-        _ => sheet::Format::Csv,
+    let format = match arguments.format {
+        Some(Format::Npy) => sheet::Format::Npy,
+        Some(Format::Csv) => sheet::Format::Csv,
+        None => arguments.output.as_deref().map_or(sheet::Format::Csv, format_of),
     };
 
     if let Some(target) = &what.templates {
@@ -84,6 +83,23 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         arguments.deliver(|writer| tables::samples(writer, format, &snapshot, count as usize, seed))
     } else if what.history {
         arguments.deliver(|writer| tables::history(writer, format, &snapshot))
+    } else if what.predictions {
+        let predicted = result.predicted(&snapshot.folder);
+        let fault = match result.forecasts.all.is_empty() && predicted.is_empty() {
+            true => Some(
+                "has no forecasts. Add a [predictions.NAME] table and finish the calibration, or use `kalinv predict`",
+            ),
+            false => (format == sheet::Format::Npy).then_some(
+                "has forecasts with names, which .npy cannot hold. Write them to a .csv file",
+            ),
+        };
+        fault.map_or(Ok(()), |fault| {
+            Err(Error::Input(format!("{} {fault}", arguments.dir.display())))
+        })?;
+        let warnings =
+            result.forecasts.warnings.iter().chain(predicted.iter().flat_map(|own| &own.warnings));
+        warnings.for_each(|warning| tracing::warn!("{}", warning.message));
+        arguments.deliver(|writer| forecast_sheet::write(writer, result, &predicted))
     } else if what.runs {
         arguments.deliver(|writer| tables::runs(writer, format, &snapshot))
     } else {
@@ -96,7 +112,21 @@ pub fn execute(arguments: Arguments) -> Result<()> {
 impl Arguments {
     fn deliver(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let Some(path) = &self.output else { return write_output(write) };
-        let mut file = BufWriter::new(File::create(path).to("write", path)?);
-        write(&mut file).and_then(|()| file.flush()).to("write", path)
+        write_file(path, write)
     }
+}
+
+/// For `kalinv predict --output`.
+pub fn write_predicted_samples(prediction: &Prediction, path: &Path) -> Result<()> {
+    write_file(path, |writer| tables::predicted(writer, format_of(path), prediction))
+}
+
+fn format_of(path: &Path) -> sheet::Format {
+    let is_npy = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+    if is_npy { sheet::Format::Npy } else { sheet::Format::Csv }
+}
+
+fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut file = BufWriter::new(File::create(path).to("write", path)?);
+    write(&mut file).and_then(|()| file.flush()).to("write", path)
 }

@@ -4,4 +4,4 @@ mod arguments;
 mod tables;
 mod templates;
 
-pub use arguments::{Arguments, execute};
+pub use arguments::{Arguments, execute, write_predicted_samples};

@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 
 use kalinv_core::{EstimatedNoise, Problem, Spread, Verdict};
-use kalinv_engine::calibration::Snapshot;
+use kalinv_engine::calibration::{Prediction, Snapshot};
+use kalinv_engine::error::Result;
 use kalinv_engine::output::sheet::{self, Format};
-use kalinv_engine::output::{CalibrationResult, Draws, Status, noise_draws, words};
-use kalinv_engine::store::{Archive, Run, StoredProblem};
+use kalinv_engine::output::{CalibrationResult, Status, noise_draws, words};
+use kalinv_engine::store::{Archive, StoredProblem};
 use kalinv_protocol::{Fidelity, Value};
 
 /// A file outlives the summary that came with it, so its maker is told again.
@@ -70,15 +71,12 @@ pub fn samples(
     seed: u64,
 ) -> io::Result<()> {
     let (stored, result) = (&snapshot.stored, &snapshot.result);
-    let draws = result.correction().map_or_else(
-        || Draws::of_estimate(result.estimate(), seed),
-        |found| Draws::of_correction(found, seed),
-    );
     let noise = result.correction().map_or(&result.estimated_noise, |found| &found.noise);
-    let rows = draws.zip(noise_draws(noise, seed)).take(count).map(|(latent, noise)| {
-        let values = stored.layout.values(&stored.problem, latent.as_slice());
-        [values_of(stored, |name| values.get(name)), noise].concat()
-    });
+    let rows =
+        result.draws(seed).zip(noise_draws(noise, seed)).take(count).map(|(latent, noise)| {
+            let values = stored.layout.values(&stored.problem, latent.as_slice());
+            [values_of(stored, |name| values.get(name)), noise].concat()
+        });
     let header: Vec<_> =
         value_names(stored).chain(noise.iter().map(EstimatedNoise::name)).collect();
     sheet::write(writer, format, &header, count, rows)
@@ -109,7 +107,8 @@ pub fn history(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> i
     sheet::write(writer, format, &header, iterations.len(), rows)
 }
 
-/// The calibration's runs, then the verification's, whose batches count down from iteration -1.
+/// The calibration's runs, then the verification's, whose batches count down from iteration -1. The
+/// experiments at one point share a row.
 pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::Result<()> {
     let (problem, folder) = (&snapshot.stored.problem, &snapshot.folder);
     let outputs = problem.observations().iter().flat_map(|observation| {
@@ -128,8 +127,10 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
     let verifying = folder.verifying(snapshot.result.iterations);
     let archives = [(open(folder)?, 1.0), (open(&verifying)?, -1.0)];
     let parts = archives.each_ref().map(|(archive, sign)| {
-        let runs = archive.runs(problem, &snapshot.stored.layout);
-        runs.map(move |run| run.map(|run| row(&run, &snapshot.stored, *sign)))
+        archive
+            .members()
+            .into_iter()
+            .map(move |member| row(archive, &member, &snapshot.stored, *sign))
     });
     let count = parts.iter().map(ExactSizeIterator::len).sum();
     let mut failure = Ok(());
@@ -142,20 +143,35 @@ pub fn runs(writer: &mut dyn Write, format: Format, snapshot: &Snapshot) -> io::
 }
 
 /// `sign` is that of the iteration column.
-fn row(run: &Run, stored: &StoredProblem, sign: f64) -> Vec<f64> {
-    let id = run.record.run;
+fn row(archive: &Archive, member: &[usize], stored: &StoredProblem, sign: f64) -> Result<Vec<f64>> {
+    let (id, problem) = (archive.attempts[member[0]].run, &stored.problem);
+    let mut attempts = member.iter().map(|&own| &archive.attempts[own]);
     let mut row = vec![
         sign * id.iteration as f64,
         id.member as f64,
         f64::from(id.fidelity == Fidelity::High),
-        f64::from(run.record.failure.is_some()),
+        f64::from(attempts.any(|own| own.failure.is_some() && own.has_data())),
     ];
-    row.extend(values_of(stored, |name| run.parameters.get(name)));
-    for observation in stored.problem.observations() {
-        let outputs = run.outputs.get(observation.name()).map_or(&[][..], Vec::as_slice);
-        row.extend(observation.values().iter().enumerate().map(|(index, datum)| {
-            outputs.get(index).copied().filter(|_| !datum.is_nan()).unwrap_or(f64::NAN)
-        }));
-    }
-    row
+    let values = stored.layout.values(problem, &archive.latent(member[0])?);
+    row.extend(values_of(stored, |name| values.get(name)));
+    let outputs = archive.observed(member, problem)?;
+    row.extend(outputs.unwrap_or_else(|| vec![f64::NAN; problem.outputs()]));
+    Ok(row)
+}
+
+/// Each sample of `kalinv predict` that worked, with its outputs.
+pub fn predicted(
+    writer: &mut dyn Write,
+    format: Format,
+    prediction: &Prediction,
+) -> io::Result<()> {
+    let Prediction { snapshot: Snapshot { stored, .. }, points, outputs, .. } = prediction;
+    let names = outputs.iter().flat_map(|(names, _)| names.iter().cloned());
+    let header: Vec<String> = parameter_names(&stored.problem).chain(names).collect();
+    let rows = points.column_iter().enumerate().map(|(sample, point)| {
+        let mut row = stored.problem.physical(point.as_slice());
+        outputs.iter().for_each(|(_, values)| row.extend(values.row(sample).iter()));
+        row
+    });
+    sheet::write(writer, format, &header, points.ncols(), rows)
 }

@@ -17,16 +17,21 @@ pub fn prepare(snapshot: &Snapshot, target: &Path) -> Result<()> {
         )));
     }
     let (setup, _) = load_for(&snapshot.folder, Manifest::invocation(&snapshot.folder)?)?;
-    let mut request = setup.request_at(setup.problem.start());
-    request.parameters = snapshot
-        .stored
-        .layout
-        .values(&snapshot.stored.problem, snapshot.result.best_point().as_slice());
-    let folder =
-        fs::create_dir_all(target).and_then(|()| fs::canonicalize(target)).to("create", target)?;
-    stage(&folder, &setup.models.high.staging, &request)?;
+    let point = snapshot.result.best_point();
+    for experiment in &setup.experiments {
+        let own = target.join(experiment.name.map(|name| name.escaped()).unwrap_or_default());
+        let folder =
+            fs::create_dir_all(&own).and_then(|()| fs::canonicalize(&own)).to("create", &own)?;
+        let mut request = experiment.request_at(&setup.problem, setup.problem.start());
+        // The config may have been edited since, and the folder has what was calibrated.
+        let layout = snapshot.stored.layout.with_fixed_of(&experiment.layout, &setup.layout);
+        request.parameters = layout.values(&snapshot.stored.problem, point.as_slice());
+        stage(&folder, &experiment.models.high.staging, &request)?;
+    }
+    let has_names = setup.experiments.iter().any(|own| own.name.is_some());
     console::print(&format!(
-        "{} has the model's input files at the estimate. Start the command of [model] in it.\n",
-        target.display()
+        "{} has the model's input files at the estimate{}. Start the command of [model] in it.\n",
+        target.display(),
+        if has_names { ", with a folder for each experiment" } else { "" }
     ))
 }
