@@ -35,6 +35,30 @@ fn circuit_recovers_the_diode() {
     assert_recovers(&result, &truth);
 }
 
+/// The data, and the true hold-up time, come from SciPy's solution of the cell's equations.
+#[test]
+#[ignore = "needs ngspice"]
+fn supercapacitor_forecasts_the_hold_up_time() {
+    let project = Project::copy_of("examples/supercapacitor");
+    let assert_holdup = |result: &Value, most_sd: f64| {
+        let holdup = &result["predictions"]["backup.holdup"];
+        let [mean, sd] = ["mean", "sd"].map(|field| holdup[field].as_f64().unwrap());
+        assert!((mean - 340.47).abs() < 3.0 * sd && sd < most_sd, "{holdup}");
+        assert_eq!(result["warnings"], Value::Array(Vec::new()));
+    };
+    let result = project.calibrate("first", &[]);
+    let truth = [
+        ("resistance", 0.025, 0.07),
+        ("capacitance", 22.0, 0.01),
+        ("pore_resistance", 6.0, 0.1),
+        ("pore_capacitance", 6.0, 0.07),
+    ];
+    assert_recovers(&result, &truth);
+    assert_holdup(&result, 4.0);
+    let narrowing = &result["predictions"]["backup.holdup"]["influence"]["observations"];
+    assert!(narrowing["heavy.voltage"]["without"].as_f64().unwrap() > 1.1, "{narrowing}");
+}
+
 /// The data come from the equation's closed-form solution, not from the Fortran program.
 #[test]
 #[ignore = "needs gfortran"]
