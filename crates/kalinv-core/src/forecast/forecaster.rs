@@ -1,5 +1,7 @@
 //! Which runs a forecast needs, and the forecast that they give.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::figures::{Doubt, Forecast, Value};
@@ -95,14 +97,17 @@ impl<'a> Forecaster<'a> {
 
     /// Gives forecasts that it made their [`Influence`](crate::Influence). `outputs` gives those of
     /// the observations in one of [`runs`](Self::runs), as for [`Outcomes::record`](crate::Outcomes::record).
+    /// `parts` has the name and the places among those of each part of the data that is to be weighed.
     pub fn explain<'f>(
         &self,
         fit: &Fit,
+        parts: &[(String, Range<usize>)],
         forecasts: impl IntoIterator<Item = &'f mut Forecast>,
         outputs: impl FnMut(usize) -> Option<Vec<f64>>,
     ) {
         if let Some(peak) = self.peaks.first() {
-            influence::explain(self.problem, fit, peak, forecasts.into_iter().collect(), outputs);
+            let forecasts = forecasts.into_iter().collect();
+            influence::explain(self.problem, (fit, parts), peak, forecasts, outputs);
         }
     }
 }

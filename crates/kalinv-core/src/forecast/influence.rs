@@ -36,7 +36,7 @@ pub struct Influence {
 
 pub(super) fn explain(
     problem: &Problem,
-    fit: &Fit,
+    (fit, parts): (&Fit, &[(String, Range<usize>)]),
     peak: &Peak,
     forecasts: Vec<&mut Forecast>,
     outputs: impl FnMut(usize) -> Option<Vec<f64>>,
@@ -54,7 +54,7 @@ pub(super) fn explain(
         }
     }
 
-    let (rank, count) = (axes.ncols() as f64, problem.observations().len() as f64);
+    let (rank, count) = (axes.ncols() as f64, parts.len() as f64);
     let columns: usize = explained.iter().map(|(slopes, _)| slopes.ncols()).sum();
     let is_affordable = problem.observed() * axes.ncols() <= MOST_SLOPES
         && count * rank * rank * (rank + columns as f64) <= MOST_WORK;
@@ -79,12 +79,18 @@ pub(super) fn explain(
         {
             influence.prior = Some(*factor);
         }
-        for (observation, rows) in problem.observed_blocks().filter(|(_, rows)| !rows.is_empty()) {
+        // A residual has a row for each value that is not missing.
+        let values = problem.observations().iter().flat_map(|own| own.values());
+        let observed =
+            Vec::from_iter(values.enumerate().filter(|own| !own.1.is_nan()).map(|own| own.0));
+        let row = |place: usize| observed.partition_point(|&own| own < place);
+        let parts = parts.iter().map(|(name, places)| (name, row(places.start)..row(places.end)));
+        for (name, rows) in parts.filter(|(_, rows)| !rows.is_empty()) {
             let own = gram(residuals.rows_range(rows));
             let without = widening(&data - &own + &prior, &explained);
             let factors = without.into_iter().zip(widening(own + &prior, &explained));
             for ((without, alone), (_, influence)) in factors.zip(&mut explained) {
-                influence.observations.push((observation.name().to_owned(), without, alone));
+                influence.observations.push((name.clone(), without, alone));
             }
         }
     }

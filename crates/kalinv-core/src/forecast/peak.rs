@@ -64,6 +64,8 @@ struct Candidate {
     values: Option<DVector<f64>>,
     cost: f64,
     unknown: f64,
+    /// Whether a process bends it much, and so takes it to values that no run has had.
+    is_venturing: bool,
 }
 
 impl Peak {
@@ -133,7 +135,10 @@ impl Peak {
         let gradient = surface.planes.gradient(&best.plane);
         let untried = surface.untried.as_ref().map_or(0.0, |map| (map * &gradient).norm_squared());
         let doubts = [
-            (best.unknown > DOUBTFUL_SHARE * gradient.norm_squared().max(variance(&best.values))
+            (best.unknown
+                > DOUBTFUL_SHARE
+                    * gradient.norm_squared().max(best.values.as_ref().map_or(0.0, variance))
+                || best.is_venturing
                 || surface.planes.freedom() == 0)
                 .then_some(Doubt::Nonlinear),
             (!is_whole).then_some(Doubt::Incomplete),
@@ -226,6 +231,7 @@ impl Surface {
             values: None,
             cost: f64::INFINITY,
             unknown: 0.0,
+            is_venturing: false,
         };
         let mut candidates = vec![(flat(self.planes.fit(outputs), false), 0.0)];
         if may_be_logarithm && outputs.min() > 0.0 && !candidates[0].0.plane.is_exact {
@@ -248,9 +254,14 @@ impl Surface {
             let bends = processes.iter().filter_map(|process| process.fit(&candidate.plane));
             let bend = bends.min_by(|a, b| a.cost.total_cmp(&b.cost));
             if let Some(bend) = bend.filter(|bend| bend.cost + jacobian < best.cost) {
-                let values = Some(self.planes.values(&candidate.plane, count) + bend.values(count));
+                let added = bend.values(count);
+                let values = self.planes.values(&candidate.plane, count) + &added;
+                let range = [outputs.min(), outputs.max()]
+                    .map(|end| if candidate.is_logarithm { libm::log(end) } else { end });
                 best = Candidate {
-                    values,
+                    is_venturing: variance(&added) > DOUBTFUL_SHARE * variance(&values)
+                        && is_often_beyond(&values, range),
+                    values: Some(values),
                     cost: bend.cost + jacobian,
                     unknown: bend.unknown,
                     ..candidate
@@ -262,8 +273,16 @@ impl Surface {
 }
 
 /// Over the draws.
-fn variance(values: &Option<DVector<f64>>) -> f64 {
-    values.as_ref().map_or(0.0, |all| all.rows(FIRST_DRAW, all.len() - FIRST_DRAW).variance())
+fn variance(values: &DVector<f64>) -> f64 {
+    values.rows_range(FIRST_DRAW..).variance()
+}
+
+/// Whether an end of the draws' interval lies over half an sd outside a range.
+fn is_often_beyond(values: &DVector<f64>, [low, high]: [f64; 2]) -> bool {
+    let (draws, margin) = (&values.as_slice()[FIRST_DRAW..], variance(values).sqrt() / 2.0);
+    let below = draws.iter().filter(|&&value| value < low - margin).count();
+    let above = draws.iter().filter(|&&value| value > high + margin).count();
+    below.max(above) as f64 > PROBABILITIES[0] * draws.len() as f64
 }
 
 /// Of a normal value, or of its exponential.

@@ -55,7 +55,9 @@ impl Solved {
             forecaster.runs().iter().map(|&run| output(&physical(run))).collect();
         let mut forecast = forecaster.forecast(&DMatrix::from_vec(outputs.len(), 1, outputs), None);
         let fit = self.inversion.fit().unwrap();
-        forecaster.explain(fit, [&mut forecast], |run| Some((self.model)(&physical(run))));
+        let blocks = self.problem.observed_blocks();
+        let parts: Vec<_> = blocks.map(|(own, rows)| (own.name().to_owned(), rows)).collect();
+        forecaster.explain(fit, &parts, [&mut forecast], |run| Some((self.model)(&physical(run))));
         forecast
     }
 

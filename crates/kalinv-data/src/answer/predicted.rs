@@ -137,5 +137,13 @@ fn keys_at(at: &[String], source: Option<&FileSource>) -> Result<Option<Keys>, S
     let cells: Vec<(&str, usize)> = at.iter().map(|key| (key.trim(), 0)).collect();
     let column = KeyColumn::parse(name, &cells, None, None, None)
         .map_err(|problem: Problem| format!("in `at`, {problem}. Write dates as 2024-01-31"))?;
-    Ok(Keys::new(vec![(name.to_owned(), column.into(), (0..at.len()).collect())]))
+    let keys = Keys::new(vec![(name.to_owned(), column.into(), (0..at.len()).collect())]);
+    let interpolated = keys.iter().filter(|_| source.is_some_and(|own| own.interpolate.is_some()));
+    match interpolated.flat_map(Keys::places).position(|place| place.is_none()) {
+        Some(word) => Err(format!(
+            "`interpolate` needs numbers or dates in `at`, which has {}",
+            quote(&at[word])
+        )),
+        None => Ok(keys),
+    }
 }

@@ -234,7 +234,8 @@ impl BatchRuns {
             let faults =
                 read_predicted(&attempt.folder, &experiment.predicted, &mut answer.surplus);
             let lacking = experiment.predicted.iter().zip(faults).filter_map(|(own, fault)| {
-                Some(format!("a run lacks the forecast `{}`: {}", own.output.name, fault?))
+                let name = experiment.qualified(&own.output.name);
+                Some(format!("a run lacks the forecast `{name}`: {}", fault?))
             });
             let mut lacking: Vec<String> = lacking.collect();
             // A run that gives nothing at all may not have been made yet.

@@ -18,7 +18,7 @@ use crate::config::Definition;
 use crate::error::{Error, IoContext, Result};
 use crate::output::Status;
 use crate::output::number::brief;
-use crate::store::{Archive, Manifest, ModelChange, RunNumbers, Tally};
+use crate::store::{Archive, AttemptRecord, Manifest, ModelChange, RunNumbers, Tally};
 
 /// Outputs this near, in noise sds, move no answer by more than the default tolerance.
 const SAME: f64 = 0.01;
@@ -33,7 +33,8 @@ pub fn test_model(calibration: &Calibration) -> Result<()> {
             "{name} has no finished run to test the model against; leave out --test-model"
         )));
     }
-    let difference = repeat(calibration, &archive, &witnesses)?;
+    let attempts = [&witnesses[..], &without_data(&archive, &witnesses)].concat();
+    let difference = repeat(calibration, &archive, &attempts)?;
     let Some(manifest) = Manifest::read(folder)? else {
         return Err(Error::Failed(format!(
             "{name}/kalinv.json is gone; run the same command again"
@@ -95,6 +96,14 @@ fn witnesses(archive: &Archive, model: &Definition) -> Vec<usize> {
     by_version.into_values().collect()
 }
 
+/// The runs at the witnesses' points that were made only for their forecasts.
+fn without_data(archive: &Archive, witnesses: &[usize]) -> Vec<usize> {
+    let members = archive.members().into_iter();
+    let witnessed = members.filter(|member| member.iter().any(|own| witnesses.contains(own)));
+    let is_wanted = |own: &AttemptRecord| own.failure.is_none() && !own.has_data();
+    witnessed.flatten().filter(|&own| is_wanted(&archive.attempts[own])).collect()
+}
+
 /// Sends the same requests again, and gives the largest difference of the outputs.
 fn repeat(calibration: &Calibration, archive: &Archive, attempts: &[usize]) -> Result<f64> {
     let (own, control) = (&calibration.place, &calibration.control);
@@ -126,6 +135,9 @@ fn repeat(calibration: &Calibration, archive: &Archive, attempts: &[usize]) -> R
         )?;
         let batch = Arc::new(batch);
         runner.finish(&batch)?;
+        if !record.has_data() {
+            continue;
+        }
         let made = Archive::open(&place.folder)?;
         let Some(last) = made.attempts.len().checked_sub(1) else { continue };
         if made.attempts[last].failure.is_some() {

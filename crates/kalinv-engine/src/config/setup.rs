@@ -1,5 +1,6 @@
 //! A config with every file read and every value checked.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use kalinv_core::{Inversion, Problem, Settings};
@@ -131,6 +132,15 @@ impl Setup {
     /// The place of the experiment with this name.
     pub fn experiment(&self, name: Option<ExperimentName>) -> Option<usize> {
         self.experiments.iter().position(|own| own.name == name)
+    }
+
+    /// Each experiment's observations, with their places among all outputs.
+    pub fn data_parts(&self) -> Vec<(String, Range<usize>)> {
+        let parts = self.experiments.iter().flat_map(|own| {
+            let slots = own.wanted.iter().zip(&own.slots);
+            slots.map(|(wanted, slot)| (own.qualified(&wanted.name), slot.outputs.clone()))
+        });
+        parts.collect()
     }
 
     /// Has outputs read as format 1 read them, where they would otherwise be refused.

@@ -5,7 +5,7 @@ use kalinv_core::{Doubt, Influence};
 use serde::Serialize;
 
 use super::entries::ParameterResult;
-use super::summary::value_rows;
+use super::summary::spaced_rows;
 use crate::store::{NamedForecast, StoredForecasts};
 
 /// A table shows this many forecasts.
@@ -93,7 +93,7 @@ pub fn rows(what: &str, forecasts: &[NamedForecast]) -> Vec<Vec<String>> {
         .chain(has_influence.then_some("spread mostly from"));
     let mut rows = vec![header.map(String::from).collect()];
     for own in forecasts.iter().take(LISTED) {
-        let of = |summary| value_rows(summary, |value| (own.value_name(value), String::new()));
+        let of = |summary| spaced_rows(summary, |value| (own.value_name(value), String::new()));
         let noisy = own.with_noise.as_ref().map(of).unwrap_or_default();
         for (value, mut row) in of(&own.forecast.summary).into_iter().enumerate() {
             if row.len() > 1 {

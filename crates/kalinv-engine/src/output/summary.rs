@@ -79,8 +79,23 @@ pub fn estimate_rows(
 }
 
 /// `describe` gives the first and the last cell for a value.
-pub(super) fn value_rows(
+fn value_rows(summary: &Summary, describe: impl Fn(usize) -> (String, String)) -> Vec<Vec<String>> {
+    chosen_rows(summary, |row, _| row, describe)
+}
+
+/// The same for a series, of which the ends and values evenly between say the most.
+pub(super) fn spaced_rows(
     summary: &Summary,
+    describe: impl Fn(usize) -> (String, String),
+) -> Vec<Vec<String>> {
+    let last = summary.sd.len().saturating_sub(1);
+    chosen_rows(summary, |row, rows| row * last / (rows - 1).max(1), describe)
+}
+
+/// `choose` gives the value for one of so many rows.
+fn chosen_rows(
+    summary: &Summary,
+    choose: impl Fn(usize, usize) -> usize,
     describe: impl Fn(usize) -> (String, String),
 ) -> Vec<Vec<String>> {
     let row = |index: usize| {
@@ -99,5 +114,6 @@ pub(super) fn value_rows(
     let count = summary.sd.len();
     let rest = (count > ROWS_PER_PARAMETER)
         .then(|| vec![format!("({} more)", count - ROWS_PER_PARAMETER)]);
-    (0..count.min(ROWS_PER_PARAMETER)).map(row).chain(rest).collect()
+    let rows = count.min(ROWS_PER_PARAMETER);
+    (0..rows).map(|place| row(choose(place, rows))).chain(rest).collect()
 }

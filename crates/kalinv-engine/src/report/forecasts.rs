@@ -41,7 +41,11 @@ fn sampled(subject: &Subject, found: &StoredPrediction) -> String {
 }
 
 fn table_of(what: &str, all: &[NamedForecast]) -> String {
-    if all.is_empty() { String::new() } else { table("estimates", &forecasts::rows(what, all)) }
+    if all.is_empty() {
+        String::new()
+    } else {
+        table("estimates forecasts", &forecasts::rows(what, all))
+    }
 }
 
 /// One for each forecast that is a series, or a part of one.

@@ -18,10 +18,11 @@ fn main() -> ExitCode {
             _ => {}
         }
         let low = request.fidelity == Fidelity::Low;
+        let hot = request.experiment.as_deref() == Some("hot");
         let answer = Answer::new()
             .output("y", y)
             .output("awkward", request.vector("awkward")?)
-            .output("request", [request.seed.into(), low.into()]);
+            .output("request", [request.seed.into(), low.into(), hot.into()]);
         if !request.jacobian {
             return Ok(answer);
         }

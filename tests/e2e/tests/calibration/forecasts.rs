@@ -198,3 +198,16 @@ fn a_table_that_cannot_work_is_refused() {
         project(table).run(&[]).exits(2).logs(&[words]);
     }
 }
+
+#[test]
+fn a_model_that_fits_as_before_may_yet_forecast_otherwise() {
+    let wet = "[experiments.wet]\nparameters.rain.value = 1\npredictions.peak = {}\n";
+    let project = project(&format!("[predictions.peak]\n[predictions.one]\n{wet}"));
+    project.run(&[]).succeeds();
+    project.write("model.py", MODEL.replace("10 * b + gap,\n", "20 * b + gap,\n"));
+    project.run(&["--test-model"]).succeeds().prints(&["peak (`--test-model` found"]);
+    let forecasts = &project.result()["predictions"];
+    assert!(forecasts["peak"]["mean"].is_null() && forecasts["wet.peak"]["mean"].is_null());
+    assert!(forecasts["one"]["doubts"].is_null());
+    assert_value(&forecasts["y"], 0, exact(10.0), 0.02);
+}

@@ -1,7 +1,8 @@
 //! Every adapter against the binary, with its real compiler or interpreter.
 //!
 //! Each language has the same model, in `adapters/`. Its output `y` is the parameters `a` and `v`,
-//! `awkward` echoes a fixed parameter, and `request` is the seed and whether the fidelity is low.
+//! `awkward` echoes a fixed parameter, and `request` is the seed, whether the fidelity is low, and
+//! whether the experiment is `hot`.
 //! The parameter `mode` makes it fail (1), answer with values that are not finite (2), or ask for
 //! a parameter that does not exist (3).
 
@@ -85,7 +86,7 @@ fn assert_answers(project: &Project, out: &str, settings: &[&str]) {
         assert_eq!(bits(&outputs["y"]), bits(&json!([parameters["a"], parameters["v"]])));
         assert_eq!(bits(&outputs["awkward"]), AWKWARD.map(f64::to_bits));
         let low = u8::from(request["fidelity"] == "low");
-        assert_eq!(bits(&outputs["request"]), bits(&json!([request["seed"], low])));
+        assert_eq!(bits(&outputs["request"]), bits(&json!([request["seed"], low, 0])));
     }
 }
 
@@ -106,6 +107,9 @@ fn assert_failures(project: &Project) {
 fn assert_serves_once(project: &Project) {
     assert_answers(project, "once", &[]);
     assert_failures(project);
+
+    let hot = project.calibrate("hot", &["experiments.hot.predictions.request.size=3"]);
+    assert_eq!(hot["predictions"]["hot.request"]["mean"][2], 1.0, "{hot}");
 }
 
 fn assert_serves_fully(project: &Project) {

@@ -4,7 +4,7 @@
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
-use kalinv_e2e::{Gaussian, Linear, Project, python, wait_until};
+use kalinv_e2e::{Gaussian, Linear, Project, numbers, python, wait_until};
 use rustix::process::Signal;
 
 use crate::live::{Live, assert_undisturbed, config, count_lines};
@@ -141,6 +141,19 @@ fn a_config_that_does_not_fit_the_server_is_explained() {
         project.edit(old, new);
         project.run(&[]).exits(2).logs(&phrases);
     }
+}
+
+#[test]
+#[ignore = "needs umbridge from PyPI"]
+fn the_last_outputs_are_the_forecasts() {
+    let server = Server::start();
+    let project = server.client("");
+    project.edit("3.0, ", "");
+    project.write("kalinv.toml", project.read("kalinv.toml") + "[predictions.last]\n");
+    let result = project.calibrate("out", &[]);
+    let mean = Gaussian::of_result(&result).mean;
+    let forecast = numbers(&result["predictions"]["last"]["mean"])[0];
+    assert!((forecast - 5.0 * mean[0] - 6.0 * mean[1]).abs() < 1e-8, "{result}");
 }
 
 #[test]

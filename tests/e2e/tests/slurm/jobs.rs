@@ -40,6 +40,23 @@ fn each_fidelity_is_one_array_with_its_own_resources() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn experiments_that_are_started_alike_share_an_array() {
+    let site = Site::real(&[]);
+    let experiments = "[experiments.same]\nobservations.y.values = [3, 7, 9]\n\
+        [experiments.other]\nobservations.y.values = [3, 7, 11]\nmodel.env.KIND = 'other'\n";
+    site.project.write("kalinv.toml", site.project.read("kalinv.toml") + experiments);
+    site.run().succeeds();
+    let calls = site.calls("sbatch");
+    let has = |array| calls.iter().any(|call| call.contains(array));
+    assert!(calls.len() == 2 && has("--array=0-9 ") && has("--array=0-4 "), "{calls:?}");
+    site.assert_undisturbed(3 * BATCH);
+
+    site.start(&["predict", "kalinv.run", "--samples", "2"]).wait().succeeds();
+    assert_eq!(site.calls("sbatch").len(), 4);
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn a_thousand_runs_cost_a_handful_of_calls_though_they_pass_max_array_size() {
     let site = Site::real(&[]);
     site.project.edit("safeguard = false", "name = 'etki'\nmembers = 1000\nsafeguard = false");

@@ -15,7 +15,7 @@ use crate::store::{Archive, Folder, PointKey, runs};
 pub struct Members<'a> {
     setup: &'a Setup,
     archives: Vec<(Folder, Archive)>,
-    /// Each with the attempt that worked for each experiment. Those with data all have one.
+    /// Each with the attempt that worked for each experiment.
     all: Vec<(Member, Vec<Option<usize>>)>,
 }
 
@@ -47,8 +47,17 @@ pub struct Part {
 }
 
 impl<'a> Members<'a> {
-    /// The latest of `folders` comes first.
+    /// Those at which every experiment with data has worked. The latest of `folders` comes first.
     pub fn open(setup: &'a Setup, folders: &[Folder]) -> Result<Self> {
+        Self::read(setup, folders, Experiment::has_data)
+    }
+
+    /// Also those at which only some of the experiments with data were run.
+    pub fn with_partial(setup: &'a Setup, folder: Folder) -> Result<Self> {
+        Self::read(setup, &[folder], |_| false)
+    }
+
+    fn read(setup: &'a Setup, folders: &[Folder], needs: fn(&Experiment) -> bool) -> Result<Self> {
         let (mut archives, mut all) = (Vec::new(), Vec::new());
         for (place, folder) in folders.iter().enumerate() {
             let archive = Archive::open(folder)?;
@@ -66,7 +75,7 @@ impl<'a> Members<'a> {
                 let is_whole = attempts
                     .iter()
                     .zip(&setup.experiments)
-                    .all(|(own, experiment)| own.is_some() || !experiment.has_data());
+                    .all(|(own, experiment)| own.is_some() || !needs(experiment));
                 if let Some(&attempt) = attempts.iter().flatten().next().filter(|_| is_whole) {
                     let run = archive.attempts[attempt].run;
                     let (number, fidelity) = (run.member, run.fidelity);

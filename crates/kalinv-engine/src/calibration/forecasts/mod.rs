@@ -2,6 +2,7 @@
 
 pub(super) mod doubts;
 mod members;
+mod outdated;
 mod outputs;
 mod update;
 

@@ -58,14 +58,15 @@ impl Output {
         all.collect()
     }
 
-    /// One for each observation with missing values, unless those are very many.
-    pub fn gaps(problem: &Problem) -> Vec<Self> {
+    /// Those, and one for each observation with missing values, unless these are very many.
+    pub fn forecasts(setup: &Setup) -> Vec<Self> {
+        let problem = &setup.problem;
         let has_few = problem.outputs() - problem.observed() <= MOST_GAPS;
         let all = with_starts(problem).filter(|_| has_few).filter_map(|(start, observation)| {
             let (gaps, labels) = NamedForecast::gaps_of(observation)?;
             Some(Self::new(observation.name().to_owned(), Origin::Gaps(start, gaps), labels))
         });
-        all.collect()
+        Self::tables(setup).into_iter().chain(all).collect()
     }
 
     /// One for each observation. `slots` are those of every experiment.
@@ -113,6 +114,11 @@ impl Output {
             }
         }
         Ok(())
+    }
+
+    /// A value's place in the model's output.
+    pub fn index(&self, value: usize) -> usize {
+        if let Origin::Gaps(_, gaps) = &self.origin { gaps[value] } else { value }
     }
 
     fn is_of_gaps(&self) -> bool {

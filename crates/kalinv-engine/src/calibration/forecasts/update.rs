@@ -11,6 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::doubts;
 use super::members::{Member, Members};
+use super::outdated::Changes;
 use super::outputs::{MOST_GAPS, Output};
 use crate::calibration::Calibration;
 use crate::config::Setup;
@@ -25,8 +26,7 @@ const SAMPLED_VALUES: usize = 10_000_000;
 
 pub fn update(calibration: &Calibration) -> Result<()> {
     let (setup, folder) = (&*calibration.place.setup, &calibration.place.folder);
-    let (mut outputs, iteration) = (Output::tables(setup), calibration.iterations());
-    outputs.extend(Output::gaps(&setup.problem));
+    let (mut outputs, iteration) = (Output::forecasts(setup), calibration.iterations());
     if setup.problem.outputs() - setup.problem.observed() > MOST_GAPS {
         log::note(format!(
             "over {MOST_GAPS} values are missing, so only `kalinv predict` forecasts them"
@@ -48,8 +48,9 @@ pub fn update(calibration: &Calibration) -> Result<()> {
             (experiment.qualified(&output.name), reading, output.observed.len(), keys)
         })
     });
-    let stamp =
-        (members.runs(), correction.map(|found| found.effective_samples), Vec::from_iter(tables));
+    let changes = Changes::find(setup, folder, &members)?;
+    let worth = correction.map(|found| found.effective_samples);
+    let stamp = (members.runs(), worth, Vec::from_iter(tables), &changes);
     let stamp = xxh3_64(format!("{stamp:?}").as_bytes());
     let is_current = |own: StoredForecasts| {
         let mut doubts = own.all.iter().flat_map(|own| &own.forecast.doubts);
@@ -64,6 +65,7 @@ pub fn update(calibration: &Calibration) -> Result<()> {
     let posterior = Posterior { setup, members: &members, standing: &standing, correction };
     let mut forecasts = posterior.through_surfaces(&mut outputs, verification.is_some())?;
     posterior.prefer_samples(&mut outputs, &mut forecasts)?;
+    outputs.iter_mut().zip(&mut forecasts).for_each(|(own, found)| changes.apply(own, found));
     let all: Vec<_> = outputs.iter().zip(forecasts).map(|(own, found)| own.named(found)).collect();
     let faults: Vec<_> = outputs.into_iter().map(|output| output.fault).collect();
     let warnings = doubts::of_surfaces(&all, &faults);
@@ -113,7 +115,8 @@ impl Posterior<'_> {
         };
         let mut forecasts: Vec<Forecast> = outputs.iter().map(forecast).collect();
         if let Some(fit) = self.standing.fit() {
-            forecaster.explain(fit, &mut forecasts, |run| members.observed(candidates[run]));
+            let observed = |run: usize| members.observed(candidates[run]);
+            forecaster.explain(fit, &self.setup.data_parts(), &mut forecasts, observed);
         }
         Ok(forecasts)
     }

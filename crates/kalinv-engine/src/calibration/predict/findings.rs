@@ -144,7 +144,7 @@ impl Sampled<'_> {
         let forecast =
             |output: &Output| forecaster.forecast(&output.values.select_rows(&runs), None);
         let mut forecasts: Vec<_> = tables.iter().map(forecast).collect();
-        forecaster.explain(fit, &mut forecasts, |run| {
+        forecaster.explain(fit, &self.place.setup.data_parts(), &mut forecasts, |run| {
             members.observed(chosen[run]).filter(|_| self.has_data)
         });
         for (own, forecast) in predictions.iter_mut().zip(forecasts) {

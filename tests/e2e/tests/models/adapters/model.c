@@ -4,7 +4,7 @@
 int main(void) {
     kalinv_run *run = kalinv_open();
     const char *previous = kalinv_previous_attempt(run);
-    double y[3], request[2], *awkward;
+    double y[3], request[3], *awkward;
     size_t size = kalinv_size(run, "awkward");
     int mode = (int)kalinv_number(run, "mode");
 
@@ -21,7 +21,8 @@ int main(void) {
     free(awkward);
     request[0] = (double)kalinv_seed(run);
     request[1] = strcmp(kalinv_fidelity(run), "low") == 0;
-    kalinv_output(run, "request", request, 2);
+    request[2] = strcmp(kalinv_experiment(run), "hot") == 0;
+    kalinv_output(run, "request", request, 3);
     kalinv_finish(run);
     return 0;
 }

@@ -20,7 +20,8 @@ program model
   allocate (awkward(kalinv_size("awkward")))
   call kalinv_get("awkward", awkward)
   call kalinv_output("awkward", awkward)
-  call kalinv_output("request", dble([kalinv_seed(), merge(1, 0, kalinv_fidelity() == "low")]))
+  call kalinv_output("request", dble([kalinv_seed(), merge(1, 0, kalinv_fidelity() == "low"), &
+                                      merge(1, 0, kalinv_experiment() == "hot")]))
   call kalinv_get("a", single)
   call kalinv_output("single", single)
   call kalinv_finish()

@@ -23,7 +23,7 @@ def model(p):
     outputs = {
         "y": iter(y),
         "awkward": p["awkward"],
-        "request": (request.seed, int(request.fidelity == "low")),
+        "request": (request.seed, int(request.fidelity == "low"), int(request.experiment == "hot")),
     }
     jacobian = {"y": {"a": [1, 0, 0], "v": [[0, 0], [1, 0], [0, 1]]}}
     return kalinv.Answer(outputs, jacobian) if request.jacobian else outputs

@@ -11,6 +11,7 @@ esac
 echo "$y" | kalinv_output y
 kalinv_get awkward | kalinv_output awkward
 [ "$(kalinv_request fidelity)" = low ] && low=1
-kalinv_output request "$(kalinv_request seed)" "${low:-0}"
+[ "$(kalinv_request experiment)" = hot ] && hot=1
+kalinv_output request "$(kalinv_request seed)" "${low:-0}" "${hot:-0}"
 kalinv_output spellings .5 +2. -007 1.5D+03 0
 kalinv_finish
