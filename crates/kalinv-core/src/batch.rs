@@ -95,6 +95,11 @@ impl Batch {
         fidelity::plan(points, None, u64::MAX)
     }
 
+    /// For a batch with no anchor outside its points.
+    pub(crate) fn move_run(&mut self, run: usize, point: &[f64]) {
+        self.points.latent.column_mut(self.runs[run].member).copy_from_slice(point);
+    }
+
     pub(crate) fn check_own(&self, problem: &Problem, outcomes: &Outcomes) -> Result<(), Error> {
         if outcomes.batch == self.number
             && outcomes.residuals.shape() == (problem.observed(), self.len())

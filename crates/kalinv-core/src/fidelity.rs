@@ -5,7 +5,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::batch::Run;
 use crate::method::{Anchor, Points, Residuals};
-use crate::{Batch, BiFidelity, Fidelity};
+use crate::problem::LatentPrior;
+use crate::{Batch, BiFidelity, Fidelity, Standing};
+
+/// The moves whose [`Gap::sd_ratios`] are kept. Earlier ones were far from the posterior.
+const KEPT_MOVES: usize = 2;
+/// Two changes of the outputs with this cosine are responses, however short. Noise in this many
+/// outputs has it by chance once in a hundred.
+const ALIGNED: (f64, usize) = (0.95, 4);
+/// In noise sds. Rounding may be all there is to a shorter one.
+const SHORTEST_MOVE: f64 = 0.05;
 
 impl Anchor {
     /// The anchor's point, when it is not one of the batch's.
@@ -46,18 +55,26 @@ pub(crate) fn plan(mut points: Points, scheme: Option<BiFidelity>, number: u64) 
 pub(crate) struct Gap {
     /// The whitened residuals of the high- and the low-fidelity model at the latest anchor.
     anchor: Option<(DVector<f64>, DVector<f64>)>,
+    /// The prior's residual there.
+    #[serde(default)]
+    of_prior: Option<DVector<f64>>,
     /// See [`Gap::slope_error`].
     slope_error: Option<f64>,
+    /// See [`Gap::sd_ratios`].
+    #[serde(default)]
+    sd_ratios: Vec<f64>,
 }
 
 impl Gap {
     /// With no anchor yet.
-    pub fn with_slope_error(slope_error: Option<f64>) -> Self {
-        Self { anchor: None, slope_error }
+    pub fn knowing(standing: &Standing) -> Self {
+        let (slope_error, sd_ratios) =
+            (standing.low_fidelity_error, standing.low_fidelity_sds.clone());
+        Self { slope_error, sd_ratios, ..Self::default() }
     }
 
     /// Shifts the low-fidelity columns by high(anchor) - low(anchor), and drops the extra ones.
-    pub fn close(&mut self, points: &Points, residuals: &mut Residuals) {
+    pub fn close(&mut self, prior: &LatentPrior, points: &Points, residuals: &mut Residuals) {
         let members = points.latent.ncols();
         let worked = |column: usize| {
             (!residuals.failed[column]).then(|| residuals.matrix.column(column).into_owned())
@@ -82,7 +99,12 @@ impl Gap {
             column += &shift;
             residuals.norms[member] = column.norm();
         }
-        self.move_anchor(high, low);
+        let point = match &points.anchor {
+            Anchor::Unchanged => return,
+            Anchor::FirstPoint => points.latent.column(0).into_owned(),
+            Anchor::At(point) | Anchor::Known { point, .. } => point.clone(),
+        };
+        self.move_anchor(high, low, prior.residual(&point));
     }
 
     /// Rewrites the residuals at the anchor.
@@ -93,16 +115,33 @@ impl Gap {
         }
     }
 
-    fn move_anchor(&mut self, high: DVector<f64>, low: DVector<f64>) {
+    fn move_anchor(&mut self, high: DVector<f64>, low: DVector<f64>, of_prior: DVector<f64>) {
         if let Some((old_high, old_low)) = &self.anchor {
             let (high_change, low_change) = (&high - old_high, &low - old_low);
-            let larger = high_change.norm().max(low_change.norm());
+            let sizes = [&high_change, &low_change].map(|change| change.norm());
+            let larger = sizes[0].max(sizes[1]);
             // Over a shorter move, a noisy model's two changes are mostly noise.
-            if larger > (high.len() as f64).sqrt() {
+            let is_sizeable = larger > (high.len() as f64).sqrt();
+            let is_aligned = high.len() >= ALIGNED.1
+                && high_change.dot(&low_change) > ALIGNED.0 * sizes[0] * sizes[1];
+            if is_sizeable {
                 self.slope_error = Some((high_change - low_change).norm() / larger);
             }
+            if let Some(old) = &self.of_prior
+                && (is_sizeable || is_aligned && larger > SHORTEST_MOVE)
+            {
+                let [of_high, of_low] = sizes.map(|size| size.hypot(of_prior.metric_distance(old)));
+                self.sd_ratios.push(of_high / of_low.max(f64::MIN_POSITIVE));
+                self.sd_ratios.drain(..self.sd_ratios.len().saturating_sub(KEPT_MOVES));
+            }
         }
-        self.anchor = Some((high, low));
+        (self.anchor, self.of_prior) = (Some((high, low)), Some(of_prior));
+    }
+
+    /// Along each of the mean's latest moves: the sd that the cheap model's slope gives, over the one
+    /// that the real model's would. A wrong slope makes a step miss, so later moves lie along the worst.
+    pub fn sd_ratios(&self) -> &[f64] {
+        &self.sd_ratios
     }
 
     /// How differently the models responded to the latest move of the mean that was larger than

@@ -70,7 +70,7 @@ impl Inversion {
         let context = Context::new(problem, settings, *iterations, *batches);
         let started = Self::with_state(&context, State::starting_from(&context, estimate)?).ok()?;
         Some(Self {
-            gap: Gap::with_slope_error(standing.low_fidelity_error),
+            gap: Gap::knowing(standing),
             last_step: standing.step.clone(),
             last_failures: standing.failures,
             visits: standing.visits.clone(),
@@ -163,7 +163,7 @@ impl Inversion {
             learner.weigh_batch(problem, &mut residuals);
         }
         if self.settings.bi_fidelity == Some(BiFidelity::Anchored) {
-            self.gap.close(&self.batch.points, &mut residuals);
+            self.gap.close(problem.prior(), &self.batch.points, &mut residuals);
         }
         self.visits.record(problem.prior(), &self.batch.points, &residuals);
         residuals
@@ -208,6 +208,7 @@ impl Inversion {
             census: Census::default(),
             failures: self.last_failures,
             low_fidelity_error: self.low_fidelity_error(),
+            low_fidelity_sds: self.gap.sd_ratios().to_vec(),
             visits: self.visits.clone(),
         }
     }

@@ -39,6 +39,7 @@
 
 mod batch;
 mod diagnostics;
+mod emulator;
 mod error;
 mod estimate;
 mod fidelity;
@@ -78,4 +79,4 @@ pub use parameters::{Correlation, Kernel, Parameter, Prior, Summary, Truncation,
 pub use problem::Problem;
 pub use settings::{BiFidelity, Dynamics, Localization, MethodName, Prefer, Settings, SigmaPoints};
 pub use standing::Standing;
-pub use verify::{Verdict, Verification, Verifier};
+pub use verify::{BetterFit, EarlierRun, Obstacle, Verdict, Verification, Verifier};

@@ -21,6 +21,9 @@ pub struct Standing {
     /// Of the last whole iteration.
     pub(crate) failures: Failures,
     pub(crate) low_fidelity_error: Option<f64>,
+    /// See [`Gap::sd_ratios`](crate::fidelity::Gap::sd_ratios).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) low_fidelity_sds: Vec<f64>,
     pub(crate) visits: Visits,
     #[serde(default)]
     pub(crate) census: Census,

@@ -11,6 +11,8 @@ const STRONG_NONLINEARITY: f64 = 0.5;
 /// where a mean is surely off by a quarter. Long tails turn a third of it into a wrong sd.
 const LARGE_SKEW: [f64; 2] = [0.7, 0.2];
 const POOR_GUIDE: f64 = 0.5;
+/// A move seldom lies just along the worst direction, so this is where an sd may be off by a fifth.
+const WRONG_SD: f64 = 1.12;
 
 pub(super) fn nonlinearity(standing: &Standing, fit: &Fit) -> Option<Warning> {
     let departure = fit
@@ -43,9 +45,22 @@ pub(super) fn skew(problem: &Problem, fit: &Fit) -> Option<Warning> {
 }
 
 pub(super) fn low_fidelity(standing: &Standing) -> Option<Warning> {
-    let percent = 100.0 * standing.low_fidelity_error.filter(|&error| error > POOR_GUIDE)?;
+    let ratios = standing.low_fidelity_sds.iter().copied();
+    let worst = ratios.max_by(|left, right| left.ln().abs().total_cmp(&right.ln().abs()));
+    let finding = match (standing.low_fidelity_error, worst) {
+        (Some(error), _) if error > POOR_GUIDE => format!(
+            "is a poor guide: its response to a change of the parameters differs from the real model's by {:.0}%. The spread comes from its slopes",
+            100.0 * error
+        ),
+        (_, Some(ratio)) if ratio.ln().abs() > WRONG_SD.ln() => format!(
+            "responds too {} to a change of the parameters. The spread comes from its slopes, so an sd may be {} times the true one",
+            if ratio > 1.0 { "weakly" } else { "strongly" },
+            figure(ratio)
+        ),
+        _ => return None,
+    };
     let message = format!(
-        "The low-fidelity model is a poor guide: its response to a change of the parameters differs from the real model's by {percent:.0}%. The spread comes from its slopes; use a finer one, or test the answer with `kalinv verify`."
+        "The low-fidelity model {finding}; use a finer one, or run `kalinv verify`, which corrects for it with few high-fidelity runs."
     );
     Some(Warning::new(WarningKind::LowFidelity, message))
 }

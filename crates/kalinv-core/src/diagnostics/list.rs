@@ -17,6 +17,9 @@ const LARGE_SCATTER: f64 = 1.5;
 /// A search whose steps are fewer sds than this adds little to the residuals.
 const ARRIVED: f64 = 3.0;
 
+/// Fewer may have met in a local minimum by chance.
+const AGREEING_SEARCHES: usize = 3;
+
 impl Standing {
     /// The reasons to distrust the estimate if the inversion stops now, found with no further run.
     pub fn warnings(&self, problem: &Problem, tolerance: f64) -> Vec<Warning> {
@@ -54,6 +57,13 @@ impl Standing {
         }
         remedies::suggest_starts(&mut found, self);
         found
+    }
+
+    /// Whether the fit has the signs of a local minimum, and too few searches agree that it is the best.
+    pub(crate) fn may_be_local(&self, problem: &Problem) -> bool {
+        let agreeing = self.estimate.modes.first().map_or(1, |mode| mode.searches);
+        let is_poor = |warning: &Warning| remedies::is_of_poor_fit(warning, self);
+        agreeing < AGREEING_SEARCHES && self.warnings(problem, 0.0).iter().any(is_poor)
     }
 
     fn failed_runs(&self) -> Option<Warning> {

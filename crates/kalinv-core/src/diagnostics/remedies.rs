@@ -4,16 +4,20 @@ use super::warning::{Warning, WarningKind};
 use crate::observations::Role;
 use crate::{DataTransform, Observation, Standing};
 
-/// Adds the cure for a local minimum to the first warning that one would earn. Where the noise is
-/// estimated it absorbs the misfit, and only the pattern of the residuals is left.
+/// Whether a local minimum would earn this warning. Where the noise is estimated it absorbs the misfit,
+/// and only the pattern of the residuals is left.
+pub(super) fn is_of_poor_fit(warning: &Warning, standing: &Standing) -> bool {
+    let is_learned = standing.fit().is_some_and(|fit| fit.noise.is_some());
+    warning.kind == WarningKind::MisfitHigh
+        || is_learned && warning.kind == WarningKind::CorrelatedResiduals
+}
+
+/// Adds the cure for a local minimum to the first such warning.
 pub(super) fn suggest_starts(warnings: &mut [Warning], standing: &Standing) {
     let settings = &standing.settings;
-    let is_learned = standing.fit().is_some_and(|fit| fit.noise.is_some());
-    let is_poor_fit = |warning: &&mut Warning| {
-        warning.kind == WarningKind::MisfitHigh
-            || is_learned && warning.kind == WarningKind::CorrelatedResiduals
+    let Some(warning) = warnings.iter_mut().find(|own| is_of_poor_fit(own, standing)) else {
+        return;
     };
-    let Some(warning) = warnings.iter_mut().find(is_poor_fit) else { return };
     match settings.searches() {
         _ if !settings.takes_starts() => {}
         1 => {

@@ -4,7 +4,7 @@ use nalgebra::{DVector, DVectorView};
 
 use super::lattice::{Integral, Peak};
 use super::marginal::Marginal;
-use crate::observations::Likelihood;
+use crate::observations::{Likelihood, Values};
 use crate::{Observation, Problem};
 
 /// What the data say, given one run's outputs.
@@ -61,12 +61,33 @@ pub(super) fn integrate(
     likelihood: &Likelihood,
     departures: &[f64],
 ) -> Option<Integral> {
-    let norm = [DVectorView::from(departures).norm()];
-    let departures = if likelihood.is_spherical() { &norm } else { departures };
-    let mut cost = |scores: &DVector<f64>| {
-        likelihood.law(observation, likelihood.at_scores(scores)).cost(departures)
-    };
+    let mut cost = cost_of_scores(observation, likelihood, departures);
     let mut peak = Peak::new(likelihood.unknowns());
     peak.climb(&mut cost);
     peak.integrate(likelihood.unknowns(), &mut cost)
+}
+
+/// The noise values that [`integrate`] sums over, the likeliest first, each after its prior cost.
+pub(crate) fn noise_nodes(
+    observation: &Observation,
+    likelihood: &Likelihood,
+    departures: &[f64],
+) -> Vec<(f64, Values)> {
+    let mut cost = cost_of_scores(observation, likelihood, departures);
+    let mut peak = Peak::new(likelihood.unknowns());
+    peak.climb(&mut cost);
+    let nodes = peak.nodes(&mut cost).into_iter().filter(|(cost, _)| cost.is_finite());
+    nodes.map(|(_, scores)| (scores.norm_squared() / 2.0, likelihood.at_scores(&scores))).collect()
+}
+
+fn cost_of_scores(
+    observation: &Observation,
+    likelihood: &Likelihood,
+    departures: &[f64],
+) -> impl FnMut(&DVector<f64>) -> f64 {
+    let norm = [DVectorView::from(departures).norm()];
+    move |scores| {
+        let departures = if likelihood.is_spherical() { &norm } else { departures };
+        likelihood.law(observation, likelihood.at_scores(scores)).cost(departures)
+    }
 }

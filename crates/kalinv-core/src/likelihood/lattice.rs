@@ -135,8 +135,9 @@ impl Peak {
         taken
     }
 
-    /// Calls `cost` once for each node. `None` if none is possible.
-    pub fn integrate(&self, unknowns: &[Unknown], cost: &mut Cost) -> Option<Integral> {
+    /// The scores of the lattice, the peak first, each after its cost with the prior's. Calls `cost`
+    /// once for each.
+    pub fn nodes(&self, cost: &mut Cost) -> Vec<(f64, DVector<f64>)> {
         let count = self.scores.len();
         let (spacing, depth) = FINENESS[count.clamp(1, FINENESS.len()) - 1];
         let origin = vec![0_i32; count];
@@ -163,6 +164,13 @@ impl Peak {
                 }
             }
         }
+        nodes
+    }
+
+    /// Over the [`nodes`](Self::nodes). `None` if none is possible.
+    pub fn integrate(&self, unknowns: &[Unknown], cost: &mut Cost) -> Option<Integral> {
+        let nodes = self.nodes(cost);
+        let least = nodes.iter().map(|node| node.0).fold(f64::INFINITY, f64::min);
         let weighted: Vec<(f64, &DVector<f64>)> =
             nodes.iter().map(|(own, scores)| (libm::exp(least - own), scores)).collect();
         let marginal = |(index, unknown): (usize, &Unknown)| {
@@ -170,7 +178,7 @@ impl Peak {
                 weighted.iter().map(|(w, z)| (*w, Marginal::point(&unknown.prior, z[index])));
             Marginal::mixture(points.collect::<Vec<_>>().into_iter())
         };
-        let volume = if count == 0 { 1.0 } else { self.axes.determinant().abs() };
+        let volume = if self.scores.is_empty() { 1.0 } else { self.axes.determinant().abs() };
         let mass: f64 = weighted.iter().map(|(weight, _)| weight).sum();
         least.is_finite().then(|| Integral {
             cost: least - libm::log(mass * volume),

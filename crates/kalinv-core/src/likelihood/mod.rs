@@ -21,7 +21,7 @@ mod posterior;
 mod quadratic;
 mod search;
 
-pub(crate) use exact::Conditional;
+pub(crate) use exact::{Conditional, noise_nodes};
 pub(crate) use fitted::FittedNoise;
 pub use fitted::{Comparison, EstimatedNoise};
 pub(crate) use learner::{Learner, Reweighing};

@@ -5,23 +5,17 @@ use nalgebra::{DMatrix, DVector};
 use super::student::Student;
 use super::weights::{effective_samples, log_sum_exp};
 
-const MOST_COMPONENTS: usize = 4;
 const ROUNDS: usize = 15;
-/// The effective samples that each free number of a component must have behind it.
-const SAMPLES_PER_NUMBER: f64 = 2.0;
 
-/// Components with their shares; none if the samples are too few for even one.
-pub fn refit(points: &DMatrix<f64>, weights: &[f64]) -> Vec<(f64, Student)> {
-    let (dimension, effective) = (points.nrows() as f64, effective_samples(weights));
-    let count = ((effective / (SAMPLES_PER_NUMBER * dimension * (dimension + 3.0) / 2.0)) as usize)
-        .min(MOST_COMPONENTS);
-    if count == 0 {
-        return Vec::new();
-    }
+/// Each component's share of each sample's weight.
+pub type Members = Vec<Vec<f64>>;
+
+/// Components with their shares, one for each of the `members` that keeps any weight.
+pub fn refit(points: &DMatrix<f64>, weights: &[f64], mut members: Members) -> Vec<(f64, Student)> {
+    let (count, effective) = (members.len(), effective_samples(weights));
     let (_, overall) = scatter(points, weights);
-    let mut members = slices(points, weights, &overall, count);
     let mut mixture = Vec::new();
-    for _ in 0..ROUNDS {
+    for _ in 0..if count > 1 { ROUNDS } else { 1 } {
         mixture =
             members.iter().filter_map(|own| component(points, own, &overall, effective)).collect();
         members = responsibilities(points, weights, &mixture);
@@ -32,20 +26,21 @@ pub fn refit(points: &DMatrix<f64>, weights: &[f64]) -> Vec<(f64, Student)> {
 /// The weighted mean and covariance.
 fn scatter(points: &DMatrix<f64>, weights: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
     let total: f64 = weights.iter().sum();
-    let mean = points * DVector::from_column_slice(weights) / total;
-    let scaled = DMatrix::from_fn(points.ncols(), points.nrows(), |sample, axis| {
-        (points[(axis, sample)] - mean[axis]) * (weights[sample] / total).sqrt()
-    });
-    (mean, kalinv_linalg::gram(&scaled))
+    let mean = kalinv_linalg::apply(points, weights) / total;
+    let mut scaled = points.clone();
+    for (point, weight) in scaled.as_mut_slice().chunks_mut(mean.len()).zip(weights) {
+        let root = (weight / total).sqrt();
+        point.iter_mut().zip(mean.as_slice()).for_each(|(own, mean)| *own = (*own - mean) * root);
+    }
+    (mean, kalinv_linalg::gram(kalinv_linalg::transposed(&scaled)))
 }
 
-/// The start: slices of equal weight across the direction of widest spread.
-fn slices(
-    points: &DMatrix<f64>,
-    weights: &[f64],
-    covariance: &DMatrix<f64>,
-    count: usize,
-) -> Vec<Vec<f64>> {
+/// A start for a few components: slices of equal weight across the direction of widest spread.
+pub fn slices(points: &DMatrix<f64>, weights: &[f64], count: usize) -> Members {
+    if count == 0 {
+        return Vec::new();
+    }
+    let (_, covariance) = scatter(points, weights);
     let widest = covariance.column(covariance.diagonal().imax());
     let position = points.tr_mul(&widest);
     let mut order: Vec<usize> = (0..weights.len()).collect();
@@ -56,6 +51,30 @@ fn slices(
         passed += weights[sample];
     }
     slices
+}
+
+/// A start for many: the samples nearest to each of `count` that lie at even steps of the weight.
+pub fn cells(points: &DMatrix<f64>, weights: &[f64], count: usize) -> Members {
+    let (mut centres, mut passed) = (Vec::new(), 0.5);
+    for (sample, weight) in weights.iter().enumerate() {
+        passed += weight * count as f64;
+        if passed >= centres.len() as f64 + 1.0 {
+            centres.push(sample);
+        }
+    }
+    let samples: Vec<&[f64]> = points.as_slice().chunks(points.nrows()).collect();
+    let mut cells = vec![vec![0.0; weights.len()]; centres.len()];
+    for (sample, point) in samples.iter().enumerate() {
+        let distance = |&centre: &usize| -> f64 {
+            point.iter().zip(samples[centre]).map(|(a, b)| (a - b) * (a - b)).sum()
+        };
+        if let Some((cell, _)) =
+            centres.iter().map(distance).enumerate().min_by(|a, b| a.1.total_cmp(&b.1))
+        {
+            cells[cell][sample] = weights[sample];
+        }
+    }
+    cells
 }
 
 fn component(
@@ -76,11 +95,7 @@ fn component(
 }
 
 /// Each sample's weight, split among the components.
-fn responsibilities(
-    points: &DMatrix<f64>,
-    weights: &[f64],
-    mixture: &[(f64, Student)],
-) -> Vec<Vec<f64>> {
+fn responsibilities(points: &DMatrix<f64>, weights: &[f64], mixture: &[(f64, Student)]) -> Members {
     let logs: Vec<Vec<f64>> = mixture
         .iter()
         .map(|(share, student)| {
@@ -94,7 +109,7 @@ fn responsibilities(
             own.iter()
                 .zip(&totals)
                 .zip(weights)
-                .map(|((log, total), weight)| weight * (log - total).exp())
+                .map(|((log, total), weight)| weight * libm::exp(log - total))
                 .collect()
         })
         .collect()

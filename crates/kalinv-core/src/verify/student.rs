@@ -1,6 +1,6 @@
 //! The heavy-tailed components that proposals are mixed from.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DVector, DVectorView};
 
 /// Even, so that a chi-squared draw is a sum of logarithms of uniforms.
 pub const FREEDOM: usize = 6;
@@ -23,6 +23,15 @@ impl Student {
         Self { centre, root }
     }
 
+    pub fn dimension(&self) -> usize {
+        self.centre.len()
+    }
+
+    /// A step of its shape, from a standard normal vector.
+    pub fn step(&self, normal: DVectorView<f64>) -> DVector<f64> {
+        &self.root * normal
+    }
+
     /// From a standard normal vector and a chi-squared number of [`FREEDOM`] degrees.
     pub fn point(&self, normal: &DVector<f64>, chi_squared: f64) -> DVector<f64> {
         &self.centre + &self.root * normal * (FREEDOM as f64 / chi_squared).sqrt()
@@ -31,13 +40,23 @@ impl Student {
     /// At each column, less a constant that all components share.
     pub fn log_densities(&self, points: &DMatrix<f64>) -> Vec<f64> {
         let mut offsets = points.clone();
-        offsets.column_iter_mut().for_each(|mut column| column -= &self.centre);
+        let centre = self.centre.as_slice();
+        for point in offsets.as_mut_slice().chunks_mut(centre.len()) {
+            point.iter_mut().zip(centre).for_each(|(own, centre)| *own -= centre);
+        }
         kalinv_linalg::solve_lower(&self.root, &mut offsets);
         let log_volume: f64 = self.root.diagonal().iter().map(|scale| scale.ln()).sum();
         let power = (FREEDOM + self.centre.len()) as f64 / 2.0;
         offsets
-            .column_iter()
-            .map(|offset| -log_volume - power * (offset.norm_squared() / FREEDOM as f64).ln_1p())
+            .as_slice()
+            .chunks(self.centre.len())
+            .map(|offset| {
+                -log_volume
+                    - power
+                        * libm::log1p(
+                            offset.iter().map(|own| own * own).sum::<f64>() / FREEDOM as f64,
+                        )
+            })
             .collect()
     }
 }

@@ -1,123 +1,168 @@
-//! What the weighted samples say of the estimate.
+//! What weighted samples say of the estimate, allowing for their own error.
 
-use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
+use nalgebra::{DMatrix, DVector};
 
-use super::explore::Leads;
-use super::weights::{effective_samples, moments, normalized, pareto_k};
-use crate::likelihood::Conditional;
-use crate::{EstimatedNoise, Problem, Summary};
+use super::features::{Features, Moments};
+use super::frame::Frame;
+use super::outcome::{Obstacle, Verdict, Verification};
+use crate::{Error, Estimate, EstimatedNoise, Problem, Summary};
 
 /// The most that a confirmed mean is off, in sds, and that a confirmed sd is off, as a factor.
 const MEAN_TOLERANCE: f64 = 0.2;
 const SD_TOLERANCE: f64 = 1.15;
-const LARGEST_PARETO_K: f64 = 0.7;
+/// The largest standard error of a correction. Three of them are a quarter of an sd.
+pub(super) const LARGEST_ERROR: f64 = 0.08;
+/// A difference is real beyond this many standard errors.
+const SIGNIFICANT: f64 = 2.0;
+/// A value with a larger sampling error is judged along its latent axis alone.
+const LONG_TAIL: f64 = 0.06;
 
-/// Whether an estimate held up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Verdict {
-    /// The true posterior has its mean and spread.
-    Confirmed,
-    /// It does not, and the samples are good enough to take its place.
-    Corrected,
-    /// The samples are too few or too uneven to say.
-    Inconclusive,
-}
-
-/// The outcome of a [`Verifier`](crate::Verifier).
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Verification {
-    /// Whether the estimate held up.
-    pub verdict: Verdict,
-    /// The number of independent samples that the runs are worth.
-    pub effective_samples: f64,
-    /// The effective samples that a confirmation takes in this many dimensions.
-    pub needed_samples: f64,
-    /// Above 0.7, or `None`, a few samples decide the answer.
-    pub pareto_k: Option<f64>,
-    /// The largest error of the estimate's mean along any axis, in its own sds.
-    pub mean_shift: f64,
-    /// The true sd over the estimate's, along the axis where they differ most.
-    pub sd_ratio: f64,
-    /// The parameters in the model's units, from the weighted samples.
-    pub parameters: Vec<Summary>,
-    /// The noise values that are learned, from the same samples.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+/// The estimate under test.
+#[derive(Clone, Debug)]
+pub(super) struct Claim {
+    pub frame: Frame,
+    parameters: Vec<Summary>,
     pub noise: Vec<EstimatedNoise>,
-    /// The latent samples, one a column.
-    pub samples: DMatrix<f64>,
-    /// Their weights, which sum to one. A failed run has none.
-    pub weights: Vec<f64>,
 }
 
-/// The same samples in two coordinates, one a column, with the log densities at each.
-pub(super) struct Samples<'a> {
-    pub standard: &'a DMatrix<f64>,
-    pub latent: DMatrix<f64>,
-    pub log_target: &'a [f64],
-    pub log_proposal: &'a [f64],
-    pub conditionals: &'a [Conditional],
-}
-
-pub(super) fn judge(problem: &Problem, samples: Samples) -> Verification {
-    let weigh = |log_density: &dyn Fn(usize) -> f64| {
-        let logs: Vec<f64> = samples
-            .log_proposal
-            .iter()
-            .enumerate()
-            .map(|(sample, proposal)| log_density(sample) - proposal)
-            .collect();
-        normalized(&logs, 1.0)
-    };
-    let weights = weigh(&|sample| samples.log_target[sample]);
-    // The estimate's moments are taken from the same samples, so that most of the sampling error
-    // cancels in the comparison: all of it, if the estimate is exact.
-    let estimate_weights = weigh(&|sample| -samples.standard.column(sample).norm_squared() / 2.0);
-
-    let (mut mean_shift, mut sd_ratio) = (0.0_f64, 1.0_f64);
-    for points in [samples.standard, &samples.latent] {
-        let ((mean, variance), (estimate_mean, estimate_variance)) =
-            (moments(points, &weights), moments(points, &estimate_weights));
-        for axis in 0..points.nrows() {
-            mean_shift = mean_shift
-                .max((mean[axis] - estimate_mean[axis]).abs() / estimate_variance[axis].sqrt());
-            let ratio = (variance[axis] / estimate_variance[axis]).sqrt();
-            if ratio.ln().abs() > sd_ratio.ln().abs() {
-                sd_ratio = ratio;
-            }
-        }
+impl Claim {
+    pub fn new(problem: &Problem, estimate: &Estimate) -> Result<Self, Error> {
+        let frame = Frame::new(&estimate.mean, &estimate.factor).ok_or_else(|| {
+            Error::invalid(
+                "estimate",
+                "the estimate has no spread in some directions, so there is no Gaussian to test; calibrate with more members than parameters, or with uki",
+            )
+        })?;
+        Ok(Self { frame, parameters: problem.summarize(estimate), noise: Vec::new() })
     }
 
-    let (effective, k) = (effective_samples(&weights), pareto_k(&weights));
-    let needed = (10.0 * problem.dimension() as f64).max(80.0);
-    let agrees = mean_shift <= MEAN_TOLERANCE && sd_ratio.ln().abs() <= SD_TOLERANCE.ln();
-    let is_settled = !Leads::find(samples.standard, samples.log_target).is_still_climbing();
-    // Showing that an estimate is wrong takes fewer samples than showing that it is right.
-    let verdict = match k {
-        Some(k) if k <= LARGEST_PARETO_K && agrees && is_settled && effective >= needed => {
+    /// In the order of the features.
+    fn moments(&self) -> Moments {
+        let (Frame { mean, root }, values) = (&self.frame, || self.parameters.iter());
+        let means = mean.iter().map(|_| &0.0).chain(mean).chain(values().flat_map(|own| &own.mean));
+        let sds = mean.iter().map(|_| 1.0).chain(root.row_iter().map(|row| row.norm()));
+        Moments {
+            mean: DVector::from_vec(means.copied().collect()),
+            sd: DVector::from_vec(sds.chain(values().flat_map(|own| own.sd.clone())).collect()),
+        }
+    }
+}
+
+/// Samples of the true posterior.
+pub(super) struct Samples {
+    /// One a column.
+    pub latent: DMatrix<f64>,
+    pub weights: Vec<f64>,
+    /// Those whose indexes agree modulo this may depend on each other.
+    pub groups: usize,
+    /// Weights that make them samples of the estimate. Most of the sampling error then cancels in the
+    /// comparison: all of it, if the estimate is exact.
+    pub of_estimate: Option<Vec<f64>>,
+    /// The standard error that they have beside that of sampling.
+    pub error: f64,
+    pub noise: Vec<EstimatedNoise>,
+}
+
+/// How one mean and sd compare with the estimate's.
+struct Difference {
+    /// In the estimate's sds.
+    shift: f64,
+    ratio: f64,
+    /// Their standard errors.
+    errors: [f64; 2],
+}
+
+impl Difference {
+    fn new(found: [f64; 2], claimed: [f64; 2], errors: [f64; 2]) -> Option<Self> {
+        let (shift, ratio) = ((found[0] - claimed[0]).abs() / claimed[1], found[1] / claimed[1]);
+        (shift.is_finite() && ratio.is_normal()).then_some(Self { shift, ratio, errors })
+    }
+
+    /// For the mean and for the sd: the difference, its standard error and its tolerance.
+    fn parts(&self) -> [[f64; 3]; 2] {
+        [
+            [self.shift / self.ratio.min(1.0), self.errors[0], MEAN_TOLERANCE],
+            [self.ratio.ln().abs(), self.errors[1], SD_TOLERANCE.ln()],
+        ]
+    }
+}
+
+/// With an `obstacle`, it is inconclusive. The caller fills in what only it knows.
+pub(super) fn judge(
+    problem: &Problem,
+    claim: &Claim,
+    samples: Samples,
+    obstacle: Option<Obstacle>,
+) -> Verification {
+    let Samples { latent, weights, groups, of_estimate, error: other_error, noise } = samples;
+    let features = Features::new(problem, &claim.frame, &latent, &weights);
+    let sampling = features.sampling_error(&weights, groups);
+    let resolved = features.resolved(&sampling, LONG_TAIL);
+    let own_moments = |weights| Features::new(problem, &claim.frame, &latent, weights).moments;
+    let (found, claimed) =
+        (&features.moments, of_estimate.as_deref().map_or_else(|| claim.moments(), own_moments));
+    let errors =
+        |feature: usize| [&sampling.mean, &sampling.sd].map(|own| own[feature].hypot(other_error));
+    let of_features = resolved.iter().filter_map(|&feature| {
+        let [found, claimed] = [found, &claimed].map(|own| [own.mean[feature], own.sd[feature]]);
+        Difference::new(found, claimed, errors(feature))
+    });
+    let of_noise =
+        noise.iter().zip(&claim.noise).filter(|_| of_estimate.is_none()).filter_map(|pair| {
+            let [found, claimed] =
+                [pair.0, pair.1].map(|own| [own.summary.mean[0], own.summary.sd[0]]);
+            Difference::new(found, claimed, [other_error; 2])
+        });
+    let differences: Vec<Difference> = of_features.chain(of_noise).collect();
+
+    // Far-apart modes would make any error look small beside the whole spread.
+    let least = (weights.len() as f64).sqrt().recip();
+    let error = resolved
+        .iter()
+        .map(|&feature| sampling.worst(feature))
+        .fold(least, f64::max)
+        .hypot(other_error);
+    let margin = if of_estimate.is_some() { 0.0 } else { 1.0 };
+    let parts = || differences.iter().flat_map(Difference::parts);
+    let beyond = || parts().filter(|[own, error, tolerance]| own + margin * error > *tolerance);
+    let is_precise = error <= LARGEST_ERROR;
+    let verdict = match obstacle {
+        None if beyond().next().is_none() && (is_precise || of_estimate.is_some()) => {
             Verdict::Confirmed
         }
-        Some(k) if k <= LARGEST_PARETO_K && !agrees && effective >= needed / 2.0 => {
+        None if is_precise && beyond().any(|[own, error, _]| own > SIGNIFICANT * error) => {
             Verdict::Corrected
         }
         _ => Verdict::Inconclusive,
     };
+    let ratios = differences.iter().map(|own| own.ratio);
+    let names = problem
+        .parameters()
+        .iter()
+        .flat_map(|own| (0..own.priors().len()).map(|index| own.value_name(index)));
+    let values = (features.axes..features.len()).zip(names);
+    let parameters = problem.summarize_weighted(&latent, &weights);
     Verification {
         verdict,
-        effective_samples: effective,
-        needed_samples: needed,
-        pareto_k: k,
-        mean_shift,
-        sd_ratio,
-        parameters: problem.summarize_weighted(&samples.latent, &weights),
-        noise: EstimatedNoise::all(
-            problem,
-            &Conditional::average(weights.iter().copied().zip(samples.conditionals)),
-        ),
-        samples: samples.latent,
+        obstacle: (verdict == Verdict::Inconclusive)
+            .then(|| obstacle.unwrap_or(Obstacle::TooFewRuns)),
+        needed_runs: None,
+        effective_samples: error.powi(-2).min(weights.len() as f64),
+        needed_samples: LARGEST_ERROR.powi(-2),
+        pareto_k: None,
+        mean_shift: differences.iter().map(|own| own.shift).fold(0.0, f64::max),
+        sd_ratio: ratios.max_by(|a, b| a.ln().abs().total_cmp(&b.ln().abs())).unwrap_or(1.0),
+        error: Some(error).filter(|error| error.is_finite()),
+        emulator_error: None,
+        parameters,
+        long_tailed: values
+            .filter(|(feature, _)| sampling.worst(*feature) > LARGEST_ERROR)
+            .map(|own| own.1)
+            .collect(),
+        noise,
+        modes: Vec::new(),
+        better_fit: None,
+        samples: latent,
         weights,
     }
 }

@@ -1,11 +1,9 @@
 //! Importance weights, and how far they can be trusted.
 
-use nalgebra::{DMatrix, DVector};
-
 pub fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     let largest = terms.clone().fold(f64::NEG_INFINITY, f64::max);
     if largest.is_finite() {
-        largest + terms.map(|term| (term - largest).exp()).sum::<f64>().ln()
+        largest + libm::log(terms.map(|term| libm::exp(term - largest)).sum())
     } else {
         largest
     }
@@ -14,7 +12,7 @@ pub fn log_sum_exp(terms: impl Iterator<Item = f64> + Clone) -> f64 {
 /// exp(`power` × each), scaled to sum to one. At least one must be finite.
 pub fn normalized(log_weights: &[f64], power: f64) -> Vec<f64> {
     let total = log_sum_exp(log_weights.iter().map(|log| power * log));
-    log_weights.iter().map(|log| (power * log - total).exp()).collect()
+    log_weights.iter().map(|log| libm::exp(power * log - total)).collect()
 }
 
 /// Kish's effective sample size, of weights that sum to one.
@@ -30,17 +28,6 @@ pub fn tempered(log_weights: &[f64], wanted: f64) -> Vec<f64> {
     candidates
         .find(|weights| effective_samples(weights) >= wanted)
         .unwrap_or_else(|| normalized(log_weights, 1e-20))
-}
-
-/// The mean and the variance of each row.
-pub fn moments(points: &DMatrix<f64>, weights: &[f64]) -> (DVector<f64>, DVector<f64>) {
-    let mean = points * DVector::from_column_slice(weights);
-    let squares = points
-        .column_iter()
-        .zip(weights)
-        .map(|(point, weight)| (point - &mean).map(|offset| weight * offset * offset));
-    let variance = squares.sum();
-    (mean, variance)
 }
 
 /// The shape of a generalized Pareto distribution fitted to the largest weights (Vehtari et al.,

@@ -309,23 +309,32 @@ fn the_default_and_verification_agree_with_a_grid_for_every_distribution() {
             .iter()
             .for_each(|v| assert_near(&v.summary, 0, case.exact[1], 0.15, (case.name, &v.key)));
 
-        let mut verifier =
-            Verifier::new(&problem, &answer.inversion.estimate(&problem), 2500, 0).unwrap();
-        while let Some(batch) = verifier.ask() {
-            let mut outcomes = batch.outcomes(&problem);
-            for run in 0..batch.len() {
-                outcomes.record(&problem, run, &case.outputs(batch.point(run))).ok();
+        let standing = answer.inversion.standing(&problem);
+        let emulating = Verifier::of(&problem, &standing, Some(&mut std::iter::empty()), ..=60, 0);
+        for verifier in [Verifier::new(&problem, standing.estimate(), 2500, 0), emulating] {
+            let mut verifier = verifier.unwrap();
+            while let Some(batch) = verifier.ask() {
+                let mut outcomes = batch.outcomes(&problem);
+                for run in 0..batch.len() {
+                    outcomes.record(&problem, run, &case.outputs(batch.point(run))).ok();
+                }
+                verifier.tell(&problem, &outcomes).unwrap();
             }
-            verifier.tell(&problem, &outcomes).unwrap();
+            let found = verifier.verification(&problem).unwrap();
+            assert_eq!(
+                found.verdict,
+                Verdict::Confirmed,
+                "{}: {:?}",
+                case.name,
+                (found.obstacle, found.mean_shift, found.sd_ratio)
+            );
+            assert_near(&found.parameters[0], 0, case.exact[0], 0.06, case.name);
+            assert_eq!(found.noise.len(), answer.noise.len());
+            found
+                .noise
+                .iter()
+                .for_each(|v| assert_near(&v.summary, 0, case.exact[1], 0.06, (case.name, &v.key)));
         }
-        let found = verifier.verification(&problem).unwrap();
-        assert_eq!(found.verdict, Verdict::Confirmed, "{}", case.name);
-        assert_near(&found.parameters[0], 0, case.exact[0], 0.06, case.name);
-        assert_eq!(found.noise.len(), answer.noise.len());
-        found
-            .noise
-            .iter()
-            .for_each(|v| assert_near(&v.summary, 0, case.exact[1], 0.06, (case.name, &v.key)));
     }
 }
 

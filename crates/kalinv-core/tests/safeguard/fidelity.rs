@@ -1,7 +1,7 @@
 //! Slopes from a cheap model, misfits from the real one.
 
 use kalinv_core::BiFidelity::{Anchored, Published};
-use kalinv_core::{BiFidelity, Convergence, Fidelity, Settings};
+use kalinv_core::{BiFidelity, Convergence, Fidelity, Settings, WarningKind};
 
 use crate::driver::{RULES, calibrate, rule};
 use crate::nonlinear::{valley, valley_answer, valley_problem};
@@ -52,6 +52,28 @@ fn wrong_slopes_do_not_stall_it() {
         let exact = valley_answer();
         let expected = Gaussian { covariance: exact.covariance / (scale * scale), ..exact };
         done.answer.assert_near(&expected, 0.15, scale);
+    }
+}
+
+#[test]
+fn slopes_that_put_an_sd_a_fifth_off_are_warned_of_and_nearly_right_ones_are_not() {
+    let (linear, problem) = (Linear::over(), Linear::over().problem());
+    let exact = linear.posterior();
+    for scales in
+        [[0.6; 2], [0.75; 2], [1.25; 2], [1.4; 2], [1.0, 0.75], [1.4, 1.0], [0.95, 1.05], [1.0; 2]]
+    {
+        let model = |t: &[f64], fidelity| match fidelity {
+            Fidelity::High => linear.model(t),
+            Fidelity::Low => linear.model(&[scales[0] * t[0], scales[1] * t[1]]),
+        };
+        let inversion = try_run(&problem, under(Anchored, Settings::default()), 12, model).unwrap();
+        let estimate = inversion.estimate(&problem);
+        let is_off = |axis: usize| {
+            (estimate.sd()[axis] / exact.covariance[(axis, axis)].sqrt() - 1.0).abs() > 0.15
+        };
+        let warnings = inversion.warnings(&problem, &estimate, 0.01);
+        let is_warned = warnings.iter().any(|warning| warning.kind == WarningKind::LowFidelity);
+        assert_eq!(is_warned, is_off(0) || is_off(1), "{scales:?}");
     }
 }
 

@@ -17,6 +17,7 @@ use super::assembly::{self, Assembly};
 use super::ledger::Claim;
 use super::stage::check_rewritten;
 use crate::config::Experiment;
+use crate::config::ExperimentName;
 use crate::error::Result;
 use crate::store::{AttemptRecord, Failure, PointKey, RunId, RunNumbers, runs};
 
@@ -169,16 +170,8 @@ impl BatchRuns {
     }
 
     pub fn id(&self, run: usize) -> RunId {
-        let fidelity = match self.batch.fidelity(self.asked(run)) {
-            kalinv_core::Fidelity::High => Fidelity::High,
-            kalinv_core::Fidelity::Low => Fidelity::Low,
-        };
-        RunId {
-            iteration: self.iteration,
-            member: self.first_member + self.batch.member(self.asked(run)) as u64,
-            fidelity,
-            experiment: self.experiment(run).name,
-        }
+        let name = self.experiment(run).name;
+        run_id(&self.batch, self.asked(run), (self.iteration, self.first_member), name)
     }
 
     /// Where the next batch of this iteration starts numbering.
@@ -315,6 +308,20 @@ impl BatchRuns {
 /// What an experiment adds to a digest. A run without one has the digest that it always had.
 pub(super) fn experiment_word(run: RunId) -> Option<u64> {
     run.experiment.map(|name| xxh3_64(name.as_str().as_bytes()))
+}
+
+/// Of one experiment's share of a run, in a batch of this iteration whose members start at this number.
+pub(super) fn run_id(
+    batch: &Batch,
+    run: usize,
+    (iteration, first_member): (u64, u64),
+    experiment: Option<ExperimentName>,
+) -> RunId {
+    let fidelity = match batch.fidelity(run) {
+        kalinv_core::Fidelity::High => Fidelity::High,
+        kalinv_core::Fidelity::Low => Fidelity::Low,
+    };
+    RunId { iteration, member: first_member + batch.member(run) as u64, fidelity, experiment }
 }
 
 pub(super) fn digest(words: impl IntoIterator<Item = u64>) -> u64 {

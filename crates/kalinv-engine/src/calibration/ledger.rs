@@ -153,6 +153,12 @@ impl Ledger {
         attempts
     }
 
+    /// The latent point of the latest attempt under this name.
+    pub(super) fn latest_point(&self, run: RunId) -> Result<Option<Vec<f64>>> {
+        let latest = self.earlier.get(&run).and_then(|history| history.attempts.last());
+        latest.map(|&attempt| self.archive.latent(attempt)).transpose()
+    }
+
     pub(super) fn next_number(&self, run: RunId) -> u32 {
         self.earlier.get(&run).map_or(0, |history| history.next_number)
     }

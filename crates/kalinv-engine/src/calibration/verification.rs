@@ -1,23 +1,31 @@
 //! Tests a calibration's answer against the real model.
 
 use std::fs;
+use std::ops::Bound;
 use std::sync::Arc;
 
-use kalinv_core::{Verification, Verifier};
+use kalinv_core::{EarlierRun, Fidelity, Verification, Verifier};
 use kalinv_exec::log;
 
+use super::batch::run_id;
 use super::failure_report::explain;
 use super::snapshot::written_status;
 use super::{Activity, BatchRuns, Calibration, Conclusion, Ledger, Place, Runner, conclude};
+use crate::durable::{Survives, replace};
 use crate::error::{Error, IoContext, Result};
 use crate::output::Status;
-use crate::store::{StoredVerification, Tally};
+use crate::output::number::count;
+use crate::store::{Archive, Manifest, StoredVerification, Tally};
 
 /// Keeps the models' seeds apart from those of the calibration.
 const SEED_OFFSET: u64 = 1 << 63;
 
-/// Spends `runs` in all, counting those of an earlier verification.
-pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
+/// Of the calibration's runs, an emulator gets the latest: up to this many, with this many outputs in all.
+const MOST_EARLIER: [usize; 2] = [2000, 30_000_000];
+
+/// Spends `runs` high-fidelity runs in all, counting those of an earlier verification, or without a
+/// number as many as its answer needs.
+pub fn verify(calibration: &Calibration, runs: Option<u64>) -> Result<Conclusion> {
     let (own, iteration) = (&calibration.place, calibration.iterations());
     let name = own.folder.name().display();
     if iteration == 0 {
@@ -25,16 +33,24 @@ pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
             "{name} has no estimate to verify yet. Carry on with `kalinv resume {name}`"
         )));
     }
-    let problem = &own.setup.problem;
+    let folder = own.folder.verifying(iteration);
     let made =
-        StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.runs());
-    let runs = made.max(runs);
-    let points = runs.div_ceil(own.setup.experiments.len() as u64) as usize;
-    let verifier = Verifier::new(problem, calibration.standing().estimate(), points, own.seed)
+        StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.high);
+    let per_point = own.setup.experiments.len() as u64;
+    let least = made.max(runs.unwrap_or(0)).div_ceil(per_point) as usize;
+    let runs = (Bound::Included(least), runs.map_or(Bound::Unbounded, |_| Bound::Included(least)));
+    // Importance sampling that a release without the emulator began goes on, since it asks for its runs again.
+    let emulates = folder.emulation_mark().exists() || Archive::open(&folder)?.attempts.is_empty();
+    let (problem, archive) = (&own.setup.problem, Archive::open(&own.folder)?);
+    let mut earlier = earlier_runs(&archive, own, iteration)?;
+    let earlier = emulates.then_some(&mut earlier as &mut dyn Iterator<Item = EarlierRun>);
+    let verifier = Verifier::of(problem, &calibration.standing(), earlier, runs, own.seed)
         .map_err(|error| Error::Input(format!("{name} cannot be verified: {error}")))?;
 
-    let folder = own.folder.verifying(iteration);
     fs::create_dir_all(folder.root()).to("create", folder.root())?;
+    if emulates {
+        replace(&folder.emulation_mark(), Survives::PowerLoss, |_| Ok(()))?;
+    }
     let place = Place {
         setup: Arc::clone(&own.setup),
         ledger: Arc::new(Ledger::open(&folder, 0)?),
@@ -44,11 +60,57 @@ pub fn verify(calibration: &Calibration, runs: u64) -> Result<Conclusion> {
         seed: own.seed ^ SEED_OFFSET,
     };
     let runner = Runner::start(&own.setup, &own.folder, &calibration.control)?;
-    let (verification, tally) = sample(verifier, &place, runner, runs)?;
+    let (mut verification, tally) = sample(verifier, &place, runner)?;
+    verification.needed_runs =
+        verification.needed_runs.map(|points| points.saturating_mul(per_point));
     StoredVerification { verification, tally }.write(&own.folder, iteration)?;
     let status =
         written_status(&own.folder).or(calibration.ending()).unwrap_or(Status::Interrupted);
     conclude(calibration, status)
+}
+
+/// The latest runs that the model, as it now is, made for the estimate of this iteration.
+fn earlier_runs<'a>(
+    archive: &'a Archive,
+    own: &'a Place,
+    iteration: u64,
+) -> Result<impl Iterator<Item = EarlierRun> + 'a> {
+    let problem = &own.setup.problem;
+    let change = Manifest::read(&own.folder)?.and_then(|manifest| manifest.model_change());
+    // The iteration in which the model changed has runs of both.
+    let serving = change.map_or(0, |change| change.after + 2)..=iteration;
+    let mut members = archive.members();
+    members.retain(|member| serving.contains(&archive.attempts[member[0]].run.iteration));
+    let most =
+        MOST_EARLIER[0].min(MOST_EARLIER[1] / problem.outputs()).max(4 * problem.dimension() + 2);
+    members.drain(..members.len().saturating_sub(most));
+    // The emulator does without a run whose record is damaged.
+    Ok(members.into_iter().filter_map(move |member| {
+        let has_failed = member.iter().any(|&attempt| archive.attempts[attempt].failure.is_some());
+        let outputs = archive.observed(&member, problem).ok()?;
+        let fidelity = match archive.attempts[member[0]].run.fidelity {
+            kalinv_protocol::Fidelity::Low => Fidelity::Low,
+            _ => Fidelity::High,
+        };
+        let point = archive.latent(member[0]).ok().filter(|_| has_failed || outputs.is_some())?;
+        Some(EarlierRun::new(point, fidelity, outputs))
+    }))
+}
+
+/// Has the batch take the points that the journal has under the names of its runs.
+fn keep_to_journal(verifier: &mut Verifier, place: &Place, round: u64) -> Result<()> {
+    let Some(batch) = verifier.ask().cloned() else { return Ok(()) };
+    for run in 0..batch.len() {
+        let mut experiments = place.setup.experiments.iter();
+        let journaled = experiments.find_map(|experiment| {
+            let id = run_id(&batch, run, (round, 0), experiment.name);
+            place.ledger.latest_point(id).transpose()
+        });
+        if let Some(point) = journaled.transpose()? {
+            verifier.move_run(run, &point);
+        }
+    }
+    Ok(())
 }
 
 /// There is no checkpoint: a verification starts over each time, and finds its runs in the journal.
@@ -56,18 +118,17 @@ fn sample(
     mut verifier: Verifier,
     place: &Place,
     mut runner: Runner,
-    runs: u64,
 ) -> Result<(Verification, Tally)> {
-    let (problem, mut tally, mut round) = (&place.setup.problem, Tally::default(), 0);
-    while let Some(asked) = verifier.ask() {
-        round += 1;
+    let (problem, mut tally) = (&place.setup.problem, Tally::default());
+    for round in 1.. {
+        verifier
+            .findings()
+            .iter()
+            .for_each(|finding| log::note(format!("verification: {finding}")));
+        keep_to_journal(&mut verifier, place, round)?;
+        let Some(asked) = verifier.ask() else { break };
         let batch = Arc::new(BatchRuns::new(place.clone(), asked.clone(), round, 0)?);
-        place.activity.begin_batch(
-            round,
-            batch.size(),
-            &batch.pending(),
-            runs.saturating_sub(tally.runs()).div_ceil(batch.size() as u64).saturating_sub(1),
-        );
+        place.activity.begin_batch(round, batch.size(), &batch.pending(), 0);
         let outcomes = runner.run(&batch)?;
         let mut attempts = batch.attempts();
         attempts.iter().for_each(|attempt| tally.add(attempt));
@@ -77,7 +138,7 @@ fn sample(
             return Err(Error::Stuck(explain(&error.to_string(), &place.folder, &attempts)));
         }
         place.close_iteration(round, &attempts)?;
-        log::note(format!("verification: {} of {runs} runs", tally.runs()));
+        log::note(format!("verification: {} so far", count(tally.high, "run")));
     }
     let verification = verifier
         .verification(problem)

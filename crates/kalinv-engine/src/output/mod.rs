@@ -8,12 +8,14 @@ pub mod npy;
 pub mod number;
 pub mod prediction;
 mod provenance;
+mod resampler;
 mod result;
 mod samples;
 pub mod sheet;
 mod summary;
 pub mod table;
 mod text;
+mod verification;
 pub mod words;
 
 pub use modes::mode_rows;

@@ -1,7 +1,7 @@
 //! The modes that several starts found: their entries in result.json, and their table.
 
 use indexmap::IndexMap;
-use kalinv_core::{Estimate, Mode, Problem, Summary};
+use kalinv_core::{Mode, Problem, Summary};
 use serde::Serialize;
 
 use super::entries::{ParameterResult, parameter_results};
@@ -25,7 +25,7 @@ pub struct ModeResult {
 }
 
 impl ModeResult {
-    pub(super) fn all(problem: &Problem, layout: &Layout, estimate: &Estimate) -> Vec<Self> {
+    pub(super) fn all(problem: &Problem, layout: &Layout, modes: &[Mode]) -> Vec<Self> {
         let of = |mode: &Mode| {
             let alone = mode.estimate();
             let mut summaries = problem.summarize(&alone);
@@ -34,7 +34,7 @@ impl ModeResult {
             let Mode { weight, misfit, searches, .. } = *mode;
             Self { weight, misfit, searches, parameters, summaries }
         };
-        estimate.modes.iter().map(of).collect()
+        modes.iter().map(of).collect()
     }
 }
 

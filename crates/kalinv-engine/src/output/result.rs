@@ -17,6 +17,7 @@ use super::entries::{
 };
 use super::forecasts::{ForecastResults, forecast_results};
 use super::modes::ModeResult;
+use super::verification::VerificationResult;
 use super::{Draws, npy, provenance};
 use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
@@ -106,47 +107,6 @@ struct ModelRuns {
 }
 
 #[derive(Debug, Serialize)]
-pub struct VerificationResult {
-    verdict: Verdict,
-    pub runs: u64,
-    pub failed: u64,
-    effective_samples: f64,
-    pareto_k: Option<f64>,
-    mean_shift: f64,
-    sd_ratio: f64,
-    parameters: IndexMap<String, ParameterResult>,
-    #[serde(skip_serializing_if = "IndexMap::is_empty")]
-    noise: NoiseResults,
-    /// Its `parameters` go on with the derived ones.
-    #[serde(skip)]
-    pub found: Verification,
-}
-
-impl VerificationResult {
-    fn new(
-        problem: &Problem,
-        layout: &Layout,
-        estimate: &Estimate,
-        stored: StoredVerification,
-    ) -> Self {
-        let mut found = stored.verification;
-        found.parameters.extend(layout.summarize_derived(problem, estimate, Some(&found)));
-        Self {
-            verdict: found.verdict,
-            runs: stored.tally.runs(),
-            failed: stored.tally.failed,
-            effective_samples: found.effective_samples,
-            pareto_k: found.pareto_k,
-            mean_shift: found.mean_shift,
-            sd_ratio: found.sd_ratio,
-            parameters: parameter_results(problem, layout, &found.parameters),
-            noise: noise_results(&found.noise),
-            found,
-        }
-    }
-}
-
-#[derive(Debug, Serialize)]
 struct Latent {
     names: Vec<String>,
     mean: Vec<f64>,
@@ -208,7 +168,7 @@ impl CalibrationResult {
             predictions: forecast_results(&forecasts.all, forecasts.is_corrected),
             forecasts,
             fixed: layout.fixed(),
-            modes: ModeResult::all(problem, layout, estimate),
+            modes: ModeResult::all(problem, layout, &estimate.modes),
             latent: Latent::new(problem, estimate),
             verification: verification
                 .map(|stored| VerificationResult::new(problem, layout, estimate, stored)),

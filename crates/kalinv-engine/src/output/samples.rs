@@ -6,6 +6,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use super::resampler::Resampler;
+
 /// An endless iterator of latent points, fixed by the seed.
 pub struct Draws<'a> {
     source: Source<'a>,
@@ -15,37 +17,24 @@ pub struct Draws<'a> {
 enum Source<'a> {
     Gaussian(&'a Estimate),
     Mixture(&'a [Mode]),
-    /// Samples, one a column, with the running sum of their weights.
-    Weighted(&'a DMatrix<f64>, Vec<f64>),
+    /// A sampler's own, one a column.
+    Samples(&'a DMatrix<f64>),
+    Corrected(Resampler<'a>),
 }
 
 impl<'a> Draws<'a> {
     pub fn of_estimate(estimate: &'a Estimate, seed: u64) -> Self {
-        match &estimate.samples {
-            Some(samples) => {
-                Self::weighted(samples, std::iter::repeat_n(1.0, samples.ncols()), seed)
-            }
-            None => {
-                let source = match &estimate.modes[..] {
-                    [] | [_] => Source::Gaussian(estimate),
-                    modes => Source::Mixture(modes),
-                };
-                Self { source, rng: ChaCha8Rng::seed_from_u64(seed) }
-            }
-        }
+        let source = match (&estimate.samples, &estimate.modes[..]) {
+            (Some(samples), _) => Source::Samples(samples),
+            (None, [] | [_]) => Source::Gaussian(estimate),
+            (None, modes) => Source::Mixture(modes),
+        };
+        Self { source, rng: ChaCha8Rng::seed_from_u64(seed) }
     }
 
     pub fn of_correction(verification: &'a Verification, seed: u64) -> Self {
-        Self::weighted(&verification.samples, verification.weights.iter().copied(), seed)
-    }
-
-    fn weighted(samples: &'a DMatrix<f64>, weights: impl Iterator<Item = f64>, seed: u64) -> Self {
-        let sums = weights.scan(0.0, |sum, weight| {
-            *sum += weight;
-            Some(*sum)
-        });
         Self {
-            source: Source::Weighted(samples, sums.collect()),
+            source: Source::Corrected(Resampler::new(verification)),
             rng: ChaCha8Rng::seed_from_u64(seed),
         }
     }
@@ -68,7 +57,8 @@ impl Iterator for Draws<'_> {
     type Item = DVector<f64>;
 
     fn next(&mut self) -> Option<DVector<f64>> {
-        match &self.source {
+        match &mut self.source {
+            Source::Corrected(resampler) => resampler.draw(&mut self.rng),
             Source::Gaussian(estimate) => {
                 Some(draw(&mut self.rng, &estimate.mean, &estimate.factor))
             }
@@ -81,13 +71,9 @@ impl Iterator for Draws<'_> {
                 let mode = chosen.or(modes.first())?;
                 Some(draw(&mut self.rng, &mode.mean, &mode.factor))
             }
-            Source::Weighted(samples, sums) => {
-                let drawn = self.rng.random::<f64>() * sums.last()?;
-                Some(
-                    samples
-                        .column(sums.partition_point(|&sum| sum <= drawn).min(sums.len() - 1))
-                        .into_owned(),
-                )
+            Source::Samples(samples) => {
+                let drawn = (self.rng.random::<f64>() * samples.ncols() as f64) as usize;
+                Some(samples.column(drawn.min(samples.ncols().checked_sub(1)?)).into_owned())
             }
         }
     }

@@ -13,8 +13,9 @@ const NOISE_ROWS: usize = 24;
 const LONGEST_EXPRESSION: usize = 60;
 
 pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -> String {
+    let title = result.correction().map_or("", |_| "Before the correction by `kalinv verify`:\n");
     let mut text = format!(
-        "{}\n\n{}\n",
+        "{}\n\n{title}{}\n",
         words::headline(result),
         table(&estimate_rows(problem, result, None))
     );
@@ -31,11 +32,9 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
     }
     text.extend(words::warnings(result).iter().map(|warning| format!("\nWarning: {warning}\n")));
     text.extend(words::verification(result).map(|verdict| format!("\n{verdict}\n")));
-    text.extend(
-        result
-            .correction()
-            .map(|found| format!("\n{}", table(&estimate_rows(problem, result, Some(found))))),
-    );
+    text.extend(result.correction().map(|found| {
+        format!("\nCorrected:\n{}", table(&estimate_rows(problem, result, Some(found))))
+    }));
     if !result.forecasts.all.is_empty() {
         text += &format!("\n{}", table(&forecasts::rows("forecast", &result.forecasts.all)));
         text += &format!("{}\n", forecasts::origin(&result.forecasts));

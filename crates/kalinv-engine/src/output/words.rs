@@ -1,6 +1,6 @@
 //! A result in sentences, for the terminal and the report alike.
 
-use kalinv_core::{Convergence, Spread, Verdict};
+use kalinv_core::{Convergence, Spread};
 
 use super::number::{brief, count};
 use super::{CalibrationResult, Status, modes};
@@ -124,41 +124,5 @@ pub fn warnings(result: &CalibrationResult) -> Vec<String> {
 
 /// What `kalinv verify` found.
 pub fn verification(result: &CalibrationResult) -> Option<String> {
-    let verification = result.verification.as_ref()?;
-    let found = &verification.found;
-    let k = found.pareto_k.map_or("undefined".into(), |k| format!("{k:.2}"));
-    let failed = if verification.failed > 0 {
-        format!(", {} of them failed and taken as impossible", verification.failed)
-    } else {
-        String::new()
-    };
-    let evidence = format!(
-        "{}{failed}; effective sample size {:.0}, Pareto k {k}",
-        count(verification.runs, "run"),
-        found.effective_samples
-    );
-    let errors = format!(
-        "the mean is off by up to {:.2} sd, and the true spread is {} times as wide where they differ most",
-        found.mean_shift,
-        brief(found.sd_ratio)
-    );
-    let is_far_off =
-        found.effective_samples >= 10.0 && (found.mean_shift > 1.0 || found.sd_ratio > 2.0);
-    let doubt = if is_far_off {
-        format!(" The samples so far suggest that {errors}.")
-    } else {
-        String::new()
-    };
-    Some(match found.verdict {
-        Verdict::Confirmed => {
-            format!("Verification: confirmed ({evidence}). Against the real model, {errors}.")
-        }
-        Verdict::Corrected => format!(
-            "Verification: corrected ({evidence}). The estimate is wrong: {errors}. Use the corrected values; `kalinv export` samples from them."
-        ),
-        _ => format!(
-            "Verification: inconclusive ({evidence}).{doubt} Confirming takes {:.0} effective samples, a k of at most 0.7 and no sign of another mode. Verify again with more --runs; those made so far are used.",
-            found.needed_samples
-        ),
-    })
+    Some(result.verification.as_ref()?.in_words())
 }

@@ -152,6 +152,11 @@ impl Folder {
         self.root.join("forecasts.bin")
     }
 
+    /// An empty file in the folder of a verification that may use the emulator.
+    pub fn emulation_mark(&self) -> PathBuf {
+        self.root.join("emulated")
+    }
+
     /// The executor's own files.
     pub fn executor_state(&self) -> PathBuf {
         self.root.join("executor")

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::process::Stdio;
 
 use kalinv_e2e::{Linear, Project, model_table, numbers, wait_until};
@@ -20,13 +21,15 @@ pub fn misleading() -> Project {
 fn a_wrong_answer_is_corrected_and_export_uses_the_correction() {
     let project = misleading();
     let (before, calibration_runs) = (project.result(), project.requests("log").len());
-    let flagged = project.kalinv(&["verify", "kalinv.run", "--runs", "200"]).succeeds();
-    assert_ne!(project.result()["verification"]["verdict"], "confirmed", "{}", flagged.stdout);
-    project
-        .kalinv(&["verify", "kalinv.run", "--runs", "1000"])
-        .succeeds()
-        .prints(&["Verification: corrected"]);
-    assert_eq!(project.requests("log").len(), calibration_runs + 1000);
+    let spent = || project.requests("log").len() - calibration_runs;
+    let words = ["Before the correction", "Verification: corrected", "Corrected:"];
+    project.kalinv(&["verify", "kalinv.run"]).succeeds().prints(&words);
+    let settled = spent();
+    assert!(settled <= 80 && project.result()["verification"]["runs"] == settled);
+    project.kalinv(&["verify", "kalinv.run"]).succeeds();
+    assert_eq!(spent(), settled);
+    project.kalinv(&["verify", "kalinv.run", "--runs", "85"]).succeeds().prints(&words);
+    assert_eq!(spent(), 85);
 
     // By quadrature.
     let (mean, sd) = ([-1.9898, 101.7502], [1.4017, 1.0415]);
@@ -50,23 +53,28 @@ fn a_wrong_answer_is_corrected_and_export_uses_the_correction() {
     }
     let samples = crate::export::table(&project, &["--samples", "20000"]).1;
     assert!((samples.column(0).mean() - mean[0]).abs() < 0.08 * sd[0]);
+    assert!((samples.column(0).variance().sqrt() - sd[0]).abs() < 0.05 * sd[0]);
+    let distinct: HashSet<u64> = samples.column(0).iter().map(|value| value.to_bits()).collect();
+    assert_eq!(distinct.len(), 20_000);
     assert!(project.read("kalinv.run/report.html").contains("corrected by verification"));
 }
 
 #[test]
-fn a_linear_answer_is_confirmed_with_the_real_model_alone() {
-    let project =
-        Project::new(&(Linear::over().config(&["--low-offset", "5"]) + "[model.low_fidelity]\n"));
+fn a_linear_answer_is_confirmed_by_few_runs_of_the_real_model() {
+    let linear = Linear { noise_sd: 0.5, ..Linear::over() };
+    let project = Project::new(&(linear.config(&["--low-offset", "5"]) + "[model.low_fidelity]\n"));
     project.run(&[]).succeeds();
     project
-        .kalinv(&["verify", "kalinv.run", "--runs", "20"])
+        .kalinv(&["verify", "kalinv.run", "--runs", "5"])
         .succeeds()
         .prints(&["Verification: inconclusive"]);
-    project
-        .kalinv(&["verify", "kalinv.run", "--runs", "200"])
-        .succeeds()
-        .prints(&["Verification: confirmed"]);
-    project.kalinv(&["verify", "kalinv.run", "--runs", "10"]).succeeds();
+    project.kalinv(&["verify", "kalinv.run"]).succeeds().prints(&["Verification: confirmed"]);
+    let verification = &project.result()["verification"];
+    assert!(
+        verification["runs"].as_u64() <= Some(18)
+            && verification["low_fidelity_runs"].as_u64() > Some(20)
+    );
+    project.kalinv(&["verify", "kalinv.run", "--runs", "7"]).succeeds();
     project.run(&[]).succeeds();
     assert_eq!(project.result()["verification"]["verdict"], "confirmed");
     // It was of an estimate that is no longer the answer.
@@ -78,16 +86,16 @@ fn a_linear_answer_is_confirmed_with_the_real_model_alone() {
 fn a_killed_verification_resumes_to_the_same_verdict() {
     let (project, unbroken) = (misleading(), misleading());
     let calibration_runs = project.requests("log").len();
-    let arguments = ["verify", "kalinv.run", "--runs", "150", "--jobs", "2"];
+    let arguments = ["verify", "kalinv.run", "--runs", "60", "--jobs", "2"];
     let mut child =
         project.command(&arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-    wait_until("the second batch runs", || project.requests("log").len() > calibration_runs + 60);
+    wait_until("the second batch runs", || project.requests("log").len() > calibration_runs + 35);
     child.kill().unwrap();
     child.wait().unwrap();
     project.kalinv(&arguments).succeeds();
-    unbroken.kalinv(&["verify", "kalinv.run", "--runs", "150", "--jobs", "1"]).succeeds();
+    unbroken.kalinv(&["verify", "kalinv.run", "--runs", "60", "--jobs", "1"]).succeeds();
     assert_eq!(project.result(), unbroken.result());
-    assert!(project.requests("log").len() <= calibration_runs + 150 + 2);
+    assert!(project.requests("log").len() <= calibration_runs + 60 + 2);
 }
 
 #[test]
@@ -106,4 +114,28 @@ fn the_options_of_a_verification_are_not_remembered() {
         ])
         .succeeds();
     assert!(project.path("kalinv.run/runs/iteration-0001").exists());
+}
+
+#[test]
+fn a_second_mode_is_reported_with_its_weight() {
+    let tables = "[parameters.t]\nmean = 1\nsd = 2\n[observations.y]\nvalues = [4]\nsd = 0.1\n";
+    let project = Project::new(&(model_table(&["power", "2"]) + tables));
+    project.run(&[]).succeeds();
+    project.kalinv(&["verify", "kalinv.run"]).succeeds().prints(&["corrected", "has 2 modes"]);
+    // The prior's densities at 2 and -2 are as e to 1.
+    let modes = &project.result()["verification"]["modes"];
+    assert!((modes[1]["weight"].as_f64().unwrap() - 1.0 / (1.0 + 1.0_f64.exp())).abs() < 0.01);
+    assert!((modes[1]["parameters"]["t"]["mean"].as_f64().unwrap() + 2.0).abs() < 0.01);
+    let samples = crate::export::table(&project, &["--samples", "4000"]).1;
+    assert!(samples.column(0).iter().all(|t| (t.abs() - 2.0).abs() < 0.15));
+}
+
+#[test]
+fn a_model_that_is_too_noisy_is_given_up_on_with_the_reason() {
+    let project = Project::new(&Linear::over().config(&["--noise", "2"]));
+    project.run(&["--set", "stop.max_iterations=6"]);
+    let verify = ["verify", "kalinv.run", "--runs", "200"];
+    project.kalinv(&verify).succeeds().prints(&["inconclusive", "own noise"]);
+    let verification = &project.result()["verification"];
+    assert!(verification["reason"] == "noisy_model" && verification["runs"].as_u64() < Some(100));
 }

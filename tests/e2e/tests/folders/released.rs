@@ -201,8 +201,9 @@ fn format_1_release_in_a_verification() {
     old(&project, "run kalinv.toml").succeeds();
     let calibrated = project.contents("kalinv.run");
     old(&project, verify).succeeds();
-    let unbroken = figures(&project.result());
-    assert_eq!(unbroken["verification"]["runs"], 80);
+    let mut unbroken = figures(&project.result());
+    let sampled = unbroken["verification"].take();
+    assert_eq!(sampled["runs"], 80);
     for change in [3, 30, 130, 260, usize::MAX >> 1] {
         fs::remove_dir_all(project.path("kalinv.run")).unwrap();
         for (path, bytes) in &calibrated {
@@ -215,7 +216,16 @@ fn format_1_release_in_a_verification() {
         let before = project.requests("log").len();
         new(&project, verify).succeeds();
         assert_no_repeat(&project, before, 1, &["parameters"]);
-        assert_eq!(figures(&project.result()), unbroken);
+        let mut found = figures(&project.result());
+        let verification = found["verification"].take();
+        assert_eq!(found, unbroken);
+        assert_eq!(verification["runs"], 80);
+        // Once the old release has made a run, its sampling goes on, and gives its figures.
+        if change > 3 {
+            let [found, expected] =
+                [&verification, &sampled].map(|own| own["effective_samples"].as_f64().unwrap());
+            assert!((found / expected - 1.0).abs() < 1e-9);
+        }
     }
 }
 

@@ -11,23 +11,27 @@ use crate::console;
 /// Test the answer against the real model, and correct it
 #[derive(clap::Args)]
 #[command(after_help = "\
-Runs are high fidelity, and survive any interruption. A later verify with more --runs uses them.
+Runs survive any interruption. A later verify with more --runs uses them.
 
-Example:
+Examples:
+  kalinv verify kalinv.run
   kalinv verify kalinv.run --runs 500")]
 pub struct Arguments {
     /// The calibration's folder
     dir: PathBuf,
-    /// The model runs to spend in all
-    #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    runs: u32,
+    /// The high-fidelity runs to spend in all [default: until the answer has settled]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    runs: Option<u32>,
     #[command(flatten)]
     overrides: OverrideFlags,
 }
 
 pub fn execute(Arguments { dir, runs, overrides }: Arguments) -> Result<()> {
     let conclusion = console::supervise(|control| {
-        verify(&Calibration::resume(&dir, overrides.into(), Role::Visitor, control)?, runs.into())
+        verify(
+            &Calibration::resume(&dir, overrides.into(), Role::Visitor, control)?,
+            runs.map(u64::from),
+        )
     })?;
     console::print(&conclusion.summary)
 }

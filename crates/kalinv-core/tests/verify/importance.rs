@@ -1,23 +1,14 @@
 use nalgebra::{DMatrix, DVector};
+use serde_json::json;
 
-use crate::{
-    Estimate, Noise, Observation, Parameter, Prior, Problem, Spread, Verdict, Verification,
-    Verifier,
-};
-
-fn problem(priors: &[(f64, f64)], data: &[f64], noise_sd: f64) -> Problem {
-    let priors = priors.iter().map(|&(mean, sd)| Prior::normal(mean, sd).unwrap()).collect();
-    let observation = Observation::new("y", data.to_vec(), Noise::Sd(vec![noise_sd])).unwrap();
-    Problem::new(vec![Parameter::vector("theta", priors)], vec![observation]).unwrap()
-}
+use crate::{ELLIPTIC, elliptic, elliptic_problem, error, problem};
+use kalinv_core::{Estimate, Problem, Spread, Verdict, Verification, Verifier};
 
 fn gaussian(mean: &[f64], covariance: &[f64]) -> Estimate {
     let covariance = DMatrix::from_row_slice(mean.len(), mean.len(), covariance);
-    Estimate::gaussian(
-        DVector::from_column_slice(mean),
-        covariance.cholesky().unwrap().l(),
-        Spread::Posterior,
-    )
+    let (mean, factor) = (DVector::from_column_slice(mean), covariance.cholesky().unwrap().l());
+    serde_json::from_value(json!({ "mean": mean, "factor": factor, "spread": Spread::Posterior }))
+        .unwrap()
 }
 
 fn verify(
@@ -39,47 +30,34 @@ fn verify(
     verifier.verification(problem).unwrap()
 }
 
-/// BKI 4.3 with noise 1, where UKI is confidently wrong.
 fn verify_elliptic(runs: usize, seed: u64) -> Verification {
-    let problem = problem(&[(0.0, 1.0), (100.0, 1.0)], &[27.5, 79.7], 1.0);
     let estimate = gaussian(&[-3.2139, 101.0589], &[0.1127, 0.1574, 0.1574, 0.861]);
-    let model =
-        |t: &[f64]| [0.25, 0.75].map(|x| t[1] * x + (-t[0]).exp() * (x - x * x) / 2.0).to_vec();
-    verify(&problem, &estimate, runs, seed, model)
+    verify(&elliptic_problem(), &estimate, runs, seed, elliptic)
 }
 
 #[test]
-fn a_wrong_gaussian_is_never_confirmed_by_200_runs() {
-    let verdicts: Vec<Verdict> = (0..100).map(|seed| verify_elliptic(200, seed).verdict).collect();
-    let corrected = verdicts.iter().filter(|verdict| **verdict == Verdict::Corrected).count();
-    println!("corrected in {corrected} of {} seeds", verdicts.len());
-    assert!(!verdicts.contains(&Verdict::Confirmed));
-    assert!(corrected > verdicts.len() * 2 / 3, "{corrected} corrected");
+fn a_wrong_gaussian_is_never_confirmed_nor_wrongly_corrected() {
+    let mut corrected = 0;
+    for (runs, seed) in
+        [200, 500].into_iter().flat_map(|runs| (0..50).map(move |seed| (runs, seed)))
+    {
+        let found = verify_elliptic(runs, seed);
+        assert_ne!(found.verdict, Verdict::Confirmed);
+        if found.verdict == Verdict::Corrected {
+            assert!(error(&found, &ELLIPTIC) < 0.2, "{runs} runs, seed {seed}");
+            corrected += 1;
+        }
+    }
+    assert!(corrected >= 40, "{corrected} corrected");
 }
 
 #[test]
 fn two_thousand_runs_give_the_true_moments() {
-    // By quadrature.
-    let (mean, sd) =
-        ([-1.989_825_9, 101.750_216_0], [1.964_721_44_f64.sqrt(), 1.084_799_24_f64.sqrt()]);
-    let mut worst = 0.0_f64;
     for seed in 0..12 {
-        let verification = verify_elliptic(2000, seed);
-        assert_eq!(
-            verification.verdict,
-            Verdict::Corrected,
-            "seed {seed}: k {:?}",
-            verification.pareto_k
-        );
-        let found = &verification.parameters[0];
-        for axis in 0..2 {
-            worst = worst
-                .max((found.mean[axis] - mean[axis]).abs() / sd[axis])
-                .max((found.sd[axis] - sd[axis]).abs() / sd[axis]);
-        }
+        let found = verify_elliptic(2000, seed);
+        assert_eq!(found.verdict, Verdict::Corrected, "seed {seed}: k {:?}", found.pareto_k);
+        assert!(error(&found, &ELLIPTIC) < 0.05, "seed {seed}");
     }
-    println!("the worst error is {worst:.3} sd");
-    assert!(worst < 0.05, "{worst} sd");
 }
 
 /// Each parameter is observed directly, as 1, under a standard normal prior.
