@@ -78,7 +78,15 @@ impl Inversion {
         })
     }
 
-    fn with_state(context: &Context, state: State) -> Result<Self, Error> {
+    pub(crate) fn with_gap(self, gap: Gap) -> Self {
+        Self { gap, ..self }
+    }
+
+    pub(crate) fn state(&self) -> &State {
+        &self.state
+    }
+
+    pub(crate) fn with_state(context: &Context, state: State) -> Result<Self, Error> {
         // Several searches each learn the noise for themselves.
         let learns = state.starts().is_none();
         Ok(Self {

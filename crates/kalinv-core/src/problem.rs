@@ -304,7 +304,7 @@ impl Problem {
         blocks(&self.observations, |observation| observation.values().len())
     }
 
-    fn latent_blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
+    pub(crate) fn latent_blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
         blocks(&self.parameters, Parameter::dimension)
     }
 

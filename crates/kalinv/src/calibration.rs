@@ -26,6 +26,7 @@ pub struct Calibration {
     source: Source,
     folder: PathBuf,
     overrides: Overrides,
+    earlier: Option<PathBuf>,
     tests_model: bool,
     switch: Switch,
 }
@@ -62,7 +63,7 @@ impl Calibration {
 
     fn new(source: Source, folder: PathBuf) -> Self {
         let (overrides, switch) = Default::default();
-        Self { source, folder, overrides, tests_model: false, switch }
+        Self { source, folder, overrides, earlier: None, tests_model: false, switch }
     }
 
     /// Changes a key of the config, as `--set` does: `"stop.max_iterations=50"`.
@@ -74,6 +75,13 @@ impl Calibration {
     /// The model runs at once, as `--jobs`. By default, the cores that this process may use.
     pub fn jobs(mut self, jobs: NonZeroUsize) -> Self {
         self.overrides.jobs = Some(jobs.get());
+        self
+    }
+
+    /// Begins from the runs and the answer in the folder of an earlier calibration, as `--from`. That
+    /// is only read, and is not needed once this one has begun.
+    pub fn start_from(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.earlier = Some(folder.into());
         self
     }
 
@@ -131,15 +139,19 @@ impl Calibration {
         let _last = OnDrop(|| drop(events.send(None)));
         observer.listen_to_thread();
 
-        let Self { source, folder, overrides, tests_model, switch } = self;
+        let Self { source, folder, overrides, earlier, tests_model, switch } = self;
         let (role, control) = (Role::Coordinator, Control::new(observer, switch));
-        let start =
-            |invocation, control| engine::Calibration::start(invocation, &folder, role, control);
+        let start = |invocation, control| {
+            engine::Calibration::start(invocation, &folder, earlier.as_deref(), role, control)
+        };
         let calibration = match source {
             Source::Text { toml, base } => {
                 start(Invocation::of_text(toml, base, overrides), control)
             }
             Source::File(config) => start(Invocation::of_file(config, overrides), control),
+            Source::Folder if earlier.is_some() => Err(error::Error::Input(
+                "a calibration that is resumed has begun already; leave out `start_from`".into(),
+            )),
             Source::Folder => engine::Calibration::resume(&folder, overrides, role, control),
         }?;
         if tests_model {

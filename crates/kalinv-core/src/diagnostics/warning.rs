@@ -49,6 +49,8 @@ pub enum WarningKind {
     SeveralModes,
     /// The model has changed since some of the runs were made.
     ModelChanged,
+    /// Beginning at an earlier answer may have kept the search from a better mode.
+    InheritedStart,
     /// A forecast bends or scatters more than the runs in hand can follow.
     NonlinearForecast,
     /// Runs lack a forecast, or too few of them were made to tell its spread.

@@ -24,7 +24,7 @@ use crate::{Error, Fit};
 /// What step control has learned of the model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Control {
-    time_step: TimeStep,
+    pub time_step: TimeStep,
     acceptance: Acceptance,
     pub noise: NoiseEstimate,
 }

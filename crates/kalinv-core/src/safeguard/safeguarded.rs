@@ -55,6 +55,17 @@ impl Safeguarded {
         Self::over(filter, Stage::Survey { unjudged: None }, None)
     }
 
+    /// The factor that places the next sigma points.
+    pub fn spacing(&self) -> &DMatrix<f64> {
+        &self.filter.survey.around.factor
+    }
+
+    /// For a start that should be near the answer: its sigma points, and whole steps at once.
+    pub fn expect_arrival(&mut self, spacing: DMatrix<f64>) {
+        self.filter.survey.around.factor = spacing;
+        self.control.time_step.release();
+    }
+
     pub(super) fn over(filter: Quadrature, stage: Stage, probe: Option<Probe>) -> Self {
         let progress = Progress::new((&filter.current).into());
         Self {

@@ -10,7 +10,7 @@ use super::pce::Pce;
 use super::smc::Smc;
 use super::swarm::Swarm;
 use super::uks::Uks;
-use crate::filters::{Stencil, initial_ensemble};
+use crate::filters::{Gaussian, Stencil, initial_ensemble};
 use crate::method::{Context, Method, Points, Residuals, Step};
 use crate::{Error, Estimate, MethodName, Settings};
 
@@ -28,7 +28,7 @@ impl Sampler {
         check_options(context.problem, context.settings)?;
         let members = members(context.settings, context.problem.dimension());
         Ok(match context.settings.name {
-            MethodName::Uks => Self::Uks(Uks::new(context).into()),
+            MethodName::Uks => Self::uks(context, Gaussian::start(context.problem.prior()))?,
             MethodName::Pce => Self::Pce(Pce::new(context)?.into()),
             MethodName::Smc => Self::Smc(Smc::new(context, members).into()),
             MethodName::Eks | MethodName::Cbs => {
@@ -39,6 +39,11 @@ impl Sampler {
             }
             _ => Self::Chains(Chains::new(context, initial_ensemble(context, members)?).into()),
         })
+    }
+
+    pub fn uks(context: &Context, start: Gaussian) -> Result<Self, Error> {
+        check_options(context.problem, context.settings)?;
+        Ok(Self::Uks(Uks::new(context, start).into()))
     }
 
     /// The most points in one batch. Saturates; never allocates.

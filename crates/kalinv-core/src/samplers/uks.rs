@@ -33,8 +33,7 @@ struct Move {
 }
 
 impl Uks {
-    pub fn new(context: &Context) -> Self {
-        let current = Gaussian::start(context.problem.prior());
+    pub fn new(context: &Context, current: Gaussian) -> Self {
         Self { survey: Survey::new(Stencil::of(context.settings), false, current.clone()), current }
     }
 }

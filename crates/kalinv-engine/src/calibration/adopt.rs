@@ -5,7 +5,8 @@ use std::hash::{BuildHasher, RandomState};
 use kalinv_exec::log;
 
 use super::model_change::review;
-use crate::config::{Invocation, Setup};
+use super::origin::carrying_on;
+use crate::config::Setup;
 use crate::durable::{Survives, replace};
 use crate::error::{Error, Result};
 use crate::store::{Folder, Manifest, StoredProblem};
@@ -77,26 +78,4 @@ pub(super) fn adopt(
         current.write(folder)?;
     }
     Ok(id)
-}
-
-/// The command that begins a new calibration from the one in `folder`, ready for a shell.
-pub(super) fn carrying_on(invocation: &Invocation, folder: &Folder) -> String {
-    let (old, is_named) = (folder.name(), folder.name().file_name().is_some());
-    let place = if is_named { old } else { folder.root() };
-    let stem = place.file_stem().unwrap_or_default().to_string_lossy();
-    let is_numbered = |(_, number): &(&str, &str)| number.parse::<u8>().is_ok();
-    let stem = stem.rsplit_once('-').filter(is_numbered).map_or(&*stem, |(stem, _)| stem);
-    let mut names = (2..).map(|number| place.with_file_name(format!("{stem}-{number}.run")));
-    let new = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
-    let [config, old, new] = [&*invocation.config, old, &new].map(|path| path.to_string_lossy());
-    let config = if invocation.base.is_some() { "CONFIG" } else { &config };
-    let settings = invocation.overrides.assignments.iter().flat_map(|own| ["--set", own]);
-    let words =
-        ["kalinv", "run", config, "--from", &old, "--out", &new].into_iter().chain(settings);
-    words.map(quoted).collect::<Vec<_>>().join(" ")
-}
-
-fn quoted(word: &str) -> String {
-    let is_plain = word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
-    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

@@ -88,6 +88,7 @@ impl Host for BatchRuns {
             failure,
             model: None,
             outputs: None,
+            is_reused: false,
             other_outputs,
         };
         let record = self.record(run, record, numbers)?;

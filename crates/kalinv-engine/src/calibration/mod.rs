@@ -14,6 +14,7 @@ mod limits;
 mod misreading;
 mod model_change;
 mod model_test;
+mod origin;
 mod place;
 mod predict;
 mod python;

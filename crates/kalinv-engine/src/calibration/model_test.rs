@@ -10,8 +10,8 @@ use kalinv_core::Batch;
 use kalinv_exec::log;
 use kalinv_protocol::Fidelity;
 
-use super::adopt::carrying_on;
 use super::failure_report::explain;
+use super::origin::carrying_on;
 use super::snapshot::written_status;
 use super::{Activity, BatchRuns, Calibration, Ledger, Place, Runner, conclude};
 use crate::config::Definition;

@@ -4,8 +4,8 @@ use kalinv_core::{Inversion, Problem};
 use kalinv_exec::log;
 
 use crate::error::Result;
-use crate::store::Folder;
 use crate::store::checkpoint::{Checkpoint, Method};
+use crate::store::{Folder, Origin};
 
 /// The checkpoint that was found, one made from its summary, or one at the start, from which the
 /// journal is replayed. `fresh` is the method at its start. The result is on the disk.
@@ -37,7 +37,28 @@ pub fn with_state(
             })
         }
     };
-    let state = revived.unwrap_or_else(|| Checkpoint::at_start(fresh));
+    let state = match revived {
+        Some(state) => state,
+        None => Checkpoint::at_start(at_origin(fresh, problem, folder)?),
+    };
     state.write(folder, &state.method.standing(problem))?;
     Ok(state)
+}
+
+/// The method at the head start that the calibration was begun with, if there is one.
+fn at_origin(fresh: Inversion, problem: &Problem, folder: &Folder) -> Result<Inversion> {
+    let path = folder.origin();
+    let Some(origin) = Origin::read(folder)? else {
+        if path.exists() {
+            log::warn(format!("{} is damaged; beginning as without --from", path.display()));
+        }
+        return Ok(fresh);
+    };
+    let Some(start) = origin.head_start else { return Ok(fresh) };
+    Ok(Inversion::with_head_start(problem, fresh.settings().clone(), &start).unwrap_or_else(
+        |error| {
+            log::warn(format!("beginning as without --from, since {error}"));
+            fresh
+        },
+    ))
 }

@@ -9,6 +9,7 @@ use kalinv_exec::log;
 use super::adopt::{Role, adopt};
 use super::failure_report::explain;
 use super::limits::{ending, later_iterations};
+use super::origin::Choice;
 use super::reread::accept_mended_observations;
 use super::revive::with_state;
 use super::{Activity, BatchRuns, Control, Ledger, Place, load_for};
@@ -17,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::event::Event;
 use crate::output::{CalibrationResult, Status};
 use crate::store::checkpoint::{Checkpoint, Method, Need};
-use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Record};
+use crate::store::{AttemptRecord, Folder, IterationRecord, Lock, Manifest, Origin, Record};
 
 pub struct Calibration {
     pub place: Place,
@@ -51,13 +52,21 @@ struct Iteration {
 
 impl Calibration {
     /// Starts the calibration in `out`, or takes it up where it was. Makes no folder unless the
-    /// config is sound.
-    pub fn start(invocation: Invocation, out: &Path, role: Role, control: Control) -> Result<Self> {
-        let (setup, fresh) = load_for(&Folder::at(out)?, invocation)?;
+    /// config is sound. A new one may begin `from` the folder of an earlier one.
+    pub fn start(
+        invocation: Invocation,
+        out: &Path,
+        from: Option<&Path>,
+        role: Role,
+        control: Control,
+    ) -> Result<Self> {
+        let folder = Folder::at(out)?;
+        let (setup, fresh) = load_for(&folder, invocation)?;
         if role != Role::ByHand {
             setup.launches()?;
         }
-        Self::open(setup, fresh, Folder::claim(out)?, role, control)
+        let origin = from.map_or(Ok(None), |from| Choice::make(&setup, &fresh, &folder, from))?;
+        Self::open(setup, (fresh, origin), Folder::claim(out)?, role, control)
     }
 
     /// Takes up the calibration in a folder, with its config as that now stands, and with
@@ -67,18 +76,19 @@ impl Calibration {
         let mut invocation = Manifest::invocation(&folder)?;
         invocation.overrides.add(overrides);
         let (setup, fresh) = load_for(&folder, invocation)?;
-        Self::open(setup, fresh, folder, role, control)
+        Self::open(setup, (fresh, None), folder, role, control)
     }
 
-    /// `fresh` is the method at its start.
+    /// `fresh` is the method at its start, and `origin` what a new calibration begins from.
     fn open(
         mut setup: Setup,
-        fresh: Inversion,
+        (fresh, origin): (Inversion, Option<Choice>),
         folder: Folder,
         role: Role,
         control: Control,
     ) -> Result<Self> {
         let lock = Lock::take(&folder)?;
+        Choice::keep(origin, &folder)?;
         setup.remarks.chief_warnings().for_each(|text| control.observer.tell(Event::Warning(text)));
         if role != Role::Visitor {
             accept_mended_observations(&setup, &folder)?;
@@ -135,6 +145,9 @@ impl Calibration {
             BatchRuns::new(self.place.clone(), asked.clone(), iteration, self.current.next_member)?;
         batch.is_on_trial = self.is_on_trial;
         batch.reread()?;
+        if (iteration, self.current.next_member) == (1, 0) {
+            batch.take_reused()?;
+        }
         let later = later_iterations(inversion, &self.place.setup);
         self.place.activity.begin_batch(iteration, batch.size(), &batch.pending(), later);
         Ok(Arc::new(batch))
@@ -167,7 +180,7 @@ impl Calibration {
             return self.save_iteration().map(|()| Advance::Moved);
         }
         let (folder, failed, iteration) = (&self.place.folder, &self.current.failed, before + 1);
-        let message = match told {
+        let mut message = match told {
             // A broken model must not pass for a calibration that has used up its runs.
             Ok(()) if self.current.has_success || self.ending().is_none() => {
                 return Ok(Advance::Moved);
@@ -182,6 +195,11 @@ impl Calibration {
             }
             Err(other) => format!("iteration {iteration} cannot be completed: {other}"),
         };
+        let has_head_start =
+            before == 0 && Origin::read(folder)?.is_some_and(|origin| origin.head_start.is_some());
+        if has_head_start {
+            message += " If the model no longer works at the earlier answer, calibrate in another folder without --from.";
+        }
         self.go_back(iteration)?;
         Ok(Advance::Stuck(message))
     }

@@ -33,6 +33,7 @@ impl BatchRuns {
                 seconds: 0.0,
                 failure: Some(Failure::new(Reason::NotFinite, message)),
                 settled: true,
+                is_reused: false,
                 model: None,
                 outputs: None,
                 other_outputs: Vec::new(),

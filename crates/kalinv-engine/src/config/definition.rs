@@ -164,6 +164,18 @@ impl Definition {
         Self(kept)
     }
 
+    /// Less an experiment's fixed values, which it has only while that experiment has no data.
+    #[must_use]
+    pub fn without_fixed_values(&self, name: Option<ExperimentName>) -> Self {
+        let prefix = name.map(|name| prefix_of(name) + "parameters.");
+        self.without(|key| prefix.as_ref().is_some_and(|prefix| key.starts_with(prefix)))
+    }
+
+    /// Whether it has any of the files that a model is not known to use. Earlier releases kept none.
+    pub fn has_sources(&self) -> bool {
+        self.0.keys().any(|key| key.starts_with(SOURCE))
+    }
+
     pub fn has(&self, key: &str) -> bool {
         self.0.contains_key(key)
     }
@@ -254,7 +266,30 @@ impl Definition {
 
     /// Whether two models write the same files, however differently those are read.
     pub fn computes_like(&self, other: &Self) -> bool {
-        self.keys_changed_since(other).all(|key| self.is_reading(key) || other.is_reading(key))
+        self.computing_changes(other).next().is_none()
+    }
+
+    /// The keys that keep them from it.
+    pub fn computing_changes<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a str> {
+        self.keys_changed_since(other).filter(|key| !self.is_reading(key) && !other.is_reading(key))
+    }
+
+    /// Whether two models' definitions have the same `output` for an observation of this experiment.
+    pub fn reads_like(
+        &self,
+        other: &Self,
+        name: Option<ExperimentName>,
+        observation: &str,
+    ) -> bool {
+        let within = Key::new("observations").join(observation).join("output");
+        let table = format!("{}{within}.", name.map(prefix_of).unwrap_or_default());
+        let is_named = |file: &str| {
+            let file = format!("{file:?}");
+            self.0.iter().any(|(key, value)| key.starts_with(&table) && *value == file)
+        };
+        !self
+            .keys_changed_since(other)
+            .any(|key| file_of(key).map_or(key.starts_with(&table), is_named))
     }
 
     /// Whether a key of a model's definition is a part of an `output`, or a file that one names.

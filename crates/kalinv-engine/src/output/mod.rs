@@ -7,7 +7,7 @@ mod modes;
 pub mod npy;
 pub mod number;
 pub mod prediction;
-mod provenance;
+pub(crate) mod provenance;
 mod resampler;
 mod result;
 mod samples;

@@ -2,9 +2,9 @@
 
 use kalinv_core::{Warning, WarningKind};
 
-use super::number::{brief, listed};
+use super::number::{brief, count, listed};
 use crate::config::Definition;
-use crate::store::ModelChange;
+use crate::store::{ModelChange, Reuse};
 
 /// For a calibration that has finished this many `iterations`.
 pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
@@ -29,4 +29,17 @@ pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
         "The model was changed {when}{what}, {kept}. {finding} it anew with `kalinv run CONFIG --from DIR --out NEW_DIR`."
     );
     Warning::concerning(WarningKind::ModelChanged, subjects.collect(), message)
+}
+
+/// What `--from` took, and what it did not.
+pub(crate) fn reuse(reuse: &Reuse) -> String {
+    let (folder, runs) = (&reuse.folder, count(reuse.runs as u64, "run"));
+    let answer = format!("the answer of {folder} after {}", count(reuse.iterations, "iteration"));
+    let taken = match (reuse.answer, reuse.runs) {
+        (false, 0) => format!("Reused nothing of {folder}."),
+        (false, _) => format!("Reused {runs} of {folder} in the first batch."),
+        (true, 0) => format!("Reused {answer} as the start."),
+        (true, _) => format!("Reused {answer}, and {runs} of it, to choose the start."),
+    };
+    [taken].iter().chain(&reuse.not_reused).cloned().collect::<Vec<_>>().join(" ")
 }

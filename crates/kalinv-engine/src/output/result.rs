@@ -23,7 +23,8 @@ use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
 use crate::store::{
-    Folder, Manifest, Reason, StoredForecasts, StoredPrediction, StoredVerification, Tally,
+    Folder, Manifest, Origin, Reason, Reuse, StoredForecasts, StoredPrediction, StoredVerification,
+    Tally,
 };
 
 /// The version of result.json. Fields are only ever added.
@@ -51,7 +52,7 @@ pub enum Status {
     Failed,
 }
 
-/// Holds no time and no path, so that config and seed fix it byte for byte.
+/// Holds no time, and no path but that given to `--from`, so that config and seed fix it byte for byte.
 #[derive(Debug, Serialize)]
 pub struct CalibrationResult {
     format: u32,
@@ -63,6 +64,8 @@ pub struct CalibrationResult {
     rounds: u64,
     model_runs: ModelRuns,
     failed_attempts: BTreeMap<Reason, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<Reuse>,
     pub spread: Spread,
     pub misfit: Option<f64>,
     pub observations: IndexMap<String, ObservationResult>,
@@ -135,10 +138,12 @@ impl CalibrationResult {
         let verification = StoredVerification::read(folder, standing.iterations())?;
         let (change, iterations) =
             (Manifest::read(folder)?.and_then(|own| own.model_change()), standing.iterations());
-        let mut warnings = Vec::new();
+        let (origin, mut warnings) = (Origin::read(folder)?, Vec::new());
         if status != Status::Running {
             warnings.extend(change.iter().map(|own| provenance::model_changed(own, iterations)));
             warnings.extend(standing.warnings(problem, tolerance));
+            let start = origin.as_ref().and_then(|origin| origin.head_start.as_ref());
+            warnings.extend(start.and_then(|start| start.warning(problem, &standing, &warnings)));
         }
         let forecasts = StoredForecasts::read(folder)
             .filter(|own| own.iteration == standing.iterations() && status != Status::Running)
@@ -157,6 +162,7 @@ impl CalibrationResult {
                 .iter()
                 .map(|(reason, attempts)| (*reason, attempts.count))
                 .collect(),
+            from: origin.map(|origin| origin.reuse),
             spread: estimate.spread,
             misfit: standing.fit().map(|fit| fit.misfit()),
             observations: observation_results(problem, standing.fit()),

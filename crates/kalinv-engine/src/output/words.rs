@@ -3,7 +3,7 @@
 use kalinv_core::{Convergence, Spread};
 
 use super::number::{brief, count};
-use super::{CalibrationResult, Status, modes};
+use super::{CalibrationResult, Status, modes, provenance};
 
 /// How it ended, and at what cost.
 pub fn headline(result: &CalibrationResult) -> String {
@@ -53,6 +53,7 @@ pub fn notes(result: &CalibrationResult) -> Vec<String> {
         }
     };
     let mut notes = vec![spread.to_owned()];
+    notes.extend(result.from.as_ref().map(provenance::reuse));
     notes.extend(modes::note(result));
     let corrected = result.correction().map_or(&[][..], |found| &found.parameters);
     let mut sds = result.all_summaries().iter().chain(corrected).flat_map(|summary| &summary.sd);

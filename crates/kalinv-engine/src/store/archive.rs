@@ -115,19 +115,22 @@ impl Archive {
         problem: &'a Problem,
         layout: &Layout,
     ) -> impl ExactSizeIterator<Item = Result<Run>> + use<'a> {
+        let own_names = Names::new(problem, layout);
         let ends = self.run_ends();
         let mut order: Vec<usize> = (0..ends.len()).filter(|&index| ends[index]).collect();
         order.sort_by_key(|&index| self.attempts[index].run);
-        let own_names = Names::new(problem, layout);
-        order.into_iter().map(move |index| {
-            let (record, numbers) = self.load(index, problem)?;
-            let numbers = numbers.unwrap_or_else(|| RunNumbers {
-                parameters: problem.physical(&record.point),
-                ..RunNumbers::default()
-            });
-            let model = record.model.and_then(|fingerprint| self.models.get(&fingerprint));
-            Ok(Run::new(record, numbers, model.map_or(&own_names, |model| &model.names)))
-        })
+        order.into_iter().map(move |index| self.run(index, problem, &own_names))
+    }
+
+    /// `own_names` are the folder's, for a record of format 1.
+    pub(crate) fn run(&self, attempt: usize, problem: &Problem, own_names: &Names) -> Result<Run> {
+        let (record, numbers) = self.load(attempt, problem)?;
+        let numbers = numbers.unwrap_or_else(|| RunNumbers {
+            parameters: problem.physical(&record.point),
+            ..RunNumbers::default()
+        });
+        let model = record.model.and_then(|fingerprint| self.models.get(&fingerprint));
+        Ok(Run::new(record, numbers, model.map_or(own_names, |model| &model.names)))
     }
 
     /// For each point that was asked for, by iteration and member: the attempts that end its runs,

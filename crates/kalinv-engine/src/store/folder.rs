@@ -6,6 +6,7 @@ use std::path::{self, Path, PathBuf};
 
 use super::lock::LOCK_FILE;
 use super::manifest::{Manifest, StoredProblem};
+use super::origin::ORIGIN_FILE;
 use crate::durable::PARTIAL_PREFIX;
 use crate::error::{Error, Result};
 
@@ -65,8 +66,11 @@ impl Folder {
             Ok(entries) => {
                 let mut names =
                     entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned());
-                let other =
-                    names.find(|name| name != LOCK_FILE && !name.starts_with(PARTIAL_PREFIX));
+                // These are written before the files that make it a calibration's.
+                let other = names.find(|name| {
+                    ![LOCK_FILE, ORIGIN_FILE].contains(&name.as_str())
+                        && !name.starts_with(PARTIAL_PREFIX)
+                });
                 if let (Some(name), false) = (other, folder.holds_calibration()?) {
                     return Err(refuse(format!(
                         "is not a calibration's folder, and holds other files such as {name}"
@@ -83,7 +87,7 @@ impl Folder {
     }
 
     /// Either file will do, so that one may be damaged.
-    fn holds_calibration(&self) -> Result<bool> {
+    pub(crate) fn holds_calibration(&self) -> Result<bool> {
         Ok(self.root.is_dir()
             && (Manifest::read(self)?.is_some() || StoredProblem::read(self)?.is_some()))
     }
@@ -126,6 +130,10 @@ impl Folder {
 
     pub fn problem(&self) -> PathBuf {
         self.root.join("problem.bin")
+    }
+
+    pub fn origin(&self) -> PathBuf {
+        self.root.join(ORIGIN_FILE)
     }
 
     pub fn checkpoints(&self) -> PathBuf {

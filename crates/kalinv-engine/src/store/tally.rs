@@ -33,6 +33,9 @@ pub struct FailedAttempts {
 
 impl Tally {
     pub fn add(&mut self, attempt: &AttemptRecord) {
+        if attempt.is_reused {
+            return;
+        }
         let (runs, seconds) = match attempt.run.fidelity {
             Fidelity::High => (&mut self.high, &mut self.high_seconds),
             Fidelity::Low => (&mut self.low, &mut self.low_seconds),

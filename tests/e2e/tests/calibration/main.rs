@@ -1,6 +1,7 @@
 //! From a config to a posterior, through the binary and real processes.
 
 mod answers;
+mod carrying_on;
 mod changed_model;
 mod config;
 mod crashes;

@@ -1,5 +1,7 @@
 //! The names of a run's numbers, so that each record need not repeat them.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 use kalinv_core::Problem;
 use kalinv_protocol::Value;
@@ -64,13 +66,27 @@ impl Names {
 
     /// Copies a run's outputs to their places among the problem's.
     pub fn place(&self, mut own: &[f64], all: &mut [f64]) -> Option<()> {
-        let mut end = 0;
-        for (index, &length) in self.outputs.values().enumerate() {
-            let start = self.starts.get(index).copied().unwrap_or(end);
-            end = start + length;
-            all.get_mut(start..end)?.copy_from_slice(own.split_off(..length)?);
+        for (_, range) in self.ranges() {
+            let values = own.split_off(..range.len())?;
+            all.get_mut(range)?.copy_from_slice(values);
         }
         Some(())
+    }
+
+    /// Each observation's output, with its place among the problem's.
+    pub fn ranges(&self) -> impl Iterator<Item = (&String, Range<usize>)> {
+        self.outputs.iter().enumerate().scan(0, |end, (index, (name, length))| {
+            let start = self.starts.get(index).copied().unwrap_or(*end);
+            *end = start + length;
+            Some((name, start..*end))
+        })
+    }
+
+    /// The parameters that only one has, or whose size, role, fixed value or expression differs.
+    pub fn given_otherwise<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a String> {
+        let (own, theirs) = (&self.parameters, &other.parameters);
+        let names = own.keys().chain(theirs.keys().filter(|name| !own.contains_key(*name)));
+        names.filter(|name| own.get(*name) != theirs.get(*name))
     }
 
     /// Every parameter as the model got it, from the calibrated values in turn.

@@ -73,6 +73,9 @@ pub struct AttemptRecord {
     /// Each output that is no observation's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub other_outputs: Vec<Other>,
+    /// Whether an earlier calibration made it. It then has no folder, and is not counted.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_reused: bool,
 }
 
 impl AttemptRecord {

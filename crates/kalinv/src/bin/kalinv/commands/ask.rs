@@ -29,7 +29,13 @@ pub struct Arguments {
 pub fn execute(Arguments { start }: Arguments) -> Result<()> {
     let out = start.out();
     let invocation = Invocation::of_file(start.config, start.overrides.into());
-    let mut calibration = Calibration::start(invocation, &out, Role::ByHand, console::control())?;
+    let mut calibration = Calibration::start(
+        invocation,
+        &out,
+        start.from.as_deref(),
+        Role::ByHand,
+        console::control(),
+    )?;
     let Some(handover) = Handover::next(&mut calibration)? else {
         return print_json(&json!({ "done": true, "runs": [] }));
     };

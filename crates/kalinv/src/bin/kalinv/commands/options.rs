@@ -14,6 +14,9 @@ pub struct Start {
     /// The calibration's folder [default: <config stem>.run beside the config]
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Begin from the runs and the answer of an earlier calibration, whose folder is only read
+    #[arg(long, value_name = "OLD_DIR")]
+    pub from: Option<PathBuf>,
     #[command(flatten)]
     pub overrides: OverrideFlags,
 }

@@ -11,7 +11,8 @@ use crate::console::{self, Exit};
 Examples:
   kalinv run kalinv.toml
   kalinv run kalinv.toml --jobs 8 --set stop.max_iterations=50
-  kalinv run kalinv.toml --out etki.run --set method.name=etki")]
+  kalinv run kalinv.toml --out etki.run --set method.name=etki
+  kalinv run kalinv.toml --from kalinv.run --out second.run")]
 pub struct Arguments {
     #[command(flatten)]
     start: Start,
@@ -21,5 +22,6 @@ pub struct Arguments {
 
 pub fn execute(Arguments { start, test }: Arguments) -> Result<(), Exit> {
     let calibration = Calibration::from_file(&start.config, start.out());
+    let calibration = start.from.into_iter().fold(calibration, Calibration::start_from);
     console::calibrate(start.overrides.apply_to(test.apply_to(calibration)))
 }

@@ -1,0 +1,11 @@
+//! `--from`: what a new calibration takes from an earlier one. See docs/carrying-on.md.
+
+mod choice;
+mod command;
+mod earlier;
+mod first_batch;
+mod offer;
+mod service;
+
+pub(super) use choice::Choice;
+pub(super) use command::carrying_on;
