@@ -83,7 +83,7 @@ def verdicts(trials: list[Trial]) -> list[str]:
 
 def cheap_body(problem: Table, kind: str) -> str:
     """A model that responds too strongly in all outputs, or by turns to each parameter."""
-    body = "{" + problem["c_body"] + "}"
+    body: str = "{" + problem["c_body"] + "}"
     if kind == "outputs":
         return body + f"for (int i = 0; i < {len(problem['y'])}; i++) y[i] = 1.3 * y[i] + 0.1;"
     bends = [

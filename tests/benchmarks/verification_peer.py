@@ -49,8 +49,9 @@ def from_score(prior: Table) -> Map:
         variance = np.average((values - mean) ** 2, weights=weights)
         return [mean - prior["mean"], math.sqrt(variance) - prior["sd"]]
 
-    stated = [prior.get("latent_mean"), prior.get("latent_sd")]
-    centre, width = stated if "latent_mean" in prior else fsolve(mismatch, [0.0, 1.0])
+    if "latent_mean" in prior:
+        return lambda z: bounded(prior["latent_mean"] + prior["latent_sd"] * z)
+    centre, width = fsolve(mismatch, [0.0, 1.0])
     return lambda z: bounded(centre + abs(width) * z)
 
 

@@ -94,8 +94,23 @@ pub(super) fn choose(
     let free = (plausible.map(|run| run.1).chain(counted.copied()))
         .fold((dimension as f64).sqrt() + 6.0, f64::max);
     runs.retain(|run| run.1 < (1.0 + FADING) * free);
-    // The latest runs lie where the posterior is now thought to be.
-    runs.drain(..runs.len().saturating_sub(MOST_TRAINED));
+    if runs.len() > MOST_TRAINED {
+        runs = least_crowded(examples, &runs);
+    }
     let slack = |distance: f64| distance * (distance / free - 1.0).max(0.0) / FADING;
     runs.into_iter().map(|(index, distance)| (index, slack(distance))).collect()
+}
+
+/// As many as are trained on: those that lay farthest from all before them, and so taught the most.
+fn least_crowded(examples: &[Example], runs: &[(usize, f64)]) -> Vec<(usize, f64)> {
+    let point = |run: usize| &examples[runs[run].0].point;
+    let room = |run: usize| {
+        let before = 0..run.min(2 * MOST_TRAINED);
+        before.map(|other| point(run).metric_distance(point(other))).fold(f64::INFINITY, f64::min)
+    };
+    let mut order: Vec<(f64, usize)> = (0..runs.len()).map(|run| (room(run), run)).collect();
+    order.sort_by(|left, right| right.0.total_cmp(&left.0));
+    order.truncate(MOST_TRAINED);
+    order.sort_by_key(|&(_, run)| run);
+    order.into_iter().map(|(_, run)| runs[run]).collect()
 }

@@ -12,8 +12,6 @@ use crate::{Fidelity, Problem};
 const FOLDS: usize = 5;
 /// A mode with less weight counts only for what it adds to the whole.
 const MINOR: f64 = 0.05;
-/// A value with a larger sampling error among the particles is tested along its latent axis alone.
-const LONG_TAIL: f64 = 0.2;
 /// A larger error of a log likelihood does no more harm, as that place then has no probability.
 const DECISIVE: f64 = 3.0;
 
@@ -56,11 +54,8 @@ impl Accuracy {
             let change = |logs: &Vec<Vec<f64>>| {
                 features.change(&normalized(&logs[regions.clone()].concat(), 1.0))
             };
-            let sampling = features.sampling_error(&weights, own[0].log_weights.len());
-            errors(
-                &variants.iter().map(change).collect::<Vec<_>>(),
-                &features.resolved(&sampling, LONG_TAIL),
-            )
+            let judged = (0..features.len()).filter(|&feature| !features.is_long_tailed(feature));
+            errors(&variants.iter().map(change).collect::<Vec<_>>(), &judged.collect::<Vec<_>>())
         };
 
         let shares = normalized(&studies.iter().map(Study::log_evidence).collect::<Vec<_>>(), 1.0);
@@ -126,5 +121,7 @@ fn miss(problem: &Problem, study: &Study, latest: &[usize], batch: usize) -> Opt
             squares += weight * error.abs().min(DECISIVE).powi(2);
         }
     }
-    (2 * tested >= batch && weights >= 0.5).then(|| (squares / weights).sqrt())
+    // However well they were predicted, fewer runs cannot reach to both sides along every axis.
+    let is_covered = self::latest(study, usize::MAX).len() > 2 * problem.dimension() + 2;
+    (is_covered && 2 * tested >= batch && weights >= 0.5).then(|| (squares / weights).sqrt())
 }

@@ -194,7 +194,8 @@ impl Emulation {
         let is_hopeless = needed.is_some_and(|needed| needed > 2 * reach as u64);
 
         let (mut plan, mut most) = (Plan::default(), self.left(problem));
-        if most > 0 && !is_hopeless {
+        let may_go_on = most > 0 && !is_hopeless;
+        if may_go_on {
             if self.batches == 0 {
                 self.plan_probe(&mut plan, &runs);
             }
@@ -206,29 +207,40 @@ impl Emulation {
                 most = owed;
             }
         }
-        self.asked = plan.batch(most, self.batches);
-        if self.asked.is_none() {
-            let obstacle = self.elsewhere.obstacle(&self.regions).or_else(|| {
-                match self.passes(accuracy, USABLE) {
-                    true => None,
-                    false if needed.is_some() => Some(Obstacle::NoisyModel),
-                    false => Some(Obstacle::TooFewRuns),
-                }
-            });
-            let mut found = conclusion::conclude(
-                problem,
-                &self.claim,
-                &studies,
-                accuracy,
-                obstacle,
-                &mut self.stream("sample", 0),
-            );
-            found.needed_runs = needed.filter(|_| found.obstacle == Some(Obstacle::NoisyModel));
+        if plan.is_empty() {
+            let mut found = self.conclude(problem, &studies, accuracy, needed);
+            // A difference near the tolerance can take more precision than usual.
+            if may_go_on && found.obstacle == Some(Obstacle::TooFewRuns) {
+                self.plan_refining(problem, &mut plan, &studies);
+            }
             found.better_fit = better_fit(problem, &runs, &self.claim.frame);
-            self.outcome = Some(found);
+            self.outcome = plan.is_empty().then_some(found);
         }
+        self.asked = plan.batch(most, self.batches);
         drop(studies);
         self.runs = runs;
+    }
+
+    /// `needed` is the runs that a noisy model would take.
+    fn conclude(
+        &self,
+        problem: &Problem,
+        studies: &[Study],
+        accuracy: Option<Accuracy>,
+        needed: Option<u64>,
+    ) -> Verification {
+        let of_emulator = match self.passes(accuracy, USABLE) {
+            true => None,
+            false if needed.is_some() => Some(Obstacle::NoisyModel),
+            false => Some(Obstacle::TooFewRuns),
+        };
+        let obstacle = self.elsewhere.obstacle(&self.regions).or(of_emulator);
+        let rng = &mut self.stream("sample", 0);
+        let found = conclusion::conclude(problem, &self.claim, studies, accuracy, obstacle, rng);
+        Verification {
+            needed_runs: needed.filter(|_| obstacle == Some(Obstacle::NoisyModel)),
+            ..found
+        }
     }
 
     fn passes(&self, accuracy: Option<Accuracy>, [error, shift, miss]: [f64; 3]) -> bool {

@@ -8,6 +8,9 @@ use crate::Problem;
 
 /// With more values, as of a field, the latent axes are judged alone.
 const MOST_VALUES: usize = 200;
+/// That of a lognormal whose 95% interval spans a factor of 30. Beyond it, 10,000 independent samples
+/// leave an sd with an error of over 4%.
+const LARGEST_KURTOSIS: f64 = 60.0;
 
 /// A mean and an sd for each feature, or a measure of each: in sds for a mean, and as a logarithm
 /// for an sd.
@@ -32,6 +35,7 @@ pub(super) struct Features {
     /// Each sample's distance from that mean, in those sds, and its square.
     scores: DMatrix<f64>,
     squares: DMatrix<f64>,
+    kurtosis: DVector<f64>,
     /// The rows before the first of the model's values.
     pub axes: usize,
 }
@@ -69,7 +73,8 @@ impl Features {
             row /= sd[feature];
         }
         let squares = scores.component_mul(&scores);
-        Self { moments: Moments { mean, sd }, scores, squares, axes: 2 * dimension }
+        let kurtosis = apply(&squares.component_mul(&squares), weights);
+        Self { moments: Moments { mean, sd }, scores, squares, kurtosis, axes: 2 * dimension }
     }
 
     pub fn len(&self) -> usize {
@@ -100,11 +105,9 @@ impl Features {
         Moments { mean, sd }
     }
 
-    /// The axes, and the values whose sampling error is within `limit`. A long tail, as of a wide
-    /// lognormal, leaves a value's sd to the few samples in it.
-    pub fn resolved(&self, error: &Moments, limit: f64) -> Vec<usize> {
-        (0..self.len())
-            .filter(|&feature| feature < self.axes || error.worst(feature) <= limit)
-            .collect()
+    /// Whether a feature is one of the model's values, and its sd is left to a few samples in a tail.
+    pub fn is_long_tailed(&self, feature: usize) -> bool {
+        let kurtosis = self.kurtosis[feature];
+        feature >= self.axes && (kurtosis.is_nan() || kurtosis > LARGEST_KURTOSIS)
     }
 }

@@ -57,7 +57,7 @@ pub(super) fn of_estimate(estimate: &Estimate) -> Vec<Region> {
     gaussians.filter_map(|(mean, factor)| Frame::new(mean, factor)).map(Region::new).collect()
 }
 
-/// Puts the modes that a search has `found` first, and retires those before it that fit far worse.
+/// Puts the modes that a search has `found` first, and drops those before it that fit far worse.
 pub(super) fn adopt(regions: &mut Vec<Region>, found: &Estimate, runs: &[Run]) {
     let earlier = std::mem::replace(regions, of_estimate(found));
     let least = best(runs).map_or(f64::INFINITY, |run| run.total);
@@ -68,8 +68,10 @@ pub(super) fn adopt(regions: &mut Vec<Region>, found: &Estimate, runs: &[Run]) {
             .filter(|run| region.frame.distance(&run.point) < (dimension as f64).sqrt() + 3.0);
         let is_poor =
             best(near).is_some_and(|run| run.total > least + 3.0 * plausible_deficit(dimension));
-        if regions.iter().all(|other| other.frame.distance(&region.frame.mean) > SAME_MODE) {
-            regions.push(Region { is_retired: is_poor && !regions.is_empty(), ..region });
+        let is_apart =
+            regions.iter().all(|other| other.frame.distance(&region.frame.mean) > SAME_MODE);
+        if regions.is_empty() || is_apart && !is_poor {
+            regions.push(region);
         }
     }
 }

@@ -12,10 +12,8 @@ const MEAN_TOLERANCE: f64 = 0.2;
 const SD_TOLERANCE: f64 = 1.15;
 /// The largest standard error of a correction. Three of them are a quarter of an sd.
 pub(super) const LARGEST_ERROR: f64 = 0.08;
-/// A difference is real beyond this many standard errors.
-const SIGNIFICANT: f64 = 2.0;
-/// A value with a larger sampling error is judged along its latent axis alone.
-const LONG_TAIL: f64 = 0.06;
+/// The largest of several differences is real beyond this many standard errors.
+const SIGNIFICANT: f64 = 2.5;
 
 /// The estimate under test.
 #[derive(Clone, Debug)]
@@ -97,16 +95,22 @@ pub(super) fn judge(
     let Samples { latent, weights, groups, of_estimate, error: other_error, noise } = samples;
     let features = Features::new(problem, &claim.frame, &latent, &weights);
     let sampling = features.sampling_error(&weights, groups);
-    let resolved = features.resolved(&sampling, LONG_TAIL);
+    let (long_tailed, resolved): (Vec<usize>, Vec<usize>) =
+        (0..features.len()).partition(|&feature| features.is_long_tailed(feature));
     let own_moments = |weights| Features::new(problem, &claim.frame, &latent, weights).moments;
     let (found, claimed) =
         (&features.moments, of_estimate.as_deref().map_or_else(|| claim.moments(), own_moments));
     let errors =
         |feature: usize| [&sampling.mean, &sampling.sd].map(|own| own[feature].hypot(other_error));
-    let of_features = resolved.iter().filter_map(|&feature| {
+    let difference = |&feature: &usize| {
         let [found, claimed] = [found, &claimed].map(|own| [own.mean[feature], own.sd[feature]]);
         Difference::new(found, claimed, errors(feature))
-    });
+    };
+    // Samples mostly fall short of a long tail, so only a surely wider one tells against the estimate.
+    let is_wider =
+        |own: &Difference| own.ratio.ln() > SD_TOLERANCE.ln() + SIGNIFICANT * own.errors[1];
+    let of_features = (resolved.iter().filter_map(difference))
+        .chain(long_tailed.iter().filter_map(difference).filter(is_wider));
     let of_noise =
         noise.iter().zip(&claim.noise).filter(|_| of_estimate.is_none()).filter_map(|pair| {
             let [found, claimed] =
@@ -156,7 +160,7 @@ pub(super) fn judge(
         emulator_error: None,
         parameters,
         long_tailed: values
-            .filter(|(feature, _)| sampling.worst(*feature) > LARGEST_ERROR)
+            .filter(|(feature, _)| long_tailed.contains(feature))
             .map(|own| own.1)
             .collect(),
         noise,

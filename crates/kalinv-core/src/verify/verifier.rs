@@ -7,7 +7,7 @@ use super::importance::ImportanceSampler;
 use super::outcome::Verification;
 use super::runs::EarlierRun;
 use super::verdict::Claim;
-use crate::{Batch, Error, Estimate, Outcomes, Problem, Standing};
+use crate::{Batch, Error, Estimate, Fidelity, Outcomes, Problem, Standing};
 
 /// With more, the runs that a curved model needs are too many for a Gaussian process.
 pub(super) const MOST_EMULATED: usize = 50;
@@ -129,7 +129,8 @@ impl Verifier {
         let batch =
             self.ask().ok_or_else(|| Error::invalid("outcomes", "all runs have been told"))?;
         batch.check_own(problem, outcomes)?;
-        if batch.number == 0 && outcomes.failed.iter().all(|failed| *failed) {
+        let mut high = (0..batch.len()).filter(|&run| batch.fidelity(run) == Fidelity::High);
+        if batch.number == 0 && high.all(|run| outcomes.failed[outcomes.columns[run]]) {
             return Err(Error::TooManyFailures(
                 "every run of the verification's first batch failed".into(),
             ));

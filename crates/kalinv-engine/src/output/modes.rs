@@ -17,11 +17,17 @@ const ROWS: usize = 16;
 pub struct ModeResult {
     weight: f64,
     misfit: f64,
+    #[serde(skip_serializing_if = "is_zero")]
     searches: usize,
     parameters: IndexMap<String, ParameterResult>,
     /// The calibrated parameters, then the derived ones.
     #[serde(skip)]
     pub(super) summaries: Vec<Summary>,
+}
+
+/// A verification's modes have no searches.
+fn is_zero(searches: &usize) -> bool {
+    *searches == 0
 }
 
 impl ModeResult {
@@ -58,9 +64,12 @@ pub(super) fn note(result: &CalibrationResult) -> Option<String> {
     Some(format!("{found}{rest}.{caveat}"))
 }
 
-/// The modes side by side, header first, if there are several. The values that differ most come first.
+/// The modes side by side, header first, if there are several: as corrected, if they were. The values
+/// that differ most come first.
 pub fn mode_rows(problem: &Problem, result: &CalibrationResult) -> Option<Vec<Vec<String>>> {
-    let (all, best) = (&result.modes, &result.modes.first()?.summaries);
+    let corrected = result.verification.as_ref().filter(|_| result.correction().is_some());
+    let all = corrected.map_or(&result.modes, |verification| &verification.modes);
+    let best = &all.first()?.summaries;
     let shown = Some(&all[..all.len().min(COLUMNS)]).filter(|shown| shown.len() > 1)?;
     let row = |name: String, cell: &dyn Fn(&ModeResult) -> String| {
         std::iter::once(name).chain(shown.iter().map(cell)).collect::<Vec<_>>()
@@ -72,8 +81,10 @@ pub fn mode_rows(problem: &Problem, result: &CalibrationResult) -> Option<Vec<Ve
         header,
         row("weight".into(), &|mode| percent(mode.weight)),
         row("misfit".into(), &|mode| brief(mode.misfit)),
-        row("searches".into(), &|mode| mode.searches.to_string()),
     ];
+    rows.extend(
+        corrected.is_none().then(|| row("searches".into(), &|mode| mode.searches.to_string())),
+    );
     let mut values = Vec::new();
     for (position, parameter) in problem.parameters().iter().enumerate() {
         for index in 0..parameter.priors().len() {

@@ -232,11 +232,16 @@ impl CalibrationResult {
         StoredPrediction::all(folder, self.iterations, correction)
     }
 
-    /// The latent mean, as corrected if it was.
+    /// The latent mean of the most probable mode, as corrected if it was.
     pub fn best_point(&self) -> DVector<f64> {
         self.correction().map_or_else(
             || self.estimate().mean.clone(),
-            |found| &found.samples * DVector::from_column_slice(&found.weights),
+            |found| {
+                found
+                    .modes
+                    .first()
+                    .map_or_else(|| found.latent_moments().0, |mode| mode.mean.clone())
+            },
         )
     }
 

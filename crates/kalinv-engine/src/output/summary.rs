@@ -19,7 +19,8 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
         words::headline(result),
         table(&estimate_rows(problem, result, None))
     );
-    text.extend(mode_rows(problem, result).map(|rows| format!("{}\n", table(&rows))));
+    let mut modes = mode_rows(problem, result).map(|rows| table(&rows));
+    text.extend(modes.take_if(|_| result.correction().is_none()).map(|modes| modes + "\n"));
     text.extend(words::notes(result).iter().map(|note| format!("{note}\n")));
     for (reason, attempts) in &result.tally.failed_attempts {
         let (failed, log) =
@@ -35,6 +36,7 @@ pub fn summary(result: &CalibrationResult, problem: &Problem, folder: &Folder) -
     text.extend(result.correction().map(|found| {
         format!("\nCorrected:\n{}", table(&estimate_rows(problem, result, Some(found))))
     }));
+    text.extend(modes.map(|modes| format!("\n{modes}")));
     if !result.forecasts.all.is_empty() {
         text += &format!("\n{}", table(&forecasts::rows("forecast", &result.forecasts.all)));
         text += &format!("{}\n", forecasts::origin(&result.forecasts));

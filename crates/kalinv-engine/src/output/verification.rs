@@ -40,7 +40,7 @@ pub struct VerificationResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     latent: Option<Latent>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    modes: Vec<ModeResult>,
+    pub(super) modes: Vec<ModeResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
     better_fit: Option<BetterFit>,
     /// Its `parameters` go on with the derived ones.
@@ -171,9 +171,11 @@ impl VerificationResult {
     }
 
     fn modes(&self) -> Option<String> {
-        let weights: Vec<String> = self.found.modes.iter().map(|mode| brief(mode.weight)).collect();
-        (weights.len() > 1).then(|| {
-            format!("The posterior has {} modes, with weights of {}; the corrected values describe them together.", weights.len(), weights.join(", "))
+        let modes = self.modes.len();
+        (modes > 1).then(|| {
+            format!(
+                "The posterior has {modes} modes, and the corrected values describe them together."
+            )
         })
     }
 

@@ -96,7 +96,8 @@ fn opening(subject: &Subject) -> String {
         );
     }
     let modes = mode_rows(problem, result).map(|rows| table("estimates", &rows));
+    let title = result.correction().map_or("Modes", |_| "Corrected modes");
     html + &table("estimates", &estimate_rows(problem, result, None))
-        + &modes.map_or_else(String::new, |table| format!("<h3>Modes</h3>\n{table}"))
+        + &modes.map_or_else(String::new, |table| format!("<h3>{title}</h3>\n{table}"))
         + &paragraph("note", &words::notes(result).join(" "))
 }
