@@ -191,8 +191,11 @@ impl Errors {
         {
             return Err(Error::invalid("values", format!("the value at {} {fault}", place(index))));
         }
-        if present().next().is_some() && !present().any(|(index, _)| is_exact(index)) {
-            let message = "every value is censored, which bounds the model on one side and fits it to nothing; give at least one measured value";
+        // With a known noise, limits alone are constraints on the model.
+        let is_known =
+            self.stated.is_some() && self.noise_scale.is_none() && self.proportional_sd.is_none();
+        if !is_known && present().next().is_some() && !present().any(|(index, _)| is_exact(index)) {
+            let message = "every value is censored, which tells nothing of the noise; give at least one measured value, or only an `sd` in numbers";
             return Err(Error::invalid("values", message));
         }
         Ok(())

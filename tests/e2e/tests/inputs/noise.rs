@@ -160,7 +160,7 @@ fn what_cannot_work_is_refused_at_its_key_before_any_run() {
         ("[1, -3, 2]", "sd = 1; transform = 'sqrt'; transform_shift = 2", "values", "after adding 2"),
         ("[1, -3, 2]", "distribution = 'poisson'", "values", "a count is a whole number"),
         ("[1, 2.5, 2]", "distribution = 'poisson'", "values", "a count is a whole number"),
-        ("['<1', '<2', nan]", "sd = 1; censored = true", "values", "every value is censored"),
+        ("['<1', '<2', nan]", "sd = 'estimate'; censored = true", "values", "every value is censored"),
         ("[1, 0, 2]", "proportional_sd = 0.1", "values", "add an `sd`"),
         ("[1, nan, 2]", "sd = 'estimate'", "sd", "at least 3"),
         ("[1, 2, 3]", "", "sd", "the noise is not described"),
