@@ -25,6 +25,7 @@ mod source;
 mod spelling;
 pub mod staging;
 mod stop;
+mod texts;
 
 pub use definition::Definition;
 pub use experiments::{Experiment, ExperimentName, Slot};

@@ -63,9 +63,10 @@ pub fn estimate_rows(
         }));
     }
     for ((name, parameter), summary) in result.derived.iter().zip(derived) {
-        let words = parameter.expression.split_whitespace().collect::<Vec<_>>().join(" ");
-        let cut = if words.chars().count() > LONGEST_EXPRESSION { "..." } else { "" };
         rows.extend(value_rows(summary, |index| {
+            let words =
+                parameter.expression_at(index).split_whitespace().collect::<Vec<_>>().join(" ");
+            let cut = if words.chars().count() > LONGEST_EXPRESSION { "..." } else { "" };
             (parameter.value_name(name, index), format!("= {words:.LONGEST_EXPRESSION$}{cut}"))
         }));
     }

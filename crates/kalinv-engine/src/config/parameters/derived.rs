@@ -9,9 +9,9 @@ use super::formula::{Step, evaluate};
 use crate::config::key::Key;
 
 /// An expression whose names are resolved. A folder stores it, and so needs no config to be read.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Derived {
-    /// As it was written.
+    /// As it was written. Of a list, the first and a count of the rest.
     pub expression: String,
     /// `None` for a scalar.
     pub size: Option<usize>,
@@ -21,6 +21,16 @@ pub struct Derived {
     pub(super) operands: Vec<Operand>,
     /// More than that of any derived parameter among its operands.
     pub(super) depth: usize,
+    /// In place of `steps` and `operands`, where each value has an expression of its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) each: Vec<Formula>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Formula {
+    pub text: String,
+    pub steps: Vec<Step>,
+    pub operands: Vec<Operand>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +68,21 @@ impl Derived {
         value_name(name, self.size.map(|_| index), &self.names)
     }
 
+    /// The expression of one value.
+    pub fn expression_at(&self, index: usize) -> &str {
+        self.each.get(index).map_or(&self.expression, |own| &own.text)
+    }
+
+    pub(super) fn formula_at(&self, index: usize) -> (&[Step], &[Operand]) {
+        self.each
+            .get(index)
+            .map_or((&self.steps, &self.operands), |own| (&own.steps, &own.operands))
+    }
+
+    pub(super) fn all_operands(&self) -> impl Iterator<Item = &Operand> {
+        self.operands.iter().chain(self.each.iter().flat_map(|own| &own.operands))
+    }
+
     /// Computes each from the other `values`, into its own place among them.
     pub fn fill<'a>(
         values: &mut IndexMap<String, Value>,
@@ -66,14 +91,14 @@ impl Derived {
         let mut derived: Vec<_> = derived.collect();
         derived.sort_by_key(|(_, derived)| derived.depth);
         for (name, derived) in derived {
-            let operands: Vec<_> = derived
-                .operands
-                .iter()
-                .map(|operand| (operand, values.get(&operand.name)))
-                .collect();
+            // Looked up once, since a vector may have millions of values.
+            let shared: Vec<_> = derived.operands.iter().map(|one| values.get(&one.name)).collect();
             let at = |index: usize| {
-                evaluate(&derived.steps, |place| {
-                    let (operand, value) = operands[place];
+                let (steps, operands) = derived.formula_at(index);
+                evaluate(steps, |place| {
+                    let operand = &operands[place];
+                    let value =
+                        shared.get(place).copied().unwrap_or_else(|| values.get(&operand.name));
                     element(value, operand.index_for(index))
                 })
             };
@@ -94,7 +119,7 @@ impl Derived {
         const LISTED: usize = 6;
         let own = values.get(name);
         let index = (0..self.count()).find(|&index| !element(own, index).is_finite())?;
-        let operands = self.operands.iter().take(LISTED).map(|operand| {
+        let operands = self.formula_at(index).1.iter().take(LISTED).map(|operand| {
             let (value, at) = (values.get(&operand.name), operand.index_for(index));
             let place = matches!(value, Some(Value::Vector(_))).then_some(at);
             format!(", {} = {:?}", value_name(&operand.name, place, &[]), element(value, at))
@@ -102,7 +127,7 @@ impl Derived {
         let reason = format!(
             "{} = {:.200} is {}{}",
             self.value_name(name, index),
-            self.expression,
+            self.expression_at(index),
             element(own, index),
             operands.collect::<String>().replacen(", ", ", where ", 1)
         );

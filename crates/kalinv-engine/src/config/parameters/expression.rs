@@ -6,14 +6,18 @@ use std::f64::consts::PI;
 use indexmap::IndexMap;
 use kalinv_data::{ValueNames, nearest};
 
-use super::derived::{Derived, Operand};
+use super::derived::{Derived, Formula, Operand};
 use super::formula::Step;
 use super::syntax::{Mention, parse};
 use super::table::Table;
-use crate::error::Result;
+use crate::config::texts::Texts;
+use crate::error::{Error, Result};
 
 /// Expressions of expressions, each of which costs a level of recursion.
 const LONGEST_CHAIN: usize = 200;
+
+/// Places a message at the expression that is being resolved.
+type Refuse<'a> = &'a dyn Fn(String) -> Error;
 
 pub(super) struct Resolver<'a> {
     pub tables: &'a IndexMap<&'a str, Table<'a>>,
@@ -21,18 +25,21 @@ pub(super) struct Resolver<'a> {
     pub sizes: HashMap<&'a str, Option<usize>>,
     pub names: &'a mut ValueNames,
     pub derived: HashMap<&'a str, Derived>,
+    /// Of each vector's names, made when first needed.
+    pub indices: HashMap<&'a str, HashMap<String, usize>>,
 }
 
 impl<'a> Resolver<'a> {
     /// Resolves a parameter after those that it uses. `waiting` are those that wait for it.
     pub fn resolve(&mut self, name: &'a str, waiting: &mut Vec<&'a str>) -> Result<()> {
         let table = &self.tables[name];
-        let Some(text) =
+        let Some(written) =
             table.config.expression.as_ref().filter(|_| !self.sizes.contains_key(name))
         else {
             return Ok(());
         };
-        let refuse = |message: String| table.loader.error(&table.key.join("expression"), message);
+        let key = table.key.join("expression");
+        let refuse = |message: String| table.loader.error(&key, message);
         if let Some(first) = waiting.iter().position(|other| *other == name) {
             let cycle = waiting[first..].join(" uses ");
             return Err(refuse(format!(
@@ -44,8 +51,74 @@ impl<'a> Resolver<'a> {
         if waiting.len() >= LONGEST_CHAIN {
             return Err(too_long());
         }
-        let mut parsed = parse(text).map_err(refuse)?;
         waiting.push(name);
+        let mut derived = match written {
+            Texts::One(text) => self.single(text, waiting, &refuse)?,
+            several => self.several(&several.read(&key, table.loader)?, waiting, &refuse)?,
+        };
+        waiting.pop();
+        let used = derived.all_operands().filter_map(|used| self.derived.get(used.name.as_str()));
+        derived.depth = used.map(|used| used.depth + 1).max().unwrap_or(0);
+        if derived.depth >= LONGEST_CHAIN {
+            return Err(too_long());
+        }
+        table.check_name_count(self.names.get(name), derived.size)?;
+        if let Some(own) = self.names.get(name) {
+            derived.names = own.clone();
+        } else if !derived.names.is_empty() {
+            self.names.insert(name.to_owned(), derived.names.clone());
+        }
+        self.sizes.insert(name, derived.size);
+        self.derived.insert(name, derived);
+        Ok(())
+    }
+
+    /// One expression for all values, with the names of the vectors that it uses.
+    fn single(
+        &mut self,
+        text: &str,
+        waiting: &mut Vec<&'a str>,
+        refuse: Refuse,
+    ) -> Result<Derived> {
+        let Formula { text, steps, operands } = self.formula(text, waiting, refuse)?;
+        let (size, names) = self.shape(&operands).map_err(refuse)?;
+        let names = names.cloned().unwrap_or_default();
+        Ok(Derived { expression: text, size, names, steps, operands, ..Derived::default() })
+    }
+
+    /// An expression for each value.
+    fn several(
+        &mut self,
+        texts: &[String],
+        waiting: &mut Vec<&'a str>,
+        refuse: Refuse,
+    ) -> Result<Derived> {
+        let mut each = Vec::new();
+        for (index, text) in texts.iter().enumerate() {
+            let refuse = |message| refuse(format!("at index {index}, {message}"));
+            let formula = self.formula(text, waiting, &refuse)?;
+            if let Some(Operand { name, .. }) =
+                formula.operands.iter().find(|used| used.element.is_none())
+            {
+                return Err(refuse(format!("`{name}` is a vector; use one value, as `{name}[0]`")));
+            }
+            each.push(formula);
+        }
+        let expression = match &each[..] {
+            [] => return Err(refuse("is empty; give an expression for each value".into())),
+            [only] => only.text.clone(),
+            [first, rest @ ..] => format!("{}, and {} more", first.text, rest.len()),
+        };
+        Ok(Derived { expression, size: Some(each.len()), each, ..Derived::default() })
+    }
+
+    fn formula(
+        &mut self,
+        text: &str,
+        waiting: &mut Vec<&'a str>,
+        refuse: Refuse,
+    ) -> Result<Formula> {
+        let mut parsed = parse(text).map_err(refuse)?;
         let (mut operands, mut replacements) = (Vec::new(), Vec::new());
         for mention in &parsed.mentions {
             let Some((&used, _)) = self.tables.get_key_value(mention.name.as_str()) else {
@@ -56,39 +129,32 @@ impl<'a> Resolver<'a> {
             };
             self.resolve(used, waiting)?;
             replacements.push(Step::Operand(operands.len()));
-            operands.push(self.operand(mention).map_err(refuse)?);
+            operands.push(self.operand(used, mention).map_err(refuse)?);
         }
-        waiting.pop();
         for step in &mut parsed.steps {
             if let Step::Operand(place) = *step {
                 *step = replacements[place];
             }
         }
-        let depths = operands.iter().filter_map(|used| self.derived.get(used.name.as_str()));
-        let depth = depths.map(|used| used.depth + 1).max().unwrap_or(0);
-        if depth >= LONGEST_CHAIN {
-            return Err(too_long());
-        }
-        let (size, inherited) = self.shape(&operands).map_err(refuse)?;
-        table.check_name_count(self.names.get(name), size)?;
-        let names = self.names.get(name).or(inherited).cloned().unwrap_or_default();
-        if !names.is_empty() {
-            self.names.insert(name.to_owned(), names.clone());
-        }
-        self.sizes.insert(name, size);
-        let (expression, steps) = (text.trim().to_owned(), parsed.steps);
-        self.derived.insert(name, Derived { expression, size, names, steps, operands, depth });
-        Ok(())
+        Ok(Formula { text: text.trim().to_owned(), steps: parsed.steps, operands })
     }
 
-    fn operand(&self, Mention { name, element }: &Mention) -> std::result::Result<Operand, String> {
-        let element = match (self.sizes[name.as_str()], element) {
+    fn operand(
+        &mut self,
+        name: &'a str,
+        Mention { element, .. }: &Mention,
+    ) -> std::result::Result<Operand, String> {
+        let element = match (self.sizes[name], element) {
             (None, None) => Some(0),
             (None, Some(_)) => return Err(format!("`{name}` is not a vector; write it alone")),
             (Some(_), None) => None,
             (Some(size), Some(element)) => {
                 let names = self.names.get(name).map_or(&[][..], Vec::as_slice);
-                let named = names.iter().position(|known| known == element);
+                let indices = self
+                    .indices
+                    .entry(name)
+                    .or_insert_with(|| names.iter().cloned().zip(0..).collect());
+                let named = indices.get(element).copied();
                 let index = named.or(element.parse().ok().filter(|index| *index < size));
                 Some(index.ok_or_else(|| {
                     let guess = nearest(element, names.iter().map(String::as_str))
@@ -101,7 +167,7 @@ impl<'a> Resolver<'a> {
                 })?)
             }
         };
-        Ok(Operand { name: name.clone(), element })
+        Ok(Operand { name: name.to_owned(), element })
     }
 
     /// The size of the vectors that are used whole, and the names of their values.

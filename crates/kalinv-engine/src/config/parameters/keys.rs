@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::names::NameSource;
 use crate::config::source::Source;
+use crate::config::texts::Texts;
 
 /// One parameter. For a vector, each of its numbers may be one for all values or one for each.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -45,9 +45,10 @@ pub struct ParameterConfig {
     /// Passed to the model as it is, and not calibrated.
     pub(super) value: Option<Source>,
     /// Computes it from other parameters, as `"2 * hk1"`. It is passed to the model, and reported.
-    pub(super) expression: Option<String>,
+    /// A list, or a column of a file, gives one for each value of a vector.
+    pub(super) expression: Option<Texts>,
     /// Names the values of a vector, in templates and results: a list, or a column of a file.
-    pub(super) names: Option<NameSource>,
+    pub(super) names: Option<Texts>,
     /// The prior covariance of a vector.
     pub(super) covariance: Option<Source>,
     /// The modes of a vector's prior: one row a value, one column a mode scaled by its sd.

@@ -96,7 +96,7 @@ impl Layout {
 
     /// Whether an expression uses this parameter.
     pub fn is_operand(&self, name: &str) -> bool {
-        self.derived().flat_map(|(_, derived)| &derived.operands).any(|used| used.name == name)
+        self.derived().flat_map(|(_, derived)| derived.all_operands()).any(|used| used.name == name)
     }
 
     /// The first expression that is not finite at a latent point, and why.

@@ -1,31 +1,23 @@
 //! `names`: what the values of a vector are called.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
-use std::fmt;
 
-use kalinv_data::{FileSource, Keys};
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
-use serde::de::{MapAccess, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use kalinv_data::Keys;
 
 use super::table::Table;
+use crate::config::texts::Texts;
 use crate::error::Result;
-
-#[derive(Debug)]
-pub(super) enum NameSource {
-    List(Vec<String>),
-    Column(Box<FileSource>),
-}
 
 impl Table<'_> {
     /// `is_parameter` tells the names that templates already use for something else.
     pub fn value_names(&self, is_parameter: impl Fn(&str) -> bool) -> Result<Option<Vec<String>>> {
         let names = match &self.config.names {
             None => return Ok(None),
-            Some(NameSource::List(names)) => names.clone(),
-            Some(NameSource::Column(file)) => {
+            Some(Texts::One(name)) => {
+                return self.refuse("names", format!("is one text; write a list such as [{name:.40?}], or a table such as {{ file = \"zones.csv\", column = \"name\" }}"));
+            }
+            Some(Texts::List(names)) => names.clone(),
+            Some(Texts::Column(file)) => {
                 let mut files = self.config.prior_sources().filter_map(|(_, source)| source.file());
                 if files.find(|other| other.has_key()).is_some_and(|first| !file.has_rows_of(first))
                 {
@@ -91,41 +83,5 @@ impl Table<'_> {
             ),
             _ => Ok(()),
         }
-    }
-}
-
-impl<'de> Deserialize<'de> for NameSource {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_any(NameVisitor)
-    }
-}
-
-struct NameVisitor;
-
-impl<'de> Visitor<'de> for NameVisitor {
-    type Value = NameSource;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a list such as [\"sand\", \"clay\"], or a table such as { file = \"zones.csv\", column = \"name\" }")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> std::result::Result<NameSource, A::Error> {
-        Deserialize::deserialize(SeqAccessDeserializer::new(items)).map(NameSource::List)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, table: A) -> std::result::Result<NameSource, A::Error> {
-        Deserialize::deserialize(MapAccessDeserializer::new(table)).map(NameSource::Column)
-    }
-}
-
-impl JsonSchema for NameSource {
-    fn schema_name() -> Cow<'static, str> {
-        "Names".into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let forms =
-            [generator.subschema_for::<Vec<String>>(), generator.subschema_for::<FileSource>()];
-        json_schema!({ "anyOf": forms })
     }
 }

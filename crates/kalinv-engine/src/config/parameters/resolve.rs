@@ -69,8 +69,13 @@ pub fn resolve(configs: &IndexMap<String, ParameterConfig>, loader: &Loader) -> 
         return Err(loader.error(&key, message));
     }
 
-    let mut resolver =
-        Resolver { tables: &tables, sizes, names: &mut names, derived: HashMap::new() };
+    let mut resolver = Resolver {
+        tables: &tables,
+        sizes,
+        names: &mut names,
+        derived: HashMap::new(),
+        indices: HashMap::new(),
+    };
     tables.keys().try_for_each(|name| resolver.resolve(name, &mut Vec::new()))?;
     for (&name, table) in &tables {
         let Some(derived) = resolver.derived.remove(name) else { continue };

@@ -62,10 +62,12 @@ impl<'a> Tape<'a> {
                 Slot::Argument(self.arguments.len() - 1)
             }
             Role::Derived(derived) => {
-                let operands = derived.operands.iter();
-                let slots =
-                    operands.map(|one| self.record(&one.name, one.index_for(index))).collect();
-                self.lines.push((&derived.steps, slots));
+                let (steps, operands) = derived.formula_at(index);
+                let slots = operands
+                    .iter()
+                    .map(|one| self.record(&one.name, one.index_for(index)))
+                    .collect();
+                self.lines.push((steps, slots));
                 Slot::Line(self.lines.len() - 1)
             }
         };
