@@ -108,6 +108,16 @@ impl Reading {
         self.numbers.values.push(parsed.unwrap_or(f64::NAN));
     }
 
+    /// The values at these places, as a list. `None` gives a missing one.
+    pub fn picked(&self, picks: &[Option<usize>]) -> Self {
+        let values = picks.iter().map(|at| at.map_or(f64::NAN, |at| self.numbers.values[at]));
+        let flaw = |(index, at): (usize, &Option<usize>)| {
+            Some(Flaw { index, ..self.flaw_at((*at)?)?.clone() })
+        };
+        let flaws = picks.iter().enumerate().filter_map(flaw).collect();
+        Self { flaws, ..Self::of(values.collect(), vec![picks.len()]) }
+    }
+
     pub fn flaw_at(&self, index: usize) -> Option<&Flaw> {
         let position = self.flaws.binary_search_by_key(&index, |flaw| flaw.index).ok()?;
         Some(&self.flaws[position])

@@ -39,7 +39,9 @@ impl Predicted {
         }
         let checked = match &source {
             None => Ok(()),
-            Some(source) if keys.is_some() => source.validate_output(true),
+            Some(source) if keys.is_some() || source.instructions.is_some() => {
+                source.validate_output(true)
+            }
             Some(source) if source.interpolate.is_some() => {
                 return Err("`interpolate` needs the keys to read at, as at = [10, 20]".into());
             }
@@ -122,6 +124,10 @@ pub fn read_predicted(
 }
 
 fn keys_at(at: &[String], source: Option<&FileSource>) -> Result<Option<Keys>, String> {
+    if source.is_some_and(|source| source.instructions.is_some()) && !at.is_empty() {
+        let names = KeyColumn::of_names(at).into();
+        return Ok(Keys::new(vec![("name".into(), names, (0..at.len()).collect())]));
+    }
     let name = match source.map(FileSource::key_names).as_deref() {
         None => "key",
         Some([name]) => name,

@@ -113,6 +113,12 @@ impl KeyColumn {
         })
     }
 
+    /// Names, even where they look like numbers or dates.
+    pub fn of_names(names: &[String]) -> Self {
+        let keys = names.iter().map(|name| Key { id: name.clone(), ..Key::default() }).collect();
+        Self { name: "name".into(), keys, ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.keys.len()
     }

@@ -8,7 +8,8 @@ use super::column::{Key, KeyColumn};
 use crate::error::excerpt;
 use crate::names::{Names, fold};
 
-const LONGEST_LABEL: usize = 100;
+/// As long as PEST++ lets a name be.
+const LONGEST_LABEL: usize = 200;
 
 /// The key of each value, in one or more columns.
 #[derive(Clone, Debug)]

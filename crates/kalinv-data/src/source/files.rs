@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
@@ -15,6 +16,7 @@ use crate::limits::TEXT_BYTES;
 use crate::memo::Memo;
 use crate::netcdf::Dataset;
 use crate::numbers::Reading;
+use crate::pest::Instructions;
 use crate::table::{Dialect, Sheet};
 use crate::text;
 
@@ -40,6 +42,7 @@ pub(super) struct Parsed {
     pub json: Memo<Option<&'static Encoding>, Rc<Json>>,
     pub workbook: Memo<(), Rc<Workbook>>,
     pub dataset: Memo<(), Rc<Dataset>>,
+    pub instructions: Memo<(), Arc<Instructions>>,
 }
 
 /// Which of a file's texts is meant.
@@ -47,7 +50,7 @@ pub(super) struct Parsed {
 pub(super) struct Part {
     pub code_page: Option<&'static Encoding>,
     pub sheet: usize,
-    /// A `regex` or a `pointer`.
+    /// A `regex`, a `pointer` or `instructions`.
     pub selector: Option<String>,
 }
 
@@ -70,9 +73,18 @@ impl Files {
         let Some(input) = Input::open_if_present(&path)? else { return Ok(None) };
         let input = input.unpacked()?;
         self.bytes.set(self.bytes.get() + input.len);
-        let (texts, sheets, arrays, json, workbook, dataset) = Default::default();
-        let parsed =
-            Parsed { path: path.clone(), input, texts, sheets, arrays, json, workbook, dataset };
+        let (texts, sheets, arrays, json, workbook, dataset, instructions) = Default::default();
+        let parsed = Parsed {
+            path: path.clone(),
+            input,
+            texts,
+            sheets,
+            arrays,
+            json,
+            workbook,
+            dataset,
+            instructions,
+        };
         Ok(Some(Rc::clone(open.entry(path).or_insert(parsed.into()))))
     }
 }

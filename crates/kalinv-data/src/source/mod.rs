@@ -2,6 +2,7 @@
 
 mod companion;
 mod files;
+mod instructed;
 mod matrix;
 mod npy;
 mod options;
@@ -13,5 +14,6 @@ mod workbook;
 mod written;
 
 pub use files::Files;
+pub use instructed::Selection;
 pub use options::FileSource;
 pub use read::Purpose;

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value as Any;
 
+use super::instructed::Instructed;
 use super::pattern;
 use super::written::{Column, Conditions, HeaderLine, KeyColumns, Missing, SheetName};
 use crate::error::{Error, Problem, quote};
@@ -30,6 +31,8 @@ pub struct FileSource {
     pub(crate) pointer: Option<String>,
     /// A regular expression: the first group of every match is a number.
     pub(super) regex: Option<String>,
+    /// In an `output`: a PEST instruction file that reads it, relative to the config.
+    pub instructions: Option<PathBuf>,
     /// The sheet of an .xlsx workbook: its name, or its number from 1.
     #[schemars(with = "Option<Any>", extend("type" = ["string", "integer"]))]
     pub(super) sheet: Option<SheetName>,
@@ -53,6 +56,7 @@ pub struct FileSource {
     #[schemars(with = "Option<Any>", extend("type" = ["integer", "boolean"]))]
     pub(super) header: Option<HeaderLine>,
     /// What separates a table's columns: one character, or `" "` for aligned columns. Detected by default.
+    /// With `instructions`: the characters that separate numbers, beside blanks and commas.
     pub(super) delimiter: Option<String>,
     /// The decimal mark. Detected by default.
     pub(super) decimal: Option<Decimal>,
@@ -83,6 +87,8 @@ pub struct FileSource {
     pub(super) is_labelled: bool,
     #[serde(skip)]
     pub(super) trusts_formulas: bool,
+    #[serde(skip)]
+    pub(super) instructed: Option<Instructed>,
 }
 
 /// What a file turns out to be, which decides the options that have a use.
@@ -92,6 +98,7 @@ pub(super) enum Format {
     Workbook,
     Json,
     Log,
+    Instructed,
     Npy,
     NetCdf,
 }
@@ -162,6 +169,9 @@ impl FileSource {
     pub fn validate(&self, has_keys: bool) -> Result<(), Error> {
         let checked = match self.interpolate {
             Some(_) => Err("`interpolate` belongs in an observation's `output`".into()),
+            None if self.instructions.is_some() => {
+                Err("`instructions` belongs in an `output`".into())
+            }
             None => self.check(has_keys),
         };
         checked.map_err(|problem| problem.in_file(&self.file))
@@ -193,6 +203,7 @@ impl FileSource {
             ("variable", self.variable.is_some(), Format::NetCdf),
             ("pointer", self.pointer.is_some(), Format::Json),
             ("regex", self.regex.is_some(), Format::Log),
+            ("instructions", self.instructions.is_some(), Format::Instructed),
         ];
         let mut given = selectors.into_iter().filter(|selector| selector.1);
         match (given.next(), given.next()) {
@@ -229,7 +240,19 @@ impl FileSource {
         }
         self.regex.as_deref().map(pattern::compile).transpose()?;
         self.index.as_deref().map(index::parse).transpose()?;
-        self.dialect(false)?;
+        match (&self.instructions, &self.delimiter) {
+            (None, _) => drop(self.dialect(false)?),
+            (Some(_), Some(marks))
+                if !marks.bytes().all(|mark| mark.is_ascii_punctuation())
+                    || marks.contains(['.', '-', '+']) =>
+            {
+                return Err(
+                    "with `instructions`, `delimiter` lists marks that no number has, as \"|;\""
+                        .into(),
+                );
+            }
+            _ => {}
+        }
         self.code_page().map(drop)
     }
 
@@ -281,7 +304,7 @@ impl FileSource {
             ("`comment`", self.comment.is_some(), "tables", &[Table, Workbook]),
             ("`skip`", self.skip.is_some(), "tables", &[Table, Workbook]),
             ("`skip_footer`", self.skip_footer.is_some(), "tables", &[Table, Workbook]),
-            ("`delimiter`", self.delimiter.is_some(), "tables in text", &[Table]),
+            ("`delimiter`", self.delimiter.is_some(), "tables in text", &[Table, Instructed]),
             ("`row_names`", self.row_names.is_some(), "tables in text", &[Table]),
             ("`decimal`", self.decimal.is_some(), "tables", &[Table, Workbook, Log]),
             ("`encoding`", self.encoding.is_some(), "text", &[Table, Json, Log]),

@@ -9,7 +9,7 @@ use super::options::Format;
 use super::pointer::{self, Json};
 use super::workbook::{self, Workbook};
 use super::written::HeaderLine;
-use super::{FileSource, npy, pattern};
+use super::{FileSource, instructed, npy, pattern};
 use crate::error::{Error, Problem, quote};
 use crate::file::absent;
 use crate::keys::{Axes, Keys};
@@ -77,6 +77,13 @@ impl Files {
         })
     }
 
+    /// The cells of a table's only `key` column as they are written, where `1.10` is not `1.1`.
+    pub fn read_key_texts(&self, source: &FileSource) -> Option<Vec<String>> {
+        let [column] = &source.key.as_ref()?.0[..] else { return None };
+        let column = Some(column.clone());
+        self.read_texts(&FileSource { column, key: None, missing: None, ..source.clone() }).ok()
+    }
+
     /// `None` if there is no such file.
     pub(crate) fn read_loosely(
         &self,
@@ -109,7 +116,8 @@ impl Files {
         let given = selectors
             .iter()
             .filter_map(|(name, text)| Some(format!("{name} {}", quote(text.as_ref()?))));
-        reading.numbers.account.facts.extend(given);
+        let instructions = source.instructions.iter().map(|file| format!("by {}", file.display()));
+        reading.numbers.account.facts.extend(instructions.chain(given));
         Ok(Some(reading))
     }
 
@@ -127,6 +135,9 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn read(&self) -> Result<Reading, Problem> {
         let (source, input) = (self.source, &self.file.input);
+        if source.instructions.is_some() {
+            return instructed::read(self.file, source);
+        }
         if npy::recognizes(&input.head) {
             source.check_for(Format::Npy, "a .npy file, from which only `index` selects")?;
             let room = if source.index.is_some() { Room::default() } else { self.purpose.room };

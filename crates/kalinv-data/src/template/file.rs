@@ -73,6 +73,11 @@ impl Template {
         jinja.doubts.iter().map(|doubt| doubt.clone().in_file(&self.file).to_string()).collect()
     }
 
+    /// The parameters that its fields name, if it is a PEST template.
+    pub fn pest_parameters(&self) -> Option<impl Iterator<Item = &str>> {
+        if let Language::Pest(pest) = &self.language { Some(pest.parameters()) } else { None }
+    }
+
     /// The file for one run.
     pub fn render(&self, request: &Request) -> Result<Vec<u8>, Error> {
         let text = match &self.language {

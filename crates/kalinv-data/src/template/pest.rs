@@ -88,6 +88,10 @@ impl Pest {
         Ok(Some(pest))
     }
 
+    pub fn parameters(&self) -> impl Iterator<Item = &str> {
+        self.slots.iter().map(|slot| slot.parameter.as_str())
+    }
+
     pub fn render(&self, request: &Request) -> Result<String, Problem> {
         let spell = |slot: &Slot| {
             slot.spell(request).map_err(|cause| {

@@ -8,7 +8,8 @@ pub const WIDEST: usize = 1000;
 pub fn fit_float(value: f64, width: usize) -> Result<String, String> {
     let shortest = format!("{value:e}");
     let digits = shortest.bytes().take_while(|&b| b != b'e').filter(u8::is_ascii_digit).count();
-    let rounded = (0..digits.saturating_sub(1)).rev().map(|places| format!("{value:.places$e}"));
+    let rounded =
+        (0..digits.min(width).saturating_sub(1)).rev().map(|places| format!("{value:.places$e}"));
     let is_finite = |text: &String| text.parse().is_ok_and(f64::is_finite);
     let candidates = std::iter::once(shortest).chain(rounded).filter(is_finite);
     candidates

@@ -3,6 +3,7 @@
 mod answers;
 mod arrays;
 mod censored;
+mod instructions;
 mod keys;
 mod layouts;
 mod pairing;

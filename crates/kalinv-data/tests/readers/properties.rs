@@ -44,7 +44,7 @@ pub fn config(cases: u32) -> ProptestConfig {
 }
 
 /// One of `seeds` with bytes replaced, inserted and removed.
-fn mutated(seeds: Vec<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
+pub fn mutated(seeds: Vec<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
     let byte = prop_oneof![any::<u8>(), select(&b"\n\r\t \",;.-*#09e[]{}\0\xff"[..])];
     let edits = vec((any::<Index>(), byte, 0..4), 1..12);
     (0..seeds.len(), edits).prop_map(move |(seed, edits)| {

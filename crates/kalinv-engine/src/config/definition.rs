@@ -108,6 +108,7 @@ impl Definition {
             }
             if let Some((key, observations)) = get("observations") {
                 definition.add(&key, observations, &HashMap::new(), &is_output);
+                definition.add_instructions(observations, base);
             }
             if let Some((key, fixed)) =
                 get("parameters").filter(|_| parent != Key::default() && !has_data(tables))
@@ -208,6 +209,16 @@ impl Definition {
             }
             _ => {}
         }
+    }
+
+    /// A checksum of each instruction file that reads one of these observations.
+    fn add_instructions(&mut self, observations: &DeValue, base: &Path) {
+        let entry = |table: &DeValue| {
+            let name = table.get("output")?.get_ref().get("instructions")?.get_ref().as_str()?;
+            Some((format!("{FILE}{name}"), checksum(&base.join(name))?))
+        };
+        let tables = observations.as_table().into_iter().flat_map(DeTable::values);
+        self.0.extend(tables.filter_map(|table| entry(table.get_ref())));
     }
 
     fn add(

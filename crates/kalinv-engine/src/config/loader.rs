@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use kalinv_data::{Censoring, FileSource, Files, Keys, Numbers, Purpose, Room};
+use kalinv_data::{Censoring, FileSource, Files, Keys, Numbers, Purpose, Room, Selection};
 use nalgebra::DMatrix;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -264,6 +264,24 @@ impl<'a> Loader<'a> {
         let description = format!("{} names with checksum {digest:016x}", texts.len());
         self.contents.borrow_mut().insert(key.clone(), description);
         Ok(texts)
+    }
+
+    /// An `output` that is ready to be read in any run's folder.
+    pub fn output(
+        &self,
+        key: &Key,
+        output: &FileSource,
+        selection: Selection,
+    ) -> Result<FileSource> {
+        (self.files.instruct(output, selection))
+            .map_err(|error| self.error(&key.join("instructions"), error))
+    }
+
+    /// The keys of a source's values, as its file spells them.
+    pub fn key_texts(&self, source: Option<&FileSource>, keys: &Keys) -> Vec<String> {
+        let (written, labels) =
+            (source.and_then(|file| self.files.read_key_texts(file)), keys.labels());
+        written.filter(|written| written.len() == labels.len()).unwrap_or(labels)
     }
 
     /// Makes numbers a part of the calibration's definition, in place of any earlier ones of `key`.

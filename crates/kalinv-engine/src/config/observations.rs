@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use kalinv_core::{Censoring, Errors, Noise, Observation};
-use kalinv_data::{FileSource, Keys, Numbers, Room, Wanted};
+use kalinv_data::{FileSource, Keys, Numbers, Room, Selection, Wanted};
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -170,7 +170,7 @@ impl Table<'_> {
         let coordinates = self.coordinates(&data)?;
         let observed: Vec<bool> = data.values.iter().map(|value| !value.is_nan()).collect();
         self.check_pairing(data.keys.as_ref(), &observed)?;
-        let source = self.config.output.clone();
+        let source = self.output(data.keys.as_ref(), &observed)?;
 
         let errors = self.errors(&data, noise)?;
         let Numbers { values, keys, axes, .. } = data;
@@ -322,6 +322,17 @@ impl Table<'_> {
         Ok(Some(coordinates))
     }
 
+    /// With `instructions`, the keys are the names of the values to take.
+    fn output(&self, keys: Option<&Keys>, observed: &[bool]) -> Result<Option<FileSource>> {
+        let Some(output) = &self.config.output else { return Ok(None) };
+        let keys = keys.filter(|_| output.instructions.is_some() && !output.is_by_position());
+        let file = self.config.values.as_ref().and_then(Source::file);
+        let names = keys.map(|keys| self.loader.key_texts(file, keys));
+        let all = Selection::All(Some(observed.len()));
+        let selection = names.as_ref().map_or(all, |names| Selection::Named(names, observed));
+        self.loader.output(&self.key.join("output"), output, selection).map(Some)
+    }
+
     /// Says where the keys will not pair the data with the output as the user may think.
     fn check_pairing(&self, keys: Option<&Keys>, observed: &[bool]) -> Result<()> {
         let (output, loader) = (self.config.output.as_ref(), self.loader);
@@ -331,6 +342,9 @@ impl Table<'_> {
             return Ok(());
         };
         let key = self.key.join("values");
+        if output.is_some_and(|output| output.instructions.is_some()) {
+            return Ok(());
+        }
         if !output.is_some_and(FileSource::may_have_keys) {
             let what = if output.is_some() { "its `output`" } else { "a JSON answer" };
             let cause = format!(
