@@ -8,6 +8,7 @@ pub mod config;
 mod durable;
 pub mod error;
 pub mod event;
+pub mod import;
 pub mod output;
 pub mod report;
 pub mod store;

@@ -5,5 +5,7 @@ mod expressions;
 mod files;
 mod noise;
 mod pairing;
+mod pest;
+mod pest_faults;
 mod priors;
 mod wrapping;

@@ -5,8 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use super::{
-    ask, cancel, check, completions, export, init, predict, report, resume, run, schema, status,
-    tell, verify,
+    ask, cancel, check, completions, export, import, init, predict, report, resume, run, schema,
+    status, tell, verify,
 };
 use crate::console::{Exit, LogFormat};
 
@@ -47,6 +47,7 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     Init(init::Arguments),
+    Import(import::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
     Resume(resume::Arguments),
@@ -86,6 +87,7 @@ impl Command {
     pub fn execute(self) -> Result<(), Exit> {
         let ended = match self {
             Self::Init(arguments) => init::execute(arguments),
+            Self::Import(arguments) => import::execute(arguments),
             Self::Status(arguments) => status::execute(arguments),
             Self::Verify(arguments) => verify::execute(arguments),
             Self::Predict(arguments) => predict::execute(arguments),

@@ -6,6 +6,7 @@ pub mod check;
 mod cli;
 pub mod completions;
 pub mod export;
+pub mod import;
 pub mod init;
 mod options;
 pub mod predict;
