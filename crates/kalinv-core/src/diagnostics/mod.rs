@@ -9,4 +9,5 @@ mod remedies;
 mod residuals;
 mod warning;
 
+pub(crate) use warning::Finding;
 pub use warning::{Warning, WarningKind};

@@ -77,7 +77,7 @@ const MOST_SUBJECTS: usize = 20;
 const NAMED_IN_MESSAGE: usize = 5;
 
 /// A parameter or observation that a warning is about.
-pub(super) struct Finding {
+pub(crate) struct Finding {
     pub name: String,
     /// Its figures, for the message.
     pub detail: String,
@@ -111,7 +111,7 @@ impl Warning {
     }
 
     /// `None` if there are no findings. `message` gets the worst of them as a list in words.
-    pub(super) fn about(
+    pub(crate) fn about(
         kind: WarningKind,
         mut findings: Vec<Finding>,
         message: impl FnOnce(String) -> String,

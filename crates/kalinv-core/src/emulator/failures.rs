@@ -10,10 +10,18 @@ use super::training::evenly;
 
 const MOST_RUNS: usize = 500;
 const MOST_STEPS: usize = 40;
-/// The variances of the log odds that are tried, about the trend and of it: an edge that is vague
-/// or sharp, and straight or bent.
-const EDGES: [(f64, f64); 6] =
-    [(0.0, 3.0), (0.0, 100.0), (0.0, 3000.0), (30.0, 3.0), (1000.0, 30.0), (30_000.0, 300.0)];
+/// The edges that are tried: vague or sharp, and straight, bent or winding. Each has the variances of the
+/// log odds about the trend and of it, and a share of the usual correlation length.
+const EDGES: [(f64, f64, f64); 8] = [
+    (0.0, 3.0, 1.0),
+    (0.0, 100.0, 1.0),
+    (0.0, 3000.0, 1.0),
+    (30.0, 3.0, 1.0),
+    (1000.0, 30.0, 1.0),
+    (30_000.0, 300.0, 1.0),
+    (100.0, 10.0, 0.3),
+    (3000.0, 30.0, 0.3),
+];
 /// Of the log odds of failures that come at random.
 const LEVEL_VARIANCE: f64 = 9.0;
 
@@ -46,7 +54,8 @@ impl Record {
         };
         let at_random =
             evidence(&Kernel::round(dimension, f64::INFINITY, LEVEL_VARIANCE, 0.0, 0.0));
-        let kernels = EDGES.map(|(bend, trend)| Kernel::round(dimension, length, bend, trend, 0.0));
+        let kernels = EDGES
+            .map(|(bend, trend, share)| Kernel::round(dimension, share * length, bend, trend, 0.0));
         let tried = kernels.into_iter().map(|kernel| (evidence(&kernel), kernel));
         // Failures at random are as likely beforehand as all the edges together.
         let least = at_random + (EDGES.len() as f64).ln();

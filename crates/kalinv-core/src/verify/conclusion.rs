@@ -6,8 +6,8 @@ use rand_chacha::ChaCha8Rng;
 use super::accuracy::Accuracy;
 use super::frame::Frame;
 use super::outcome::{Obstacle, Verification};
-use super::region::{PARTICLES, Study};
-use super::verdict::{Claim, Samples, judge};
+use super::region::{NEGLIGIBLE, PARTICLES, Study};
+use super::verdict::{Claim, LARGEST_ERROR, Samples, judge};
 use super::weights::normalized;
 use crate::likelihood::Conditional;
 use crate::random::standard_normal;
@@ -41,7 +41,7 @@ pub(super) fn conclude(
                 .collect(),
         };
         log_evidences.push(samples.log_evidence);
-        parts.push((study.frame.latent(&samples.points), conditionals, study.emulator.misfit()));
+        parts.push((study.frame.latent(&samples.points), conditionals, Some(study)));
     }
     let mut shares = normalized(&log_evidences, 1.0);
     let dimension = problem.dimension();
@@ -50,7 +50,7 @@ pub(super) fn conclude(
         parts.push((
             claim.frame.latent(&standard_normal(rng, dimension, PARTICLES)),
             Vec::new(),
-            f64::NAN,
+            None,
         ));
         (shares, obstacle) = (vec![1.0], obstacle.or(Some(Obstacle::TooFewRuns)));
     }
@@ -76,13 +76,31 @@ pub(super) fn conclude(
     let mut found = judge(problem, claim, samples, obstacle);
     found.pareto_k = accuracy.and_then(|accuracy| accuracy.pareto_k);
     found.emulator_error = accuracy.and_then(|accuracy| accuracy.miss);
-    if parts.len() > 1 {
-        let mode = |((latent, _, misfit), weight): (&(DMatrix<f64>, _, f64), f64)| {
-            let Frame { mean, root } = Frame::of_samples(latent, &each(latent, 1.0))?;
-            Some(Mode { weight, mean, factor: root, misfit: *misfit, searches: 0 })
-        };
-        found.modes = weighted().filter_map(mode).collect();
-        found.modes.sort_by(|left, right| right.weight.total_cmp(&left.weight));
+    // More runs would not shorten the tails.
+    let is_of_sampling = found
+        .error
+        .zip(accuracy)
+        .is_some_and(|(all, own)| all > LARGEST_ERROR.max(2.0 * own.error));
+    if obstacle.is_none() && is_of_sampling {
+        found.obstacle = Some(Obstacle::HardToSample);
+    }
+    let mode = |((latent, _, study), weight): (&(DMatrix<f64>, _, Option<&Study>), f64)| {
+        let study = study.filter(|study| weight > NEGLIGIBLE && !study.is_a_tail())?;
+        let Frame { mean, root } = Frame::of_samples(latent, &each(latent, 1.0))?;
+        Some(Mode { weight, mean, factor: root, misfit: study.emulator.misfit(), searches: 0 })
+    };
+    let mut modes: Vec<Mode> = weighted().filter_map(mode).collect();
+    if modes.len() > 1 {
+        let total: f64 = modes.iter().map(|mode| mode.weight).sum();
+        modes.iter_mut().for_each(|mode| mode.weight /= total);
+        modes.sort_by(|left, right| right.weight.total_cmp(&left.weight));
+        // The mean of them all may fit nothing.
+        for (own, of_best) in
+            found.parameters.iter_mut().zip(problem.summarize(&modes[0].estimate()))
+        {
+            own.estimate = of_best.estimate;
+        }
+        found.modes = modes;
     }
     found
 }

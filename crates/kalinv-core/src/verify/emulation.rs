@@ -214,6 +214,7 @@ impl Emulation {
                 self.plan_refining(problem, &mut plan, &studies);
             }
             found.better_fit = better_fit(problem, &runs, &self.claim.frame);
+            found.has_searched = self.searched > 0;
             self.outcome = plan.is_empty().then_some(found);
         }
         self.asked = plan.batch(most, self.batches);
@@ -263,10 +264,10 @@ impl Emulation {
         let miss = accuracy.miss.map_or("untested".into(), |miss| {
             format!("off by {} in the log likelihood of new runs", figure(miss))
         });
+        let [shift, error] = [accuracy.shift, accuracy.error]
+            .map(|own| if own < 100.0 { figure(own) } else { "over 100".into() });
         self.findings.push(format!(
-            "the emulator is {miss}; they moved the answer by {} sd, and its standard error is {} sd",
-            figure(accuracy.shift),
-            figure(accuracy.error)
+            "the emulator is {miss}; they moved the answer by {shift} sd, and its standard error is {error} sd"
         ));
         let has_tried = spent >= 2 * self.size.min(5 * problem.dimension().max(4));
         (self.is_noisy && has_tried && self.roughness.len() > 1 && accuracy.error > USABLE[0])

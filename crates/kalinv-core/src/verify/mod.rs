@@ -20,6 +20,7 @@ mod refit;
 mod region;
 mod runs;
 mod scouts;
+mod shape;
 mod student;
 mod verdict;
 mod verifier;

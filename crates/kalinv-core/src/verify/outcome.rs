@@ -90,6 +90,9 @@ pub struct Verification {
     /// The posterior's modes, the most probable first, if it has several.
     #[serde(default)]
     pub modes: Vec<Mode>,
+    /// Whether it searched for other modes from several starts.
+    #[serde(default)]
+    pub has_searched: bool,
     /// The best run, if the estimate is far from it.
     #[serde(default)]
     pub better_fit: Option<BetterFit>,

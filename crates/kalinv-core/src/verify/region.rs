@@ -17,7 +17,7 @@ use crate::{Estimate, Problem};
 pub(super) const PARTICLES: usize = 1000;
 const GENERATIONS: usize = 16;
 /// A mode with less of the probability is left out.
-const NEGLIGIBLE: f64 = 1e-3;
+pub(super) const NEGLIGIBLE: f64 = 1e-3;
 /// Regions whose means are fewer sds apart are one. Those of a Gaussian's two halves are 2.7 apart.
 const SAME_MODE: f64 = 3.5;
 /// The batches that a region gets to show its probability, and to find its mode if it is still climbing.
@@ -211,6 +211,21 @@ impl<'a> Study<'a> {
             if owners[index] == self.region && cost.is_finite() { -cost } else { f64::NEG_INFINITY }
         };
         latent.as_slice().chunks(latent.nrows()).enumerate().map(log).collect()
+    }
+
+    /// Whether its densest point is at its border, so that it is a part of another region's mode.
+    pub fn is_a_tail(&self) -> bool {
+        let densest = (0..self.logs.len()).max_by(|&a, &b| self.logs[a].total_cmp(&self.logs[b]));
+        let peak = self.particles.points.column(densest.unwrap_or(0));
+        let leaves_toward = |other: &Frame| {
+            let step = (self.frame.standard_point(&other.mean) - peak).normalize();
+            owners(self.frames, &self.frame.latent(&DMatrix::from_columns(&[peak + step])))[0]
+                != self.region
+        };
+        self.frames
+            .iter()
+            .enumerate()
+            .any(|(region, other)| region != self.region && leaves_toward(other))
     }
 
     pub fn log_evidence(&self) -> f64 {

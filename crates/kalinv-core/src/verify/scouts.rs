@@ -58,7 +58,7 @@ pub(super) fn follow(
     let examples: Vec<_> = runs.iter().map(|run| run.example(&frame, least)).collect();
     // The worst of the scouts may be off any scale.
     let scouts = runs.iter().filter(|run| run.purpose == Purpose::Scout).count();
-    let emulator = Emulator::fit(problem, &examples, runs.len() - 1 - scouts / 3)?;
+    let emulator = Emulator::fit(problem, &examples, (runs.len() - 1).saturating_sub(scouts / 3))?;
     let landscape = Landscape { problem, predictor: emulator.predictor(&|_| true)? };
 
     // The coarse emulator has each known mode a little out of place.
@@ -70,7 +70,12 @@ pub(super) fn follow(
     distant.sort_by(|left, right| left.total.total_cmp(&right.total));
     let mut findings = Findings { nearest: f64::INFINITY, ..Findings::default() };
     let is_start = |(rank, run): &(usize, &Run)| {
-        *rank < DESCENTS || matches!(run.purpose, Purpose::Scout | Purpose::Lead)
+        match run.purpose {
+            Purpose::Scout | Purpose::Lead => true,
+            // It lies in a tail that its region knows of.
+            Purpose::Design(_) => false,
+            _ => *rank < DESCENTS,
+        }
     };
     for (_, run) in distant.into_iter().enumerate().filter(is_start) {
         let Some(end) = descend(&run.point) else { continue };
@@ -83,7 +88,8 @@ pub(super) fn follow(
         let predicted = landscape.predictor.costs(&DMatrix::from_columns(&[end.mean.column(0)]))[0]
             + problem.prior().residual(&point).norm_squared() / 2.0
             - least;
-        if deficit < 3.0 * plausible && predicted < plausible {
+        let is_real = run.purpose == Purpose::Lead || deficit < 0.0;
+        if is_real && deficit < 3.0 * plausible && predicted < plausible {
             return Some(Findings {
                 mode: Frame::new(&point, &(&frame.root * end.root)),
                 ..Findings::default()
@@ -123,6 +129,16 @@ fn spaced(problem: &Problem, runs: &[Run], frame: &Frame) -> Option<Vec<Run>> {
             kept.push((run, point));
         }
     }
+    // The very same outputs at different points are a marker, or a limit, and point nowhere.
+    let is_marker = |(own, _): &(&Run, _)| {
+        kept.iter().any(|(other, _)| other.point != own.point && other.departures == own.departures)
+    };
+    let marked: Vec<bool> = kept.iter().map(is_marker).collect();
+    let kept = kept
+        .into_iter()
+        .zip(marked)
+        .enumerate()
+        .filter(|(index, (_, is_marker))| *index == 0 || !is_marker);
     let as_real = |(run, _): (&Run, _)| match fidelity {
         Fidelity::High => run.clone(),
         Fidelity::Low => {
@@ -130,7 +146,7 @@ fn spaced(problem: &Problem, runs: &[Run], frame: &Frame) -> Option<Vec<Run>> {
             Run::new(problem, run.point.clone(), (Fidelity::High, run.purpose), departures)
         }
     };
-    Some(kept.into_iter().map(as_real).collect())
+    Some(kept.map(|(_, (run, _))| as_real(run)).collect())
 }
 
 /// The coarse emulator's sum of squares, in the prior's standard coordinates.

@@ -130,13 +130,15 @@ pub(super) fn judge(
     let parts = || differences.iter().flat_map(Difference::parts);
     let beyond = || parts().filter(|[own, error, tolerance]| own + margin * error > *tolerance);
     let is_precise = error <= LARGEST_ERROR;
+    // Within the tolerance, only a difference that is known to lie at its very edge counts.
+    let is_real = |[own, error, tolerance]: [f64; 3]| {
+        own > SIGNIFICANT * error && (own > tolerance || 6.0 * error < tolerance)
+    };
     let verdict = match obstacle {
         None if beyond().next().is_none() && (is_precise || of_estimate.is_some()) => {
             Verdict::Confirmed
         }
-        None if is_precise && beyond().any(|[own, error, _]| own > SIGNIFICANT * error) => {
-            Verdict::Corrected
-        }
+        None if is_precise && beyond().any(is_real) => Verdict::Corrected,
         _ => Verdict::Inconclusive,
     };
     let ratios = differences.iter().map(|own| own.ratio);
@@ -166,6 +168,7 @@ pub(super) fn judge(
         noise,
         modes: Vec::new(),
         better_fit: None,
+        has_searched: false,
         samples: latent,
         weights,
     }

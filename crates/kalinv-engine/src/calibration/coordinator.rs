@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use kalinv_exec::log;
 
+use super::earlier_runs;
 use super::{Advance, Calibration, Runner, Snapshot, forecasts};
 use crate::error::{Error, Result};
 use crate::output::{CalibrationResult, Status, summary};
@@ -68,6 +69,9 @@ fn iterate(calibration: &mut Calibration) -> Result<Status> {
 
 /// Writes the files of a finished calibration.
 pub fn conclude(calibration: &Calibration, status: Status) -> Result<Conclusion> {
+    if let Err(error) = earlier_runs::test_shape(calibration) {
+        log::warn(format!("the posterior's shape was not tested: {error}"));
+    }
     // The answer stands without its forecasts too.
     if let Err(error) = forecasts::update(calibration) {
         log::warn(format!("there are no forecasts: {error}"));

@@ -6,6 +6,7 @@ mod assembly;
 mod batch;
 mod control;
 mod coordinator;
+mod earlier_runs;
 mod failure_report;
 mod forecasts;
 mod host;

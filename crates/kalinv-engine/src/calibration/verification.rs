@@ -4,10 +4,11 @@ use std::fs;
 use std::ops::Bound;
 use std::sync::Arc;
 
-use kalinv_core::{EarlierRun, Fidelity, Verification, Verifier};
+use kalinv_core::{EarlierRun, Verification, Verifier};
 use kalinv_exec::log;
 
 use super::batch::run_id;
+use super::earlier_runs::earlier_runs;
 use super::failure_report::explain;
 use super::snapshot::written_status;
 use super::{Activity, BatchRuns, Calibration, Conclusion, Ledger, Place, Runner, conclude};
@@ -15,13 +16,10 @@ use crate::durable::{Survives, replace};
 use crate::error::{Error, IoContext, Result};
 use crate::output::Status;
 use crate::output::number::count;
-use crate::store::{Archive, Manifest, StoredVerification, Tally};
+use crate::store::{Archive, StoredVerification, Tally};
 
 /// Keeps the models' seeds apart from those of the calibration.
 const SEED_OFFSET: u64 = 1 << 63;
-
-/// Of the calibration's runs, an emulator gets the latest: up to this many, with this many outputs in all.
-const MOST_EARLIER: [usize; 2] = [2000, 30_000_000];
 
 /// Spends `runs` high-fidelity runs in all, counting those of an earlier verification, or without a
 /// number as many as its answer needs.
@@ -67,34 +65,6 @@ pub fn verify(calibration: &Calibration, runs: Option<u64>) -> Result<Conclusion
     let status =
         written_status(&own.folder).or(calibration.ending()).unwrap_or(Status::Interrupted);
     conclude(calibration, status)
-}
-
-/// The latest runs that the model, as it now is, made for the estimate of this iteration.
-fn earlier_runs<'a>(
-    archive: &'a Archive,
-    own: &'a Place,
-    iteration: u64,
-) -> Result<impl Iterator<Item = EarlierRun> + 'a> {
-    let problem = &own.setup.problem;
-    let change = Manifest::read(&own.folder)?.and_then(|manifest| manifest.model_change());
-    // The iteration in which the model changed has runs of both.
-    let serving = change.map_or(0, |change| change.after + 2)..=iteration;
-    let mut members = archive.members();
-    members.retain(|member| serving.contains(&archive.attempts[member[0]].run.iteration));
-    let most =
-        MOST_EARLIER[0].min(MOST_EARLIER[1] / problem.outputs()).max(4 * problem.dimension() + 2);
-    members.drain(..members.len().saturating_sub(most));
-    // The emulator does without a run whose record is damaged.
-    Ok(members.into_iter().filter_map(move |member| {
-        let has_failed = member.iter().any(|&attempt| archive.attempts[attempt].failure.is_some());
-        let outputs = archive.observed(&member, problem).ok()?;
-        let fidelity = match archive.attempts[member[0]].run.fidelity {
-            kalinv_protocol::Fidelity::Low => Fidelity::Low,
-            _ => Fidelity::High,
-        };
-        let point = archive.latent(member[0]).ok().filter(|_| has_failed || outputs.is_some())?;
-        Some(EarlierRun::new(point, fidelity, outputs))
-    }))
 }
 
 /// Has the batch take the points that the journal has under the names of its runs.

@@ -23,8 +23,8 @@ use crate::config::{Derived, Layout};
 use crate::durable::{Survives, replace, replace_json};
 use crate::error::Result;
 use crate::store::{
-    Folder, Manifest, Origin, Reason, Reuse, StoredForecasts, StoredPrediction, StoredVerification,
-    Tally,
+    Folder, Manifest, Origin, Reason, Reuse, StoredForecasts, StoredPrediction, StoredShape,
+    StoredVerification, Tally,
 };
 
 /// The version of result.json. Fields are only ever added.
@@ -142,6 +142,7 @@ impl CalibrationResult {
         if status != Status::Running {
             warnings.extend(change.iter().map(|own| provenance::model_changed(own, iterations)));
             warnings.extend(standing.warnings(problem, tolerance));
+            warnings.extend(StoredShape::read(folder, iterations).and_then(|own| own.warning));
             let start = origin.as_ref().and_then(|origin| origin.head_start.as_ref());
             warnings.extend(start.and_then(|start| start.warning(problem, &standing, &warnings)));
         }

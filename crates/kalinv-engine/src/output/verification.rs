@@ -100,14 +100,20 @@ impl VerificationResult {
         }
     }
 
-    /// The verdict, what it rests on, and what to do next.
-    pub fn in_words(&self) -> String {
+    /// The verdict, what it rests on, and what to do next. `searches` are the calibration's.
+    pub fn in_words(&self, searches: usize) -> String {
         let found = &self.found;
         let errors = format!(
-            "the mean is off by up to {:.2} sd, and the true spread is {} times as wide where they differ most",
+            "the mean is off by up to {:.2} sd, and the true spread is {} times as wide along the axis where they differ most",
             found.mean_shift,
             brief(found.sd_ratio)
         );
+        let errors = match self.modes.len() {
+            0 | 1 => errors,
+            modes => format!(
+                "it is of one mode, and the posterior has {modes} modes, which the corrected values describe together"
+            ),
+        };
         let grounds = self.grounds();
         let mut sentences = vec![match found.verdict {
             Verdict::Confirmed => {
@@ -131,7 +137,10 @@ impl VerificationResult {
             )
         }));
         if found.verdict == Verdict::Corrected {
-            sentences.extend(self.modes().into_iter().chain(self.long_tails()));
+            sentences.extend(self.long_tails());
+        }
+        if found.verdict != Verdict::Inconclusive && searches == 1 && !found.has_searched {
+            sentences.push("This rests on one search; if the model may fit as well elsewhere, calibrate with starts = 8 under [method].".into());
         }
         sentences.join(" ")
     }
@@ -163,20 +172,11 @@ impl VerificationResult {
         });
         match self.reason {
             Some(Obstacle::NoisyModel) => format!("The model's own noise or rounding hides the posterior's shape.{needed} Average the model for longer, or give its numbers more digits."),
-            Some(Obstacle::HardToSample) => "The posterior is too far from the estimate, or too intricate, to be sampled, and more runs will not help. Calibrate again with fewer parameters or tighter priors, or use a sampler such as smc.".into(),
+            Some(Obstacle::HardToSample) => "The posterior is too far from the estimate, or too intricate or long-tailed, to be sampled, and more runs will not help. Calibrate again with fewer parameters or tighter priors, or use a sampler such as smc.".into(),
             Some(Obstacle::PoorFit) => "The fit is poor, and may be a local one; no search has shown it to be the best. If --runs cut the search short, verify again without it; otherwise calibrate with more `starts` under [method], such as 32.".into(),
             Some(Obstacle::AnotherMode) => format!("There are signs of a mode that has not been weighed. {MORE} Or calibrate with several `starts`."),
             _ => format!("These runs are too few to tell.{needed} {MORE}"),
         }
-    }
-
-    fn modes(&self) -> Option<String> {
-        let modes = self.modes.len();
-        (modes > 1).then(|| {
-            format!(
-                "The posterior has {modes} modes, and the corrected values describe them together."
-            )
-        })
     }
 
     fn long_tails(&self) -> Option<String> {

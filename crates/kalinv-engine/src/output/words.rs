@@ -125,5 +125,5 @@ pub fn warnings(result: &CalibrationResult) -> Vec<String> {
 
 /// What `kalinv verify` found.
 pub fn verification(result: &CalibrationResult) -> Option<String> {
-    Some(result.verification.as_ref()?.in_words())
+    Some(result.verification.as_ref()?.in_words(result.standing.settings().searches()))
 }

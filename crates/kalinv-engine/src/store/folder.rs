@@ -156,6 +156,10 @@ impl Folder {
         self.root.join("verification.bin")
     }
 
+    pub fn shape(&self) -> PathBuf {
+        self.root.join("shape.bin")
+    }
+
     pub fn forecasts(&self) -> PathBuf {
         self.root.join("forecasts.bin")
     }

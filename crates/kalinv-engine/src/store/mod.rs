@@ -12,6 +12,7 @@ mod prediction;
 mod run;
 pub mod runs;
 mod sealed;
+mod shape;
 mod tally;
 mod verification;
 
@@ -25,6 +26,7 @@ pub use origin::{Origin, Reuse, ReusedRun};
 pub use prediction::StoredPrediction;
 pub use run::{Run, RunNumbers};
 use sealed::{read_sealed, write_sealed};
+pub use shape::StoredShape;
 pub use tally::Tally;
 pub use verification::StoredVerification;
 

@@ -139,3 +139,51 @@ fn a_model_that_is_too_noisy_is_given_up_on_with_the_reason() {
     let verification = &project.result()["verification"];
     assert!(verification["reason"] == "noisy_model" && verification["runs"].as_u64() < Some(100));
 }
+
+#[test]
+fn a_shape_that_the_sigma_points_miss_is_warned_of_from_the_runs_made() {
+    // A peak of uncertain place has more room at a low height, and may slip between the sigma points.
+    let peak = |height: f64, place: f64| {
+        [-2.0, -1.0, 0.0, 1.0, 2.0].map(|x: f64| height * (-(x - place).powi(2) / 2.0).exp())
+    };
+    let script = "import json, math, sys\np = json.load(sys.stdin)['parameters']\n\
+        y = [p['height'] * math.exp(-(x - p['place']) ** 2 / 2) for x in range(-2, 3)]\n\
+        json.dump({'outputs': {'y': y}}, open('output.json', 'w'))\n";
+    for (sd, is_off) in [(0.5, true), (0.05, false)] {
+        let (project, data) = (Project::empty(), peak(1.0, 0.2));
+        project.write("peak.py", script);
+        let model = format!(
+            "[model]\ncommand = [{:?}, \"-S\", {:?}]\n",
+            kalinv_e2e::python(),
+            project.path("peak.py")
+        );
+        let priors =
+            "[parameters]\nheight = { mean = 0.5, sd = 1 }\nplace = { mean = 0, sd = 1.5 }\n";
+        project.write(
+            "kalinv.toml",
+            format!("{model}{priors}[observations.y]\nvalues = {data:?}\nsd = {sd}\n"),
+        );
+        project.run(&[]).succeeds();
+
+        let grid = (0..160_000)
+            .map(|node| (f64::from(node / 400) / 80.0 - 2.0, f64::from(node % 400) / 32.0 - 6.25));
+        let mut moments = [0.0; 3];
+        for (height, place) in grid {
+            let squares: f64 = peak(height, place)
+                .iter()
+                .zip(data)
+                .map(|(y, datum)| ((y - datum) / sd).powi(2))
+                .sum();
+            let density = (-(squares + (height - 0.5).powi(2) + (place / 1.5).powi(2)) / 2.0).exp();
+            (0..3).for_each(|power| moments[power] += density * height.powi(power as i32));
+        }
+        let (mean, result) = (moments[1] / moments[0], project.result());
+        let true_sd = (moments[2] / moments[0] - mean * mean).sqrt();
+        let [found_mean, found_sd] =
+            ["mean", "sd"].map(|key| result["parameters"]["height"][key].as_f64().unwrap());
+        let error = ((found_mean - mean).abs() / true_sd).max((found_sd / true_sd - 1.0).abs());
+        let warnings = result["warnings"].as_array().unwrap();
+        let is_warned = warnings.iter().any(|own| own["kind"] == "nonlinear");
+        assert!(is_warned == (error > 0.2) && (is_off || !is_warned), "{error}: {warnings:?}");
+    }
+}
