@@ -57,6 +57,12 @@ fn supercapacitor_forecasts_the_hold_up_time() {
     assert_holdup(&result, 4.0);
     let narrowing = &result["predictions"]["backup.holdup"]["influence"]["observations"];
     assert!(narrowing["heavy.voltage"]["without"].as_f64().unwrap() > 1.1, "{narrowing}");
+
+    let more = "experiments.bench.rows.file=more-tests.csv";
+    project.run(&["--set", more, "--from", "first"]).succeeds();
+    assert_recovers(&project.result(), &truth);
+    assert_holdup(&project.result(), 0.3);
+    assert_eq!(project.result()["from"]["answer"], true);
 }
 
 /// The data come from the equation's closed-form solution, not from the Fortran program.
