@@ -12,6 +12,8 @@ use crate::parameters::{Figures, PROBABILITIES, normal_quantile, sample_figures}
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Doubt {
+    /// Its spread is that of a cheap model, which the real one's runs are too few to test.
+    Cheap,
     /// It bends or scatters more than the runs can follow.
     Nonlinear,
     /// Some runs near the posterior gave no finite value, and are left out.

@@ -14,6 +14,8 @@ use crate::{Estimate, Fit, Problem, Verification};
 const LEAST_WEIGHT: f64 = 1e-3;
 /// The values of a forecast that stand for it in its [`Influence`](crate::Influence).
 const EXPLAINED_VALUES: usize = 64;
+/// The first mode's slopes do not explain a value unless it has this share of the sd there.
+const FIRST_MODE_SHARE: f64 = 0.9;
 /// A value whose sd is a smaller share of the largest in its forecast may well be rounding.
 const NEGLIGIBLE: f64 = 1e-3;
 
@@ -50,8 +52,11 @@ impl<'a> Forecaster<'a> {
                 .collect(),
             _ => vec![(1.0, Frame::new(estimate.mean.clone(), &estimate.factor))],
         };
+        let outside = if correction.is_some() { 0.0 } else { outside_factor(problem, estimate) };
         let peak = |(weight, frame): (f64, Option<Frame>)| {
-            Some(Peak::new(problem, (weight, frame?), samples, points, anchor))
+            let mut peak = Peak::new(problem, (weight, frame?), samples, points, anchor);
+            peak.outside = outside;
+            Some(peak)
         };
         let peaks: Option<Vec<Peak>> = frames.into_iter().map(peak).collect();
         let peaks = peaks.unwrap_or_default();
@@ -75,22 +80,27 @@ impl<'a> Forecaster<'a> {
             self.peaks.iter().map(|peak| peak.runs.iter().map(row).collect()).collect();
         let mut slopes = Vec::new();
         let values = outputs.column_iter().enumerate().map(|(index, column)| {
+            let mut slope = None;
             let parts = self.peaks.iter_mut().zip(&rows).enumerate().map(|(rank, (peak, rows))| {
                 let own: Vec<f64> = rows.iter().map(|&row| column[row]).collect();
                 let found = peak.value(&own, at_anchor.map(|values| values[index]), size);
                 let Some((value, gradient)) = found else { return (peak.weight, Value::UNKNOWN) };
                 if rank == 0 && index % size.div_ceil(EXPLAINED_VALUES) == 0 {
-                    slopes.extend(gradient.try_normalize(0.0));
+                    slope = gradient.try_normalize(0.0).map(|unit| (unit, value.figures.0.1));
                 }
                 (peak.weight, value)
             });
-            Value::mixture(&parts.collect::<Vec<_>>())
+            let whole = Value::mixture(&parts.collect::<Vec<_>>());
+            let is_of_first = |(_, sd): &(_, f64)| *sd >= FIRST_MODE_SHARE * whole.figures.0.1;
+            slopes.extend(slope.filter(is_of_first).map(|(unit, _)| unit));
+            whole
         });
         let mut forecast = Forecast::new(values);
         forecast.slopes = (!slopes.is_empty()).then(|| DMatrix::from_columns(&slopes));
         let widest = forecast.summary.sd.iter().copied().fold(0.0, f64::max);
         for (doubt, sd) in forecast.doubts.iter_mut().zip(&forecast.summary.sd) {
             doubt.take_if(|doubt| *doubt == Doubt::Nonlinear && *sd < NEGLIGIBLE * widest);
+            *doubt = doubt.or(at_anchor.map(|_| Doubt::Cheap));
         }
         forecast
     }
@@ -110,6 +120,13 @@ impl<'a> Forecaster<'a> {
             influence::explain(self.problem, (fit, parts), peak, forecasts, outputs);
         }
     }
+}
+
+/// The spread that an ensemble with few members keeps beside its factor, as [`Peak::outside`].
+fn outside_factor(problem: &Problem, estimate: &Estimate) -> f64 {
+    let (sd, prior_sd) = (estimate.sd(), &problem.prior().sd);
+    let rows = estimate.factor.row_iter().enumerate();
+    rows.map(|(at, row)| (sd[at].powi(2) - row.norm().powi(2)) / prior_sd[at].powi(2)).sum()
 }
 
 fn frame_of(samples: &DMatrix<f64>, weights: &[f64]) -> Option<Frame> {

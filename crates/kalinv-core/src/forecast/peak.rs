@@ -43,6 +43,8 @@ pub(super) struct Peak {
     scores: DMatrix<f64>,
     /// The frame's axes in prior sds.
     in_prior_sds: DMatrix<f64>,
+    /// The posterior's variance outside the frame, summed over the dimensions, in prior variances.
+    pub outside: f64,
     /// By the runs that have a finite value.
     surfaces: HashMap<Vec<bool>, Option<Surface>>,
 }
@@ -100,7 +102,18 @@ impl Peak {
         let prior_sd = &problem.prior().sd;
         let in_prior_sds = frame.axes.map_with_location(|row, _, entry| entry / prior_sd[row]);
         let surfaces = HashMap::new();
-        Self { weight, frame, runs, points, physical, weights, scores, in_prior_sds, surfaces }
+        Self {
+            weight,
+            frame,
+            runs,
+            points,
+            physical,
+            weights,
+            scores,
+            in_prior_sds,
+            outside: 0.0,
+            surfaces,
+        }
     }
 
     /// The planes through all its runs.
@@ -130,22 +143,24 @@ impl Peak {
         let at_anchor = at_anchor.map(|value| value / unit);
         let count = FIRST_DRAW + (WORK / size).max(FEWEST_DRAWS).min(self.scores.len());
         let may_be_logarithm = at_anchor.is_none_or(|value| value > 0.0);
-        let best = surface.best(&(given / unit), may_be_logarithm, count);
+        let best = surface.best(&(&given / unit), may_be_logarithm, count);
+        let is_clipped = !best.plane.is_exact && rests_at_an_end(&given);
 
         let gradient = surface.planes.gradient(&best.plane);
         let untried = surface.untried.as_ref().map_or(0.0, |map| (map * &gradient).norm_squared());
+        let spread = best.values.as_ref().map_or(gradient.norm_squared(), variance);
+        let is_unsure = best.unknown > DOUBTFUL_SHARE * spread || surface.planes.freedom() == 0;
         let doubts = [
-            (best.unknown
-                > DOUBTFUL_SHARE
-                    * gradient.norm_squared().max(best.values.as_ref().map_or(0.0, variance))
-                || best.is_venturing
-                || surface.planes.freedom() == 0)
-                .then_some(Doubt::Nonlinear),
+            (is_unsure || best.is_venturing || is_clipped).then_some(Doubt::Nonlinear),
             (!is_whole).then_some(Doubt::Incomplete),
             surface.untried.is_some().then_some(Doubt::Unspanned),
         ];
         let (estimate, ((mean, sd), quantiles)) =
             self.carry(surface, &best, at_anchor, (gradient.norm(), untried), count);
+        // The mean of samples may lie between their modes, and a bent value far out.
+        let is_typical =
+            self.weights.is_none() && (quantiles[0]..=quantiles[2]).contains(&estimate);
+        let estimate = if is_typical { estimate } else { quantiles[1] };
         let value = Value {
             estimate: estimate * unit,
             figures: ((mean * unit, sd * unit), quantiles.map(|quantile| quantile * unit)),
@@ -161,13 +176,14 @@ impl Peak {
         let (latent, physical) = (planes(&self.points)?, self.physical.as_ref().and_then(planes));
         let (basis, rank) = (&latent.span.basis, latent.span.rank());
         let mut untried = None;
-        if rank < self.frame.rank() {
+        if rank < self.frame.rank() || self.outside > 0.0 {
             if rank < FEWEST_DIRECTIONS {
                 return None;
             }
             // Per prior sd, an untried direction is taken to be as steep as the tried ones are.
             let tried = product(&self.in_prior_sds, basis);
-            let spread = (self.in_prior_sds.norm_squared() - tried.norm_squared()).max(0.0);
+            let spread =
+                (self.in_prior_sds.norm_squared() - tried.norm_squared()).max(0.0) + self.outside;
             let mut map = basis.transpose() * (spread / rank as f64).sqrt();
             kalinv_linalg::solve_lower(transposed(&qr(&tried).1), &mut map);
             untried = Some(map);
@@ -275,6 +291,13 @@ impl Surface {
 /// Over the draws.
 fn variance(values: &DVector<f64>) -> f64 {
     values.rows_range(FIRST_DRAW..).variance()
+}
+
+/// Whether many runs have just the least or the greatest value, as behind a threshold. No smooth
+/// surface follows that.
+fn rests_at_an_end(outputs: &DVector<f64>) -> bool {
+    let count = |end: f64| outputs.iter().filter(|&&own| own == end).count();
+    count(outputs.min()).max(count(outputs.max())) >= (outputs.len() / 4).max(4)
 }
 
 /// Whether an end of the draws' interval lies over half an sd outside a range.

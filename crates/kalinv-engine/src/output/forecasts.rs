@@ -131,7 +131,9 @@ fn chief_parameters(own: &NamedForecast) -> String {
 /// What the forecasts of a calibration are made from.
 pub fn origin(stored: &StoredForecasts) -> String {
     let posterior = if stored.is_corrected { "the corrected posterior" } else { "the estimate" };
+    let is_cheap = stored.all.iter().any(|own| own.forecast.doubts.contains(&Some(Doubt::Cheap)));
+    let cheap = if is_cheap { " Their spread is that of the low-fidelity model." } else { "" };
     format!(
-        "The forecasts are of {posterior}, from the runs already made, and have no observation noise. `kalinv predict` tests them with runs of their own."
+        "The forecasts are of {posterior}, from the runs already made, and have no observation noise.{cheap} `kalinv predict` tests them with runs of their own."
     )
 }

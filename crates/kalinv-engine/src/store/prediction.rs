@@ -6,7 +6,7 @@ use kalinv_core::Warning;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Folder, NamedForecast, read_sealed, write_sealed};
+use super::{Folder, Manifest, NamedForecast, read_sealed, write_sealed};
 use crate::error::Result;
 
 const PREFIX: &str = "outcome-";
@@ -19,6 +19,9 @@ pub struct StoredPrediction {
     pub correction: Option<f64>,
     /// Each `--set` that changed what was run or read.
     pub scenario: Vec<String>,
+    /// The fingerprints of the model that the calibration then knew, and of the one that was run.
+    #[serde(default)]
+    pub models: Vec<u64>,
     /// Whether the data are of the conditions that were run.
     pub has_data: bool,
     pub samples: usize,
@@ -30,12 +33,15 @@ pub struct StoredPrediction {
 }
 
 impl StoredPrediction {
-    /// Those of this posterior, with the calibration's own conditions first.
+    /// Those of this posterior and of the model as it last ran, with the calibration's own conditions first.
     pub fn all(folder: &Folder, iteration: u64, correction: Option<f64>) -> Vec<Self> {
         let entries = fs::read_dir(folder.predictions()).into_iter().flatten().flatten();
         let files = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX));
         let mut all: Vec<Self> = files.filter_map(|file| read_sealed(&file.path()).ok()?).collect();
         all.retain(|own| (own.iteration, own.correction) == (iteration, correction));
+        if let Ok(Some(manifest)) = Manifest::read(folder) {
+            all.retain(|own| own.models.contains(&manifest.model.fingerprint()));
+        }
         all.sort_by(|a, b| a.scenario.cmp(&b.scenario));
         all
     }

@@ -204,8 +204,14 @@ fn a_model_that_fits_as_before_may_yet_forecast_otherwise() {
     let wet = "[experiments.wet]\nparameters.rain.value = 1\npredictions.peak = {}\n";
     let project = project(&format!("[predictions.peak]\n[predictions.one]\n{wet}"));
     project.run(&[]).succeeds();
+    project.kalinv(&["predict", "kalinv.run", "--samples=2"]).succeeds();
     project.write("model.py", MODEL.replace("10 * b + gap,\n", "20 * b + gap,\n"));
+    let export = || project.kalinv(&["export", "kalinv.run", "--predictions"]).succeeds().stdout;
+    assert!(export().contains("predict,peak"));
+    let scenario = ["predict", "kalinv.run", "--samples=2", "--set=model.env.A='1'"];
+    project.kalinv(&scenario).succeeds().prints(&["changed since it was calibrated", "model.py"]);
     project.run(&["--test-model"]).succeeds().prints(&["peak (`--test-model` found"]);
+    assert!(!export().contains("predict,peak"));
     let forecasts = &project.result()["predictions"];
     assert!(forecasts["peak"]["mean"].is_null() && forecasts["wet.peak"]["mean"].is_null());
     assert!(forecasts["one"]["doubts"].is_null());

@@ -149,12 +149,7 @@ impl Posterior<'_> {
         Output::gather(outputs, self.setup, self.members, &chosen)?;
         let weights: Vec<f64> = kept.into_iter().map(weight).collect();
         for (output, forecast) in outputs.iter().zip(forecasts) {
-            let Forecast { mut summary, doubts, .. } =
-                Forecast::of_samples(&output.values, &weights);
-            // As for a parameter, the estimate is the value at the latent mean.
-            for (own, &at_mean) in summary.estimate.iter_mut().zip(&forecast.summary.estimate) {
-                *own = if at_mean.is_finite() { at_mean } else { *own };
-            }
+            let Forecast { summary, doubts, .. } = Forecast::of_samples(&output.values, &weights);
             (forecast.summary, forecast.doubts) = (summary, doubts);
         }
         Ok(())

@@ -63,7 +63,12 @@ impl Sampled<'_> {
         let mut observations: Vec<_> = observed.iter().map(named).collect();
         for (own, output) in observations.iter_mut().zip(&observed) {
             let Some(observation) = self.observation_of(own) else { continue };
-            own.with_noise = Some(observation.with_noise(&output.values, noise, self.seed));
+            let mut noisy = observation.with_noise(&output.values, noise, self.seed);
+            // Noise narrows nothing, whatever its draws happen to be.
+            for (sd, &plain) in noisy.sd.iter_mut().zip(&own.forecast.summary.sd) {
+                *sd = if *sd < plain { plain } else { *sd };
+            }
+            own.with_noise = Some(noisy);
             // Where there is no datum, the model need give no number.
             for (doubt, _) in own
                 .forecast
@@ -94,6 +99,7 @@ impl Sampled<'_> {
             iteration: result.iterations,
             correction: result.correction().map(|found| found.effective_samples),
             scenario: Vec::new(),
+            models: Vec::new(),
             has_data: self.has_data,
             samples: self.count,
             failed: failures.len(),
@@ -204,7 +210,7 @@ impl Sampled<'_> {
         let result = self.result;
         let is_untested = !self.has_data && result.verification.is_none();
         let applies = |warning: &&Warning| match warning.kind {
-            MisfitHigh | NotConverged | Collapsed | SmallEnsemble => true,
+            MisfitHigh | NotConverged | Collapsed | SmallEnsemble | ModelChanged => true,
             Nonlinear => is_untested,
             _ => false,
         };

@@ -49,7 +49,7 @@ pub fn predict(path: &Path, sampling: Sampling, control: &Control) -> Result<Pre
             "{name} has no estimate to predict from yet. Carry on with `kalinv resume {name}`"
         )));
     }
-    let Scenario { setup, changes, has_data, slots } =
+    let Scenario { setup, changes, has_data, slots, models, warning } =
         Scenario::load(&snapshot, sampling.overrides)?;
     setup.remarks.chief_warnings().for_each(|text| control.observer.tell(Event::Warning(text)));
     let (setup, count) = (Arc::new(setup), sampling.samples);
@@ -88,7 +88,8 @@ pub fn predict(path: &Path, sampling: Sampling, control: &Control) -> Result<Pre
         return Err(Error::Stuck(explain(cause, &place.folder, &failed)));
     };
     place.close_iteration(1, &failed)?;
-    found.scenario = changes;
+    (found.scenario, found.models) = (changes, models);
+    found.warnings.splice(..0, warning);
     found.write(&own)?;
     Ok(Prediction { found, snapshot, points, outputs })
 }

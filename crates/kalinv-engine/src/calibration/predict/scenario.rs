@@ -1,12 +1,15 @@
 //! The config that samples are run under, which may differ from the calibration's in a few ways.
 
+use std::collections::BTreeSet;
 use std::mem;
 
+use kalinv_core::{Warning, WarningKind};
 use kalinv_data::Predicted;
 
 use crate::calibration::{Snapshot, load_for};
-use crate::config::{Experiment, Overrides, Setup, Slot};
+use crate::config::{Definition, Experiment, Overrides, Setup, Slot};
 use crate::error::{Error, Result};
+use crate::output::number::listed;
 use crate::store::Manifest;
 
 pub struct Scenario {
@@ -18,6 +21,10 @@ pub struct Scenario {
     pub has_data: bool,
     /// The slots that each experiment had before that.
     pub slots: Vec<Vec<Slot>>,
+    /// As [`StoredPrediction::models`](crate::store::StoredPrediction::models).
+    pub models: Vec<u64>,
+    /// If the model has changed since the calibration last ran, other than by `--set`.
+    pub warning: Option<Warning>,
 }
 
 impl Scenario {
@@ -38,6 +45,10 @@ impl Scenario {
                 edits.join("\n  ")
             )));
         }
+        let known = Manifest::read(folder)?.map(|manifest| manifest.model);
+        let models = known.iter().chain([&calibrated.model_definition]);
+        let models = models.map(Definition::fingerprint).collect();
+        let warning = known.and_then(|known| changed_model(&calibrated, &known));
         let (mut setup, mut has_data) = (calibrated, true);
         if is_changed {
             invocation.overrides.add(overrides);
@@ -57,8 +68,24 @@ impl Scenario {
         if !has_data {
             setup.experiments.iter_mut().for_each(without_data);
         }
-        Ok(Self { setup, changes, has_data, slots })
+        Ok(Self { setup, changes, has_data, slots, models, warning })
     }
+}
+
+fn changed_model(setup: &Setup, known: &Definition) -> Option<Warning> {
+    let mut subjects = BTreeSet::new();
+    for experiment in with_data(setup) {
+        let [now, before] =
+            [&setup.model_definition, known].map(|own| own.of_experiment(experiment.name));
+        subjects
+            .extend(now.computing_changes(&before).map(|key| Definition::subject(key).to_owned()));
+    }
+    let message = format!(
+        "The model has changed since it was calibrated ({}), so these are runs of the new one at the old one's posterior. `kalinv resume DIR --test-model` tells whether that still holds.",
+        listed(subjects.iter().map(String::as_str), ", ")
+    );
+    (!subjects.is_empty())
+        .then(|| Warning::concerning(WarningKind::ModelChanged, Vec::from_iter(subjects), message))
 }
 
 fn is_of_runs(assignment: &str) -> bool {
@@ -78,7 +105,11 @@ fn check(calibrated: &Setup, changed: &Setup) -> Result<()> {
     };
     let mut keys = changed.definition.keys_changed_since(&calibrated.definition);
     if let Some(key) = keys.find(|key| !is_fixed_value(key)) {
-        let fixed = calibrated.layout.fixed().into_keys().collect::<Vec<_>>().join(", ");
+        let mut fixed: Vec<String> = calibrated.layout.fixed().into_keys().collect();
+        let own = calibrated.experiments.iter().flat_map(|own| own.layout.fixed().into_keys());
+        let own: BTreeSet<String> = own.filter(|name| !fixed.contains(name)).collect();
+        fixed.extend(own.iter().map(|name| format!("experiments.NAME.parameters.{name}")));
+        let fixed = fixed.join(", ");
         let fixed = if fixed.is_empty() { "none".into() } else { fixed };
         return Err(Error::Input(format!(
             "--set changes {key}, which the posterior depends on. A scenario may change [model], [predictions], and the `value` of a fixed parameter (here: {fixed})"

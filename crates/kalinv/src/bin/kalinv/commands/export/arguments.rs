@@ -85,6 +85,12 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         arguments.deliver(|writer| tables::history(writer, format, &snapshot))
     } else if what.predictions {
         let predicted = result.predicted(&snapshot.folder);
+        for found in &predicted {
+            found
+                .warnings
+                .iter()
+                .for_each(|own| tracing::warn!("{}: {}", found.title(), own.message));
+        }
         let fault = match result.forecasts.all.is_empty() && predicted.is_empty() {
             true => Some(
                 "has no forecasts. Add a [predictions.NAME] table and finish the calibration, or use `kalinv predict`",
