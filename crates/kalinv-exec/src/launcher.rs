@@ -13,7 +13,8 @@ const UNPINNED: [(&[&str], &str); 3] = [
     // Open MPI up to 4, and from 5.
     (&["OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy"], "none"),
     (&["I_MPI_PIN"], "0"),
-    (&["MV2_ENABLE_AFFINITY"], "0"),
+    // MVAPICH2, and MVAPICH from 3.
+    (&["MV2_ENABLE_AFFINITY", "MVP_ENABLE_AFFINITY"], "0"),
 ];
 
 /// Whether a run begins with the user's own `srun`.

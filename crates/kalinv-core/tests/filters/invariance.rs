@@ -4,6 +4,7 @@ use kalinv_core::nalgebra::{DMatrix, DVector};
 use kalinv_core::{
     Dynamics, Inversion, Localization, MethodName, Noise, Observation, Parameter, Problem, Settings,
 };
+use kalinv_stored::Stored;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -98,13 +99,38 @@ fn a_checkpoint_after_every_batch_does_not_change_a_bit() {
                 };
                 tell(&mut inversion, &problem, &mut model).unwrap();
                 if checkpoints {
-                    inversion =
-                        rmp_serde::from_slice(&rmp_serde::to_vec_named(&inversion).unwrap())
-                            .unwrap();
+                    inversion = inversion.stored();
                 }
             }
             inversion.estimate(&problem)
         };
         assert_eq!(finish(true), finish(false));
+    }
+}
+
+#[test]
+fn a_checkpoint_after_every_batch_changes_no_sampler() {
+    use MethodName::{Cbs, Eks, Pce, Pcn, Rwm, Smc, Stretch, Uks};
+    let problem = problem(normals(&[0.0; 2], &[1.0; 2]), &[0.3, -0.1], 0.1);
+    let mut model = |t: &[f64], _| {
+        if t[0] > 1.5 { vec![f64::NAN; 2] } else { vec![0.2 * t[0] + 0.1 * t[1], 0.1 * t[1]] }
+    };
+    for name in [Eks, Uks, Cbs, Pce, Rwm, Pcn, Stretch, Smc] {
+        let settings = with(Settings::default(), |s| (s.name, s.seed) = (name, 1));
+        let mut finish = |checkpoints: bool| {
+            let mut inversion = Inversion::new(&problem, settings.clone()).unwrap();
+            while inversion.iterations() < 2 && inversion.converged(0.0).is_none() {
+                let (iterations, before) = (inversion.iterations(), inversion.estimate(&problem));
+                tell(&mut inversion, &problem, &mut model).unwrap();
+                if checkpoints {
+                    inversion = inversion.stored();
+                }
+                assert!(
+                    inversion.iterations() > iterations || inversion.estimate(&problem) == before
+                );
+            }
+            inversion.estimate(&problem)
+        };
+        assert!(finish(true) == finish(false), "{name}");
     }
 }

@@ -6,6 +6,7 @@ use kalinv_core::{
     BiFidelity, DataTransform, Dynamics, Error, Fidelity, Inversion, Prefer, Prior, Settings,
     SigmaPoints,
 };
+use kalinv_stored::Stored;
 
 use crate::exact::{cases, design, least_squares, line, noisy_line};
 use crate::kinds::{KINDS, Kind, decay, priors};
@@ -112,7 +113,7 @@ fn storing_the_state_at_every_batch_changes_no_bit() {
         let set = kind.data_set(1);
         let problem = problem(&priors(), &set.data, set.unknown);
         let unbroken = calibrate_with(&problem, method(name), 6, |t, _| decay(t)).inversion;
-        let problem = rmp_serde::from_slice(&rmp_serde::to_vec_named(&problem).unwrap()).unwrap();
+        let problem = problem.stored();
         let mut inversion = Inversion::new(&problem, method(name)).unwrap();
         while inversion.iterations() < unbroken.iterations() {
             let batch = inversion.ask();
@@ -123,8 +124,7 @@ fn storing_the_state_at_every_batch_changes_no_bit() {
                     .unwrap();
             }
             inversion.tell(&problem, outcomes).unwrap();
-            inversion =
-                rmp_serde::from_slice(&rmp_serde::to_vec_named(&inversion).unwrap()).unwrap();
+            inversion = inversion.stored();
         }
         assert_eq!(inversion.estimate(&problem), unbroken.estimate(&problem));
         assert_eq!(inversion.fit(), unbroken.fit());

@@ -1,13 +1,14 @@
 //! Carrying on from a standing alone.
 
 use kalinv_core::{Dynamics, Inversion, MethodName, Problem, Settings, Standing};
+use kalinv_stored::Stored;
 
 use crate::driver::{calibrate, published};
 use crate::nonlinear::{valley, valley_problem};
 use crate::support::{Gaussian, Linear, settings, tell, try_run};
 
 fn stored(inversion: &Inversion, problem: &Problem) -> Standing {
-    rmp_serde::from_slice(&rmp_serde::to_vec_named(&inversion.standing(problem)).unwrap()).unwrap()
+    inversion.standing(problem).stored()
 }
 
 #[test]

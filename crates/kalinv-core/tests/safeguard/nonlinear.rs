@@ -2,6 +2,7 @@
 
 use kalinv_core::nalgebra::DVector;
 use kalinv_core::{Convergence, Inversion, Prior, Settings};
+use kalinv_stored::Stored;
 
 use crate::driver::{RULES, calibrate, published, rule};
 use crate::support::{Gaussian, elliptic, flat, normals, problem, run, tell};
@@ -134,7 +135,7 @@ fn a_checkpoint_after_any_batch_resumes_bit_for_bit() {
     for _ in 0..25 {
         tell(&mut unbroken, &problem, &mut model).unwrap();
         tell(&mut resumed, &problem, &mut model).unwrap();
-        resumed = rmp_serde::from_slice(&rmp_serde::to_vec_named(&resumed).unwrap()).unwrap();
+        resumed = resumed.stored();
     }
     assert_eq!(unbroken.estimate(&problem), resumed.estimate(&problem));
 }

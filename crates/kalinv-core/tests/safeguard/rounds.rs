@@ -3,6 +3,7 @@
 use kalinv_core::{
     BiFidelity, Convergence, Error, Fidelity, Inversion, Prefer, Problem, Settings, SigmaPoints,
 };
+use kalinv_stored::Stored;
 use rand::{RngExt, SeedableRng};
 
 use crate::driver::{RULES, calibrate, fewer_rounds, rule, unless};
@@ -147,7 +148,7 @@ fn a_checkpoint_after_any_batch_resumes_bit_for_bit() {
     for _ in 0..20 {
         tell(&mut unbroken, &problem, &mut model).unwrap();
         tell(&mut resumed, &problem, &mut model).unwrap();
-        resumed = rmp_serde::from_slice(&rmp_serde::to_vec_named(&resumed).unwrap()).unwrap();
+        resumed = resumed.stored();
         assert_eq!(points(&unbroken), points(&resumed));
     }
     assert_eq!(unbroken.estimate(&problem), resumed.estimate(&problem));

@@ -4,6 +4,7 @@ use kalinv_core::{
     BiFidelity, Convergence, Dynamics, Error, Errors, Fidelity, Inversion, MethodName, Mode,
     NoiseValue, Observation, Parameter, Prior, Problem, Settings, SigmaPoints, WarningKind,
 };
+use kalinv_stored::Stored;
 use rand::{RngExt, SeedableRng};
 
 use crate::driver::{Finished, calibrate, fewer_rounds, published, rule, unless};
@@ -300,7 +301,7 @@ fn a_checkpoint_after_any_batch_resumes_bit_for_bit() {
     for _ in 0..40 {
         tell(&mut unbroken, &problem, &mut model).unwrap();
         tell(&mut resumed, &problem, &mut model).unwrap();
-        resumed = rmp_serde::from_slice(&rmp_serde::to_vec_named(&resumed).unwrap()).unwrap();
+        resumed = resumed.stored();
         assert_eq!(points(&unbroken), points(&resumed));
         assert!(resumed.ask().len() <= largest);
     }

@@ -5,7 +5,7 @@ use std::num::NonZero;
 
 use super::placement::Placement;
 use super::queue::Resources;
-use crate::slurm::this_job;
+use crate::slurm::this_job::{self, GpuCount};
 use crate::{Error, Model, launcher, log};
 
 /// By these, a step inherits the job's request for GPUs.
@@ -40,8 +40,10 @@ pub(super) struct Allocation {
     cpus_per_node: Vec<usize>,
     /// Slurm may count each hyperthread as a cpu, but gives no two steps the same core.
     cpus_per_core: usize,
-    /// On all nodes together. Counted only if a model takes some.
-    gpus: usize,
+    /// Counted only if a model takes some.
+    gpus: GpuCount,
+    /// Whether the job asked for them with `--gpus`, and so may have them spread unevenly.
+    has_gpus_in_all: bool,
     /// In megabytes, if the job asked for memory by the node.
     memory_per_node: Option<usize>,
 }
@@ -72,7 +74,8 @@ impl Allocation {
             cpus_per_node,
             // A job that has asked for fewer threads a core is told of those alone.
             cpus_per_core: number("SLURM_THREADS_PER_CORE").unwrap_or(threads).min(threads),
-            gpus: gpus.unwrap_or(0),
+            gpus: gpus.unwrap_or_default(),
+            has_gpus_in_all: std::env::var_os("SLURM_GPUS").is_some(),
             memory_per_node: number("SLURM_MEM_PER_NODE"),
         })
     }
@@ -86,7 +89,7 @@ impl Allocation {
     }
 
     pub fn gpus(&self) -> usize {
-        self.gpus
+        self.gpus.in_all
     }
 
     fn most_cpus(&self) -> usize {
@@ -134,8 +137,15 @@ impl Allocation {
         placement: &mut Placement,
     ) -> Result<(), Error> {
         let Resources { slots: cores, gpus } = placement.need;
-        let gpus_per_node = self.gpus.div_ceil(self.cpus_per_node.len());
-        let by_gpus = gpus_per_node.checked_div(gpus).unwrap_or(usize::MAX).max(1);
+        let most_gpus = self.gpus.most_on_a_node;
+        if gpus > most_gpus {
+            return Err(Error::Settings(format!(
+                "[model] has `gpus = {gpus}`, but no node of this allocation has more than \
+                 {most_gpus}. Ask Slurm for them with --gres=gpu:{gpus}, or span nodes with an \
+                 srun of your own as the `launcher`"
+            )));
+        }
+        let by_gpus = most_gpus.checked_div(gpus).unwrap_or(usize::MAX).max(1);
         let fit: usize = self.cores_per_node().map(|node| node / cores).sum();
         if fit == 0 || cpus > self.most_cpus() {
             return Err(Error::Settings(format!(
@@ -157,10 +167,11 @@ impl Allocation {
         }
         if let Some(gpus) = model.gpus {
             placement.removed.extend(OF_JOBS_GPUS);
-            words.push(if gpus == 0 {
-                "--gres=none".into()
-            } else {
-                format!("--gres=gpu:{gpus}").into()
+            words.push(match gpus {
+                0 => "--gres=none".into(),
+                // Slurm refuses a `--gres` that not every node of such a job could meet.
+                _ if self.has_gpus_in_all => format!("--gpus={gpus}").into(),
+                _ => format!("--gres=gpu:{gpus}").into(),
             });
         }
         placement.srun = words;
@@ -193,7 +204,13 @@ mod tests {
 
     fn allocation(nodes: &str) -> Allocation {
         let cpus_per_node = parse_cpus_per_node(nodes).unwrap();
-        Allocation { cpus_per_node, cpus_per_core: 1, gpus: 0, memory_per_node: Some(8000) }
+        Allocation {
+            cpus_per_node,
+            cpus_per_core: 1,
+            gpus: GpuCount::default(),
+            has_gpus_in_all: false,
+            memory_per_node: Some(8000),
+        }
     }
 
     fn model(cpus: usize, launcher: &[&str]) -> Model {
@@ -231,7 +248,8 @@ mod tests {
 
     #[test]
     fn a_step_takes_whole_cores_and_the_memory_of_its_gpus() {
-        let nodes = Allocation { cpus_per_core: 2, gpus: 4, ..allocation("16(x2)") };
+        let gpus = GpuCount { in_all: 4, most_on_a_node: 2 };
+        let nodes = Allocation { cpus_per_core: 2, gpus, ..allocation("16(x2)") };
         assert_eq!(step(&nodes, &model(1, &[])).unwrap().1, 16);
         assert_eq!(step(&nodes, &model(3, &[])).unwrap().1, 8);
         let (words, _) = step(&nodes, &Model { gpus: Some(1), ..model(1, &[]) }).unwrap();

@@ -8,9 +8,18 @@ use rustix::process::{Pid, test_kill_process_group};
 
 use super::process_table::{self, Process};
 
-/// Programs that start ranks, alone or with a suffix such as `.hydra`.
-const MPI_LAUNCHERS: [&str; 6] =
-    ["mpirun", "mpiexec", "orterun", "prterun", "prte", "hydra_pmi_proxy"];
+/// Programs that start ranks, alone or with a suffix such as `.hydra`. The last is cut short, as in `/proc`.
+const MPI_LAUNCHERS: [&str; 9] = [
+    "mpirun",
+    "mpiexec",
+    "orterun",
+    "orted",
+    "prterun",
+    "prte",
+    "prted",
+    "hydra_pmi_proxy",
+    "hydra_bstrap_pr",
+];
 /// Those by which they reach other nodes.
 const REMOTE_SHELLS: [&str; 3] = ["srun", "ssh", "rsh"];
 
@@ -115,12 +124,29 @@ impl Family {
         self.members().filter(|member| member.is_srun()).filter(is_lone).map(|srun| srun.id)
     }
 
-    /// Who must hear of a stop for the model to get its grace period. An `srun` stands for its step.
+    /// Each `srun` but those copies, which die with the step.
+    pub fn sruns(&self) -> impl Iterator<Item = &Process> {
+        self.members().filter(|member| member.is_srun()).filter(|srun| {
+            !self.lineage(srun).skip(1).take(1).any(Process::is_srun)
+                || self.children(srun).any(Process::is_srun)
+        })
+    }
+
+    pub fn is_under_mpi_launcher(&self, process: &Process) -> bool {
+        self.lineage(process).any(Process::is_mpi_launcher)
+    }
+
+    /// Who must hear of a stop for the model to get its grace period, once the steps of the `srun`s
+    /// in `reached` have.
     ///
     /// `mpirun` kills its ranks a second or two after TERM, so they get the signal in its place.
-    /// But only it can reach those on other nodes, and then it alone is told.
-    pub fn to_be_told(&self) -> impl Iterator<Item = &Process> {
-        let remote_shells = self.members().filter(|one| REMOTE_SHELLS.contains(&&*one.name));
+    /// But if some on other nodes have not heard, only it can reach them, and it alone is told.
+    pub fn to_be_told(&self, reached: &[Pid]) -> impl Iterator<Item = &Process> {
+        let has_heard = |one: &Process| {
+            reached.contains(&one.id) || one.parent.is_some_and(|id| reached.contains(&id))
+        };
+        let remote_shells =
+            self.members().filter(|one| REMOTE_SHELLS.contains(&&*one.name) && !has_heard(one));
         let spanning: HashSet<_> = (remote_shells.flat_map(|shell| self.lineage(shell)))
             .filter(|above| above.is_mpi_launcher())
             .map(|launcher| launcher.id)
@@ -129,9 +155,7 @@ impl Family {
             if self.lineage(member).any(|above| spanning.contains(&above.id)) {
                 spanning.contains(&member.id)
             } else if member.is_srun() {
-                // Its copy dies with the step.
-                !self.lineage(member).skip(1).take(1).any(Process::is_srun)
-                    || self.children(member).any(Process::is_srun)
+                !has_heard(member) && self.sruns().any(|srun| srun.id == member.id)
             } else {
                 !member.is_mpi_launcher() || self.children(member).next().is_none()
             }
@@ -185,11 +209,15 @@ mod tests {
     }
 
     #[test]
-    fn ranks_are_told_in_place_of_mpirun_unless_some_are_remote() {
+    fn ranks_are_told_in_place_of_mpirun_unless_some_are_out_of_reach() {
         let here = [(10, "sh", 2, 10), (11, "mpirun.openmpi", 10, 10), (12, "rank", 11, 12)];
-        assert_eq!(ids(family(&here).to_be_told()), [10, 12]);
-        assert_eq!(ids(family(&here[..2]).to_be_told()), [10, 11]);
+        assert_eq!(ids(family(&here).to_be_told(&[])), [10, 12]);
+        assert_eq!(ids(family(&here[..2]).to_be_told(&[])), [10, 11]);
         let spanning = [&here[..], &[(13, "srun", 11, 13), (14, "srun", 13, 13)]].concat();
-        assert_eq!(ids(family(&spanning).to_be_told()), [10, 11]);
+        assert_eq!(ids(family(&spanning).to_be_told(&[])), [10, 11]);
+        let srun = [Pid::from_raw(13).unwrap()];
+        assert_eq!(ids(family(&spanning).to_be_told(&srun)), [10, 12]);
+        let by_ssh = [&spanning[..], &[(15, "ssh", 11, 15)]].concat();
+        assert_eq!(ids(family(&by_ssh).to_be_told(&srun)), [10, 11]);
     }
 }

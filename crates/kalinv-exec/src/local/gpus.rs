@@ -76,9 +76,9 @@ impl Gpus {
         self.0.iter().map(narrowed).collect()
     }
 
-    /// For `gpus = 0`.
+    /// For `gpus = 0`. On AMD's devices, OpenCL and OpenMP programs heed only ROCR's list.
     pub fn hidden() -> Variables {
-        [CUDA, HIP].into_iter().map(|name| (name, "-1".into())).collect()
+        [CUDA, HIP, ROCR].into_iter().map(|name| (name, "-1".into())).collect()
     }
 }
 

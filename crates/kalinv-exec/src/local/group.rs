@@ -111,14 +111,13 @@ impl Group {
     async fn ask_to_stop(&self, family: &mut Family) {
         let mut reached = Vec::new();
         if family.has_srun() && allocation::is_inside() {
-            let sruns = family.to_be_told().filter(|member| member.is_srun());
-            reached = steps::ask_to_stop(&sruns.map(|srun| srun.id).collect::<Vec<_>>()).await;
+            reached = steps::ask_to_stop(family).await;
             family.refresh().await;
         }
         // A signal to the group also reaches a process that is born at this instant.
         let as_group = !family.has_launcher();
-        let singly: Vec<_> = (family.to_be_told())
-            .filter(|one| !(reached.contains(&one.id) || as_group && one.group == Some(self.id())))
+        let singly: Vec<_> = (family.to_be_told(&reached))
+            .filter(|one| !(as_group && one.group == Some(self.id())))
             .collect();
         // A suspended process acts on TERM only once it runs again.
         for signal in [Signal::TERM, Signal::CONT] {

@@ -43,26 +43,40 @@ fn own_step() -> Option<u32> {
     std::env::var("SLURM_STEP_ID").ok()?.parse().ok().filter(|&id| id < 0xffff_fff0)
 }
 
-fn step_of(steps: &[Step], srun: Pid) -> Option<u32> {
-    steps.iter().find(|step| step.srun == Some(srun.as_raw_nonzero().get())).map(|step| step.id)
+fn step_of(steps: &[Step], srun: Pid) -> Option<&Step> {
+    steps.iter().find(|step| step.srun == Some(srun.as_raw_nonzero().get()))
 }
 
-/// Sends TERM to the steps of these `srun`s, which would answer it by killing them. Returns those
-/// that have a step.
-pub(super) async fn ask_to_stop(sruns: &[Pid]) -> Vec<Pid> {
+/// Sends TERM into the steps of the family's `srun`s, which would answer it by killing them. Returns
+/// the `srun`s whose steps have heard.
+pub(super) async fn ask_to_stop(family: &Family) -> Vec<Pid> {
     let steps = STEPS.since(Instant::now(), list).await;
-    let steps = steps.as_deref().unwrap_or_default();
-    let (reached, ids): (Vec<_>, Vec<_>) =
-        sruns.iter().filter_map(|&srun| Some((srun, step_of(steps, srun)?))).unzip();
-    for id in ids {
-        // scancel also complains of a step that has its signal and has just ended.
-        if let Ok(Err(complaint)) =
-            tokio::task::spawn_blocking(move || this_job::ask_to_stop(id)).await
-        {
-            log::detail(format!("scancel of step {id}: {complaint}"));
-        }
+    let mut reached = Vec::new();
+    for srun in family.sruns() {
+        let Some(step) = step_of(steps.as_deref().unwrap_or_default(), srun.id).cloned() else {
+            continue;
+        };
+        let is_mpiruns = family.is_under_mpi_launcher(srun);
+        let told = tokio::task::spawn_blocking(move || tell(&step, is_mpiruns)).await;
+        reached.extend(told.unwrap_or(false).then_some(srun.id));
     }
     reached
+}
+
+/// Whether the model in the step has heard. `is_mpiruns` says that the step holds `mpirun`'s daemons.
+fn tell(step: &Step, is_mpiruns: bool) -> bool {
+    // A lone task may be `mpirun`, or a script that calls it.
+    if is_mpiruns || step.tasks == 1 {
+        match step.ask_ranks_to_stop() {
+            Ok(()) => return true,
+            Err(complaint) => log::detail(format!("no ranks in step {}: {complaint}", step.id)),
+        }
+    }
+    // scancel also complains of a step that has its signal and has just ended.
+    if !is_mpiruns && let Err(complaint) = step.ask_to_stop() {
+        log::detail(format!("scancel of step {}: {complaint}", step.id));
+    }
+    !is_mpiruns
 }
 
 /// Returns once the run of this group has had its `timeout`, not counting waits inside `srun`, or
@@ -137,7 +151,8 @@ fn warn_of_waiting() {
         log::warn(
             "runs wait inside srun, since fewer fit in the allocation than there are slots. The \
              wait does not count towards `timeout`. A step takes all its node's GPUs unless [model] \
-             sets `gpus`, and an srun of your own takes all its cpus unless it has --exact",
+             sets `gpus`, an srun of your own takes all its cpus unless it has --exact, and mpirun \
+             takes all the job's nodes unless [executor] sets `srun = true`",
         );
     }
 }

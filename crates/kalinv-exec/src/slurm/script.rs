@@ -1,4 +1,4 @@
-//! Writes an array's job script: its settings as quoted shell variables, then `stop.sh` and `job.sh`.
+//! Writes an array's job script: its settings as quoted shell variables, then the shell files here.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -10,6 +10,9 @@ use super::{Resources, Settings, outputs};
 use crate::model::Variables;
 use crate::threads::thread_variables;
 use crate::{Attempt, Error, Launch, Model, launcher};
+
+/// The shell functions that end a run.
+pub(super) const STOP_FUNCTIONS: &str = concat!(include_str!("stop.sh"), include_str!("ranks.sh"));
 
 /// The words that start one run.
 pub(super) fn command_line(model: &Model) -> Result<Vec<&OsString>, Error> {
@@ -61,7 +64,7 @@ pub(super) fn job_script<'a>(
     script.list("command", command_line(model)?)?;
     let runs = attempts.flat_map(|run| [key_text(run).into(), run.folder.as_os_str().to_owned()]);
     script.list("runs", runs)?;
-    script.0.extend(include_bytes!("stop.sh"));
+    script.0.extend(STOP_FUNCTIONS.bytes());
     script.0.extend(include_bytes!("job.sh"));
     Ok(script.0)
 }

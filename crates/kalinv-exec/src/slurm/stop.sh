@@ -46,40 +46,58 @@ kalinv_find_family() {
 }
 
 kalinv_is_mpirun() {
-    [[ ${kalinv_family[$1]} =~ ^(mpirun|mpiexec|orterun|prterun|prte|hydra_pmi_proxy)(\.|$) ]]
+    [[ ${kalinv_family[$1]} =~ ^(mpirun|mpiexec|orterun|orted|prterun|prted?|hydra_pmi_proxy|hydra_bstrap_pr)(\.|$) ]]
 }
 
 # Sends TERM to the model itself. srun and mpirun would answer it by killing their tasks.
 kalinv_ask_to_stop() {
-    local id above line spared=([kalinv_leader]=1) spans_nodes=() steps=()
+    local id above line number launchers lines=() steps=() reached=()
+    local spared=([kalinv_leader]=1) spans_nodes=() nodes=' NodeList=([^ ]+) Nodes=([0-9]+)'
     local step='^StepId=[^ ]*\.([0-9]+) .*SrunHost:Pid=[^ :]*:([0-9]+)'
+    if [[ " ${kalinv_family[*]} " == *" srun "* ]]; then
+        mapfile -t lines < <(kalinv_slurm scontrol --oneliner show step "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID")
+    fi
+    for line in "${lines[@]}"; do
+        [[ $line =~ $step ]] || continue
+        number=${BASH_REMATCH[1]} id=${BASH_REMATCH[2]}
+        [[ ${kalinv_family[id]} == srun ]] || continue
+        kalinv_find_launchers_above "$id"
+        if ((${#launchers[@]} == 0)); then
+            steps+=("$SLURM_JOB_ID.$number") reached[id]=1
+        elif [[ $line =~ $nodes ]] && kalinv_reach_ranks "$SLURM_JOB_ID" "$number" "${BASH_REMATCH[@]:1}"; then
+            reached[id]=1
+        fi
+    done
     for id in "${!kalinv_family[@]}"; do
         above=${kalinv_parents[id]}
         kalinv_is_mpirun "$above" && spared[above]=1
-        [[ ${kalinv_family[id]} =~ ^(srun|ssh|rsh)$ ]] || continue
-        for (( ; ${#kalinv_family[above]}; above = kalinv_parents[above])); do
-            kalinv_is_mpirun "$above" && spans_nodes[above]=1
-        done
+        # The child of an srun is its copy, which cleans up after it.
+        if ((reached[id] || reached[above])); then
+            spared[id]=1
+        elif [[ ${kalinv_family[id]} =~ ^(srun|ssh|rsh)$ ]]; then
+            kalinv_find_launchers_above "$id"
+            for above in "${launchers[@]}"; do spans_nodes[above]=1; done
+        fi
     done
-    # Only mpirun can reach ranks on other nodes, so there it alone gets the signal.
+    # Where only mpirun can reach the ranks on other nodes, it alone gets the signal.
     for id in "${!kalinv_family[@]}"; do
         for ((above = id; ${#kalinv_family[above]}; above = kalinv_parents[above])); do
             ((spans_nodes[above])) && spared[id]=$((!spans_nodes[id]))
         done
     done
-    if [[ " ${kalinv_family[*]} " == *" srun "* ]]; then
-        while read -r line; do
-            [[ $line =~ $step ]] || continue
-            id=${BASH_REMATCH[2]}
-            if [[ ${kalinv_family[id]} == srun ]] && ((!spared[id])); then
-                steps+=("$SLURM_JOB_ID.${BASH_REMATCH[1]}") spared[id]=1
-            fi
-        done < <(kalinv_slurm scontrol --oneliner show step "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID")
-    fi
     for id in "${!kalinv_family[@]}"; do
         ((spared[id])) || { kill -TERM "$id" && kill -CONT "$id"; }
     done
     for id in "${steps[@]}"; do kalinv_slurm scancel --signal=TERM "$id"; done
+}
+
+# Fills its caller's `launchers` with the MPI launchers that process $1 descends from.
+kalinv_find_launchers_above() {
+    local above
+    launchers=()
+    for ((above = $1; ${#kalinv_family[above]}; above = kalinv_parents[above])); do
+        kalinv_is_mpirun "$above" && launchers+=("$above")
+    done
 }
 
 # On another cluster, this job's id would be a stranger's.

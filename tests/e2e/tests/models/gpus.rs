@@ -59,7 +59,7 @@ fn the_devices_come_from_the_lists_that_are_set_or_else_from_nvidia_smi() {
         ("gpus = 1", &[(rocr, "4,5")], &["/4", "/5"]),
         ("gpus = 1", &[(rocr, "4,5"), (CUDA, "0,1")], &["0/4,5", "1/4,5"]),
         ("gpus = 1\nenv.CUDA_VISIBLE_DEVICES = '2,3'", &[(CUDA, "0")], &["2/", "3/"]),
-        ("gpus = 1\n[model.low_fidelity]\ngpus = 0", &[(CUDA, "6")], &["-1/", "6/"]),
+        ("gpus = 1\n[model.low_fidelity]\ngpus = 0", &[(CUDA, "6")], &["-1/-1", "6/"]),
         ("", &[(CUDA, "0,1")], &["0,1/"]),
     ] {
         let body = r#"echo "$CUDA_VISIBLE_DEVICES/$ROCR_VISIBLE_DEVICES" >> "$here/seen"

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use kalinv_e2e::{Ended, Gaussian, Linear, repository, wait_until};
-use rustix::process::Signal;
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::site::{BATCH, Site};
 
@@ -113,7 +113,8 @@ fn a_job_spans_two_nodes_under_either_launcher() {
 fn in_a_job_ranks_have_the_grace_period_after_a_timeout() {
     // A node here has another name than its host, so mpirun would take its own for a remote one.
     let mpirun = "['mpirun', '--oversubscribe', '-n', '2', '--mca', 'ras', '^slurm']";
-    let jobs = [(mpirun, 1), ("['srun', '--mpi=pmix']", 2)].map(|(launcher, nodes)| {
+    let launchers = [(mpirun, 1), ("['mpirun']", 2), ("['srun', '--mpi=pmix']", 2)];
+    let jobs = launchers.map(|(launcher, nodes)| {
         let keys = format!("launcher = {launcher}\ntimeout = 8\nenv.SAVE = 3");
         let site = with_mpi(Site::real(&[]), &keys);
         let resources = format!("partition = 'pair'\nnodes = {nodes}\ntasks = 2\nmax_jobs = 1");
@@ -131,4 +132,33 @@ fn in_a_job_ranks_have_the_grace_period_after_a_timeout() {
             site.project.read("kalinv.toml")
         );
     }
+}
+
+#[test]
+#[ignore = "needs Slurm and Open MPI"]
+fn in_an_allocation_ranks_under_mpirun_have_the_grace_period() {
+    // In a step, from a script that dies of TERM or one that catches it; and over both nodes.
+    let cases = [("", true), ("trap 'touch told' TERM", true), ("", false)];
+    let jobs = cases.map(|(trap, is_step)| {
+        let site = with_mpi(Site::real(&[]), "launcher = ['./launch.sh']\ncpus = 2\nenv.SAVE = 3");
+        site.add("executor", "grace = '10m'\njobs = 1");
+        site.project.script("launch.sh", &format!("#!/bin/sh\n{trap}\nmpirun -n 2 \"$@\"\nexit 1"));
+        let start =
+            format!("#!/bin/sh\n\"$@\" --set executor.srun={is_step} & echo $! >pid; wait $!");
+        site.project.script("start.sh", &start);
+        let shape = if is_step { "-N1" } else { "-N2" };
+        site.in_allocation(&["-p", "pair", shape, "-n2", "--mem=200"], "./start.sh");
+        (site, !trap.is_empty())
+    });
+    let has = |site: &Site, name| site.project.path(&site.run_file(0, name)).exists();
+    for (site, _) in &jobs {
+        wait_until("the ranks run", || has(site, "rank-0") && has(site, "rank-1"));
+        let kalinv = site.project.read("pid").trim().parse().unwrap();
+        kill_process(Pid::from_raw(kalinv).unwrap(), Signal::TERM).unwrap();
+    }
+    for (site, catches) in &jobs {
+        let log = site.wait_for_allocation(143);
+        assert_eq!((has(site, "restart"), has(site, "told")), (true, *catches), "{log}");
+    }
+    assert_ne!(described(&jobs[2].0, 0, 0)[2], described(&jobs[2].0, 0, 1)[2]);
 }

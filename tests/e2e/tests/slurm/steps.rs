@@ -80,6 +80,24 @@ fn steps_on_two_nodes_each_get_a_gpu_of_their_own() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn a_step_finds_the_one_node_that_has_enough_gpus() {
+    let site = Site::real(&[]);
+    site.add("model", "gpus = 2");
+    probe(&site, "$CUDA_VISIBLE_DEVICES");
+    site.in_allocation(&["-p", "pair", "-N2", "-n4", "--gpus=3"], "");
+    site.wait_for_allocation(0);
+    assert_eq!(site.project.read(&site.run_file(4, "seen")), "0,1\n");
+    site.assert_undisturbed(BATCH);
+
+    let site = Site::real(&[]);
+    site.add("model", "gpus = 2");
+    site.in_allocation(&["-p", "pair", "-N2", "-n2", "--gres=gpu:1"], "");
+    let log = site.wait_for_allocation(2);
+    assert!(log.contains("no node of this allocation has more than 1"), "{log}");
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn steps_that_can_never_start_are_refused_with_no_run_failed() {
     let [nested, persistent, no_gpus] = [(); 3].map(|()| Site::real(&["--wait", "HELD"]));
     nested.add("model", "timeout = 2");

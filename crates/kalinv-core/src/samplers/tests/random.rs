@@ -134,23 +134,6 @@ fn smc_is_tempered_until_it_arrives() {
 }
 
 #[test]
-fn a_checkpoint_after_every_batch_changes_nothing() {
-    let case = mild().0.failing_where(|u| u[0] > 1.5);
-    for name in [Eks, Uks, Cbs, Pce, Rwm, Pcn, Stretch, Smc] {
-        let mut restored = Inversion::new(&case.problem, settings(name)).unwrap();
-        while restored.iterations() < 2 && restored.converged(0.0).is_none() {
-            let (iterations, before) = (restored.iterations(), restored.estimate(&case.problem));
-            case.batch(&mut restored).unwrap();
-            restored = rmp_serde::from_slice(&rmp_serde::to_vec_named(&restored).unwrap()).unwrap();
-            assert!(
-                restored.iterations() > iterations || restored.estimate(&case.problem) == before
-            );
-        }
-        assert!(restored.estimate(&case.problem) == case.estimate(settings(name), 2), "{name}");
-    }
-}
-
-#[test]
 fn a_change_of_units_changes_nothing() {
     let in_units = |units: [f64; 2]| {
         let priors = units.map(|unit| normal(unit, unit)).to_vec();
