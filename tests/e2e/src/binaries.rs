@@ -1,9 +1,8 @@
 //! The programs under test.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::LazyLock;
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -12,26 +11,23 @@ pub fn repository() -> &'static Path {
         .expect("the crate lies two folders deep")
 }
 
-/// A binary of the workspace, brought up to date first: Cargo does that only within one package.
+/// A binary of the workspace. All are brought up to date first: Cargo does that only within one package.
 pub fn binary(name: &str) -> PathBuf {
-    static BUILT: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
-    let test = std::env::current_exe().expect("a test has a path");
-    let profile = test.ancestors().nth(2).expect("a test lies in target/PROFILE/deps");
-    let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
-    if !built.contains(name) {
+    static BUILT: LazyLock<Result<PathBuf, String>> = LazyLock::new(|| {
+        let test = std::env::current_exe().expect("a test has a path");
+        let profile = test.ancestors().nth(2).expect("a test lies in target/PROFILE/deps");
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["build", "--quiet", "--workspace", "--bin", name]).current_dir(repository());
+        cargo.args(["build", "--quiet", "--workspace", "--bins"]).current_dir(repository());
         cargo.args(profile.ends_with("release").then_some("--release"));
         let output =
             cargo.arg("--target-dir").arg(profile.join("..")).output().expect("cargo runs");
-        assert!(
-            output.status.success(),
-            "{name} does not build:\n{}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        built.insert(name.to_owned());
-    }
-    profile.join(name)
+        let errors = || String::from_utf8_lossy(&output.stderr).into_owned();
+        output.status.success().then(|| profile.to_owned()).ok_or_else(errors)
+    });
+    BUILT
+        .as_ref()
+        .unwrap_or_else(|errors| panic!("the binaries do not build:\n{errors}"))
+        .join(name)
 }
 
 /// The `kalinv` command, with no input and nothing that the tester's shell might change it by.
