@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
+use kalinv_protocol::Fidelity;
 use tokio::sync::watch;
 
 use super::Settings;
@@ -38,6 +39,16 @@ impl Slurm {
         }
         let (ledger, longest_array) = (Ledger::new(state), AtomicUsize::new(usize::MAX));
         Ok(Self { cluster: Arc::new(Cluster { models, settings, ledger, longest_array }) })
+    }
+
+    /// The most jobs that may run at once, if there is a cap.
+    pub fn max_jobs(&self) -> Option<usize> {
+        self.cluster.settings.max_jobs
+    }
+
+    /// How many runs of this fidelity a job makes in turn.
+    pub fn runs_per_job(&self, fidelity: Fidelity) -> usize {
+        self.cluster.settings.resources.get(fidelity).runs_per_job()
     }
 
     pub(crate) async fn run(

@@ -123,3 +123,15 @@ fn jobs_are_looked_for_on_the_cluster_that_they_were_sent_to() {
         site.wait_for_starts(BATCH);
     }
 }
+
+#[test]
+fn check_suggests_fewer_rounds_only_if_the_cap_on_jobs_has_room() {
+    for (cap, has_room) in [(11, true), (10, false)] {
+        let site = Site::stand_in(&[]);
+        site.project.edit("safeguard = false", "");
+        site.add("executor", &format!("max_jobs = {cap}"));
+        let checked = site.start(&["check", "kalinv.toml"]).wait().succeeds();
+        let checked = checked.prints(&[&format!("runs {cap} jobs at once")]);
+        assert_eq!(checked.stdout.contains("slots to spare"), has_room, "{}", checked.stdout);
+    }
+}

@@ -16,8 +16,12 @@ pub enum Capacity {
         high: usize,
         low: usize,
     },
-    /// As many as the cluster grants.
-    Queue,
+    /// As many jobs as the cluster grants and the cap allows, each making so many runs in turn.
+    Queue {
+        cap: Option<usize>,
+        high: usize,
+        low: usize,
+    },
 }
 
 impl Capacity {
@@ -27,7 +31,12 @@ impl Capacity {
                 high: local.runs_at_once(Fidelity::High),
                 low: local.runs_at_once(Fidelity::Low),
             },
-            _ => Self::Queue,
+            Some(Executor::Slurm(slurm)) => Self::Queue {
+                cap: slurm.max_jobs(),
+                high: slurm.runs_per_job(Fidelity::High),
+                low: slurm.runs_per_job(Fidelity::Low),
+            },
+            None => Self::Queue { cap: None, high: 1, low: 1 },
         }
     }
 
@@ -35,7 +44,15 @@ impl Capacity {
         match (self, fidelity) {
             (Self::Slots { high, .. }, Fidelity::High) => *high,
             (Self::Slots { low, .. }, Fidelity::Low) => *low,
-            (Self::Queue, _) => usize::MAX,
+            (Self::Queue { cap, .. }, _) => cap.unwrap_or(usize::MAX),
+        }
+    }
+
+    fn in_turn(&self, fidelity: Fidelity) -> usize {
+        match (self, fidelity) {
+            (Self::Slots { .. }, _) => 1,
+            (Self::Queue { high, .. }, Fidelity::High) => *high,
+            (Self::Queue { low, .. }, Fidelity::Low) => *low,
         }
     }
 }
@@ -46,11 +63,21 @@ struct Load {
     runs: usize,
     seconds_each: f64,
     at_once: usize,
+    /// The runs that share a job.
+    in_turn: usize,
+}
+
+impl Load {
+    /// The time for so many runs by themselves.
+    fn seconds_for(&self, runs: usize) -> f64 {
+        let waves = runs.div_ceil(self.in_turn).div_ceil(self.at_once);
+        (waves * self.in_turn).min(runs) as f64 * self.seconds_each
+    }
 }
 
 /// The longer of one fidelity's own waves, and all the work spread evenly over the slots.
 fn wall_seconds(loads: &[Load]) -> f64 {
-    let waves = |load: &Load| load.runs.div_ceil(load.at_once) as f64 * load.seconds_each;
+    let waves = |load: &Load| load.seconds_for(load.runs);
     let share = |load: &Load| load.runs as f64 / load.at_once as f64 * load.seconds_each;
     loads.iter().map(waves).fold(loads.iter().map(share).sum(), f64::max)
 }
@@ -72,8 +99,7 @@ fn preferences(setup: &Setup, loads: &dyn Fn(usize) -> Vec<Load>) -> String {
     let (plain, fanned) = (wall_seconds(&loads(0)), wall_seconds(&loads(steps - searches)));
     let (mut around, mut one_run) = (loads(0), 0.0);
     for load in around.iter_mut().filter(|load| load.is_high) {
-        (load.runs, one_run) =
-            (load.runs - searches, load.seconds_each * searches.div_ceil(load.at_once) as f64);
+        (load.runs, one_run) = (load.runs - searches, load.seconds_for(searches));
     }
     // A doubtful step takes about two trials: itself, and a corrected or a shorter one.
     let in_turn = 2.0 * one_run + wall_seconds(&around);
@@ -100,6 +126,7 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
         runs: if trial.fidelity() == Fidelity::Low { low } else { high + more },
         seconds_each: trial.record.seconds,
         at_once: capacity.at_once(trial.fidelity()),
+        in_turn: capacity.in_turn(trial.fidelity()),
     };
     let with_more = |more| trials.iter().map(|trial| load(trial, more)).collect::<Vec<_>>();
     let loads = with_more(0);
@@ -115,7 +142,10 @@ pub fn describe(setup: &Setup, batch: &Batch, trials: &[Trial], capacity: &Capac
             format!("with {high} high- or {low} low-fidelity runs at once")
         }
         Capacity::Slots { high, .. } => format!("with {high} at once"),
-        Capacity::Queue => "if the cluster starts them all at once".into(),
+        Capacity::Queue { cap: Some(cap), .. } => {
+            format!("if the cluster runs {} at once", count(*cap as u64, "job"))
+        }
+        Capacity::Queue { .. } => "if the cluster starts them all at once".into(),
     };
     let limit = format!(
         "At that pace, the limit of {} takes {}.\n",
@@ -155,11 +185,20 @@ mod tests {
 
     #[test]
     fn the_time_is_that_of_the_waves_or_of_the_shared_work() {
-        let load =
-            |runs, seconds_each, at_once| Load { is_high: true, runs, seconds_each, at_once };
+        let load = |runs, seconds_each, at_once| Load {
+            is_high: true,
+            runs,
+            seconds_each,
+            at_once,
+            in_turn: 1,
+        };
         assert_eq!(wall_seconds(&[load(9, 10.0, 4)]), 30.0);
         assert_eq!(wall_seconds(&[load(1, 60.0, 4), load(9, 1.0, 4)]), 60.0);
         assert_eq!(wall_seconds(&[load(1, 60.0, 1), load(9, 1.0, 1)]), 69.0);
         assert_eq!(wall_seconds(&[load(9, 10.0, usize::MAX)]), 10.0);
+        let packed = |in_turn, at_once| [Load { in_turn, ..load(9, 10.0, at_once) }];
+        assert_eq!(wall_seconds(&packed(4, usize::MAX)), 40.0);
+        assert_eq!(wall_seconds(&packed(3, 2)), 60.0);
+        assert_eq!(wall_seconds(&packed(99, 2)), 90.0);
     }
 }
