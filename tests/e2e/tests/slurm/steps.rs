@@ -87,7 +87,7 @@ fn a_step_finds_the_one_node_that_has_enough_gpus() {
     site.in_allocation(&["-p", "pair", "-N2", "-n4", "--gpus=3"], "");
     site.wait_for_allocation(0);
     assert_eq!(site.project.read(&site.run_file(4, "seen")), "0,1\n");
-    site.assert_undisturbed(BATCH);
+    assert_eq!(site.starts(), BATCH);
 
     let site = Site::real(&[]);
     site.add("model", "gpus = 2");
