@@ -110,6 +110,9 @@ pub struct Fit {
     /// latent dimension.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) skew: Option<f64>,
+    /// The same for each dimension, with its sign.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) skews: Option<DVector<f64>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) noise: Option<FittedNoise>,
 }
@@ -120,7 +123,7 @@ impl Fit {
         output_sd: Option<DVector<f64>>,
         nonlinearity: Option<f64>,
     ) -> Self {
-        Self { residual, output_sd, nonlinearity, skew: None, noise: None }
+        Self { residual, output_sd, nonlinearity, skew: None, skews: None, noise: None }
     }
 
     /// The mean square of the whitened residual: near 1 when the model fits to within the noise.

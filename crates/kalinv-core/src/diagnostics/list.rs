@@ -2,7 +2,7 @@
 
 use super::residuals::Residuals;
 use super::warning::{Warning, WarningKind};
-use super::{fit, modes, noise, parameters, remedies};
+use super::{fit, modes, noise, parameters, plateau, remedies};
 use crate::figure::figure;
 use crate::filters::member_count;
 use crate::standing::Failures;
@@ -42,7 +42,9 @@ impl Standing {
             posterior.at_bound(),
             posterior.uninformed(),
             posterior.combination(),
-            fit::nonlinearity(self, fit).or_else(|| fit::skew(problem, fit)),
+            fit::nonlinearity(self, fit)
+                .or_else(|| fit::skew(problem, fit))
+                .or_else(|| plateau::one_sided(problem, &self.estimate, fit)),
             fit::low_fidelity(self),
             self.small_ensemble(problem),
         ];

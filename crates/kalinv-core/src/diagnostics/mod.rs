@@ -5,6 +5,7 @@ mod list;
 mod modes;
 mod noise;
 mod parameters;
+mod plateau;
 mod remedies;
 mod residuals;
 mod warning;

@@ -15,10 +15,14 @@ pub(super) struct Acceptance {
     lowest_misfit: Option<f64>,
     /// Whether the last step went as predicted, so that the next needs no trial.
     trusted: bool,
+    /// Whether a step among the sigma points has ever been refused.
+    #[serde(default)]
+    pub was_misled: bool,
 }
 
 impl Acceptance {
-    pub const NEW: Self = Self { radius: f64::MAX, lowest_misfit: None, trusted: false };
+    pub const NEW: Self =
+        Self { radius: f64::MAX, lowest_misfit: None, trusted: false, was_misled: false };
 
     /// Prepares the first step. Returns whether that needs no damping by the time step: it is exact
     /// for a straight line, and stays near the sigma points if their slopes are poor.
@@ -57,6 +61,7 @@ impl Acceptance {
     /// Learns from how a search ended.
     pub fn note(&mut self, chosen: &Move) {
         self.radius = chosen.radius;
+        self.was_misled |= chosen.misled;
         self.trusted = chosen.predicted && !chosen.altered;
     }
 }

@@ -13,7 +13,7 @@ use super::slopes::spread_and_slopes;
 use super::spacing::Spacing;
 use super::time_step::TimeStep;
 use super::trust_region::{Move, Search};
-use super::tuning::{TIME_STEP, TRUST_REGION};
+use super::tuning::{SPACING, TIME_STEP, TRUST_REGION};
 use super::update::Update;
 use crate::figure::figure;
 use crate::filters::{Gaussian, Quadrature};
@@ -80,7 +80,8 @@ impl Control {
     ) -> Result<Plan, Error> {
         let (problem, bi_fidelity) = (context.problem, context.settings.bi_fidelity.is_some());
         let linearization = &self.linearize(context, filter, &residuals);
-        let spacing = Spacing::new(linearization, self.noise.found.map(|found| found.axis));
+        let probed = self.noise.found.map(|found| found.axis);
+        let spacing = Spacing::new(linearization, probed, self.time_step.has_turned);
         let update = Update::new(problem.prior(), &filter.current, linearization)?;
         let ceiling = self.acceptance.ceiling(linearization, bi_fidelity);
         let pace = self.pace(context, linearization, &update, ceiling.is_some())?;
@@ -111,17 +112,24 @@ impl Control {
         let search = Search::new(origin, self.acceptance.radius)?;
         self.time_step.unjudged = search.is_interior() && !search.is_damped();
 
-        let next = spacing.next(context, &posterior);
-        self.noise.plan(linearization, next.outgrown);
+        let is_held_back =
+            search.is_damped() && pace.distance > SPACING.held_back && !linearization.is_noisy();
+        let radius = if is_held_back { self.acceptance.radius } else { f64::MAX };
+        let next = spacing.next(context, &posterior, radius);
+        self.noise.plan(linearization, &next);
         // Neither part shrinks with the damping or the time step.
         let change =
             pace.distance.max(spread_change(&filter.current, &posterior) / pace.for_covariance);
         let unproven = spacing.is_too_wide() || next.outgrown;
-        // A smooth model that wanders has not converged.
-        let may_be_noise =
-            pace.near && (ceiling.is_some() || pace.distance < TIME_STEP.unseen_noise);
+        // A smooth model that wanders has not converged, least of all where it is known to curve.
+        let may_be_unseen = match next.is_drawn_in {
+            true => change < TIME_STEP.beside_curvature,
+            false => pace.distance < TIME_STEP.unseen_noise,
+        };
+        let may_be_noise = pace.near && (ceiling.is_some() || may_be_unseen);
         let nonlinearity = linearization.nonlinearity(&posterior);
-        let skew = linearization.skew(&posterior).inspect(|skew| {
+        let skews = linearization.skews(&posterior);
+        let skew = skews.as_ref().map(|skews| skews.amax()).inspect(|skew| {
             context.note(format!("curvature skews the posterior's mean by {} sd", figure(*skew)));
         });
         Ok(Plan {
@@ -134,7 +142,7 @@ impl Control {
             outcome: Outcome {
                 factor: posterior.factor,
                 change: if unproven { change.max(1.0) } else { change },
-                fit: Fit { skew, ..Fit::new(residual, Some(output_sd), nonlinearity) },
+                fit: Fit { skew, skews, ..Fit::new(residual, Some(output_sd), nonlinearity) },
                 noise_shift: self.noise.shift(linearization),
                 at_rest: may_be_noise && !unproven && self.time_step.has_averaged(),
             },
@@ -152,6 +160,7 @@ impl Control {
         let was_confirmed = self.noise.noise.is_confirmed();
         self.noise.update(context, &linearization);
         linearization.noise = self.noise.noise;
+        linearization.has_misled = self.acceptance.was_misled;
         if linearization.noise.is_confirmed() && !was_confirmed {
             context.note("the trust radius is lifted, since noise may have shrunk it");
             self.acceptance.radius = f64::MAX;

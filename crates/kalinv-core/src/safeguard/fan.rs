@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::landmark::Landmark;
 use super::levenberg_marquardt::Spectrum;
 use super::origin::Origin;
-use super::trust_region::{Move, Search};
+use super::trust_region::{Move, Search, Taken};
 use super::tuning::{FAN, OUTLIERS, TRUST_REGION};
 use crate::Error;
 use crate::figure::figure;
@@ -59,6 +59,9 @@ pub(super) struct Fan {
     refusals: u32,
     /// Whether the model worked at a refused lead, which shows the radius to be too long.
     overshot: bool,
+    /// [`Move::misled`].
+    #[serde(default)]
+    misled: bool,
 }
 
 impl Candidate {
@@ -90,6 +93,7 @@ impl Fan {
             shortest: length,
             refusals: 0,
             overshot: false,
+            misled: false,
         };
         if safe {
             return Ok(fan);
@@ -99,7 +103,7 @@ impl Fan {
             let Some(last) = fan.candidates.last().filter(|last| last.damping > 0.0) else { break };
             fan.candidates.push(Candidate::new(spectrum.step(FAN.ratio * last.step.norm())));
         }
-        fan.add_shorter(&spectrum, FAN.ratio);
+        fan.add_shorter(&spectrum, FAN.shorter_ratio);
         if let Some(behind) = behind {
             let (back, residual) = behind.seen_from(context, &fan.origin);
             fan.anticipate(&spectrum, &back, &residual);
@@ -174,6 +178,7 @@ impl Fan {
             runs.iter().map(describe).collect::<Vec<_>>().join(", ")
         ));
         for run in runs.iter().flatten() {
+            self.misled |= self.origin.contains(&run.candidate.step) && !self.is_unjudged(run);
             if self.is_acceptable(run)
                 && self.best.as_ref().is_none_or(|best| run.misfit < best.misfit)
             {
@@ -208,7 +213,7 @@ impl Fan {
 
     /// Whether the misfit need not fall at this step's scale.
     fn is_unjudged(&self, run: &Tried) -> bool {
-        self.origin.contains(&run.candidate.step)
+        self.origin.excuses(&run.candidate.step, run.misfit, self.refusals)
             || self.origin.ceiling.is_some_and(|ceiling| run.misfit < ceiling)
     }
 
@@ -294,28 +299,21 @@ impl Fan {
 
     fn finish(&self, run: &Tried) -> Move {
         let Candidate { step, damping, corrected } = &run.candidate;
-        let (length, is_first) = (step.norm(), self.refusals == 0);
-        // The misfit did not judge such a step, so it does not shorten the next.
-        let gain = match (self.is_unjudged(run), *damping > 0.0) {
-            (false, _) => run.gain,
-            (true, true) => 1.0,
-            (true, false) => run.gain.max(TRUST_REGION.fair_gain),
+        let taken = Taken {
+            length: step.norm(),
+            gain: run.gain,
+            is_unjudged: self.is_unjudged(run),
+            is_damped: *damping > 0.0,
+            overshot: self.overshot,
         };
-        let is_chance = !self.overshot && (run.gain - 1.0).abs() < TRUST_REGION.exact_gain;
-        let held = if is_first || is_chance { self.radius } else { length };
-        let radius = if gain < TRUST_REGION.fair_gain {
-            length / TRUST_REGION.grow
-        } else if gain >= TRUST_REGION.good_gain && !self.overshot {
-            held.max(TRUST_REGION.grow * length)
-        } else {
-            held
-        };
+        let left = if self.refusals == 0 { self.radius } else { taken.length };
         Move {
             mean: self.origin.after(corrected),
             residual: Some(run.residual.clone()),
-            radius,
+            radius: taken.next_radius(self.radius, left),
             predicted: run.gain >= TRUST_REGION.good_gain || self.origin.contains(step),
             altered: *damping > 0.0 || self.overshot,
+            misled: self.misled,
         }
     }
 }

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use super::leftover::Leftover;
 use super::probe::Texture;
 use super::tuning::{CURVATURE, NOISE};
 use crate::filters::{Gaussian, Stencil, Survey};
@@ -34,6 +35,8 @@ pub(super) struct Linearization {
     /// At the mean, of data and prior.
     pub misfit: f64,
     pub noise: ModelNoise,
+    /// Whether wide sigma points have given this model slopes that led uphill.
+    pub has_misled: bool,
     /// The number of observed values.
     pub outputs: usize,
     /// By axis: the norm of the first difference of the data's residual, and of the prior's.
@@ -41,6 +44,8 @@ pub(super) struct Linearization {
     prior_slopes: DVector<f64>,
     /// By axis: the norm of the second difference. The simplex has one for all axes.
     curvatures: DVector<f64>,
+    /// Unless the model is straight, or no parameter has a prior.
+    leftover: Option<Leftover>,
 }
 
 impl Linearization {
@@ -52,9 +57,10 @@ impl Linearization {
         let norm = |column: usize| differences.sensitivity.column(column).norm();
         let last = differences.sensitivity.ncols() - 1;
         let by_axis = |value: &dyn Fn(usize) -> f64| DVector::from_fn(n, |axis, _| value(axis));
-        Self {
+        let mut new = Self {
             misfit: prior.misfit(&around.mean, residuals.column(0).norm()),
             noise: ModelNoise::default(),
+            has_misled: false,
             outputs: residuals.nrows(),
             data_slopes: by_axis(&norm),
             prior_slopes: by_axis(&|axis| {
@@ -64,7 +70,12 @@ impl Linearization {
             around,
             stencil,
             differences,
+            leftover: None,
+        };
+        if !new.is_linear() && prior.flat.contains(&false) {
+            new.leftover = Some(Leftover::new(prior, &new.around, &new.differences));
         }
+        new
     }
 
     pub fn dimension(&self) -> usize {
@@ -172,10 +183,18 @@ impl Linearization {
     /// By axis: how many times its length the slopes hold for. Infinite where it is straight.
     pub fn reach(&self) -> DVector<f64> {
         let reach = DVector::from_fn(self.dimension(), |axis, _| {
-            let allowed = CURVATURE.per_slope * self.slope(axis)
-                + CURVATURE.per_prior_slope * self.prior_slopes[axis]
-                + CURVATURE.negligible / 2.0;
-            allowed / self.real_curvature(axis)
+            let allowed = |per_prior_slope: f64| {
+                CURVATURE.per_slope * self.slope(axis)
+                    + per_prior_slope * self.prior_slopes[axis]
+                    + CURVATURE.negligible / 2.0
+            };
+            let Some(leftover) = self.leftover.as_ref().filter(|_| !self.is_noisy()) else {
+                return allowed(CURVATURE.per_prior_slope) / self.real_curvature(axis);
+            };
+            let of_wall = CURVATURE.wall_per_prior_slope;
+            let of_valley = if self.has_misled { of_wall } else { CURVATURE.per_prior_slope };
+            let wall = leftover.walls[axis.min(leftover.walls.len() - 1)];
+            (allowed(of_valley) / self.curvatures[axis]).min(allowed(of_wall) / wall)
         });
         match self.stencil {
             // Its one second difference does not say which axis is at fault.
@@ -184,6 +203,22 @@ impl Linearization {
             }
             _ => reach,
         }
+    }
+
+    /// Whether an axis moves a parameter that has a prior.
+    pub fn has_prior(&self, axis: usize) -> bool {
+        self.prior_slopes[axis] > 0.0
+    }
+
+    /// By axis: the whole second-order term of the Hessian where it is positive, as it will be after
+    /// the step. At a wall it is many times the rest, and a step without it overshoots for ever.
+    pub fn stiffening(&self) -> Option<DVector<f64>> {
+        let is_measured = self.stencil == Stencil::Symmetric && !self.is_noisy();
+        let pulls = &self.leftover.as_ref().filter(|_| is_measured)?.pulls;
+        let per_pull = CURVATURE.stiffening * (8.0 * self.slope_variance()).sqrt();
+        let of = |axis: usize, _| if self.has_prior(axis) { per_pull * pulls[axis] } else { 0.0 };
+        let terms = DVector::from_fn(pulls.len(), of) - self.second_order_term();
+        (terms.max() > 0.0).then(|| terms.map(|term| term.max(0.0)))
     }
 
     /// By axis: the second-order term of the Hessian, the residual times its second derivative.
@@ -221,11 +256,11 @@ impl Linearization {
         self.stencil.nonlinearity(n, &scaled).filter(|departure| departure.is_finite())
     }
 
-    /// [`crate::Fit::skew`], for this posterior. Only the symmetric rule can measure it.
+    /// [`crate::Fit::skews`], for this posterior. Only the symmetric rule can measure it.
     ///
     /// With slopes g and second derivatives h along axes one sd long, the cubic term of the misfit
     /// moves the mean along axis i by -(gᵢ · Σⱼ hⱼⱼ + 2 Σⱼ gⱼ · hᵢⱼ) / 2. The stencil has no mixed h.
-    pub fn skew(&self, posterior: &Gaussian) -> Option<f64> {
+    pub fn skews(&self, posterior: &Gaussian) -> Option<DVector<f64>> {
         if self.stencil != Stencil::Symmetric {
             return None;
         }
@@ -241,8 +276,8 @@ impl Linearization {
             -columns.column(i).dot(&(&total + second(i) * 2.0)) / (2.0 * lengths[i].powi(2))
         };
         let shift = &self.around.factor * DVector::from_fn(n, along);
-        let in_sds = |row: usize| shift[row].abs() / posterior.factor.row(row).norm();
-        Some((0..n).map(in_sds).fold(0.0, f64::max)).filter(|skew| skew.is_finite())
+        let in_sds = |row: usize, _| shift[row] / posterior.factor.row(row).norm();
+        Some(DVector::from_fn(n, in_sds)).filter(|skews| skews.sum().is_finite())
     }
 }
 

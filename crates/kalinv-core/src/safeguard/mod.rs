@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | The time step | `time_step` | How well steps went |
 //! | How far the mean moves | `trust_region` or `fan`, `acceptance` | Runs at trial points |
-//! | How wide the sigma points lie | `spacing` | Curvature (`linearization`) and noise (`noise`) |
+//! | How wide the sigma points lie | `spacing` | Curvature (`linearization`, `leftover`) and noise (`noise`) |
 //!
 //! Every constant is in `tuning`.
 
@@ -16,6 +16,7 @@ mod control;
 mod fan;
 mod first_version;
 mod landmark;
+mod leftover;
 mod levenberg_marquardt;
 mod linearization;
 mod noise;

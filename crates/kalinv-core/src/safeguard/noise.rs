@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::linearization::{Linearization, ModelNoise};
 use super::probe::{Finding, Probe, Texture};
+use super::spacing::NextPoints;
 use super::tuning::{CURVATURE, NOISE};
 use crate::figure::figure;
 use crate::filters::Stencil;
@@ -110,9 +111,8 @@ impl NoiseEstimate {
         self.along_slopes.sqrt()
     }
 
-    /// Places the probe for the next sigma points, if anything is in doubt. `outgrown` says that they
-    /// go out into what the present ones have not seen.
-    pub fn plan(&mut self, linearization: &Linearization, outgrown: bool) {
+    /// Places the probe for the next sigma points, if anything is in doubt.
+    pub fn plan(&mut self, linearization: &Linearization, next: &NextPoints) {
         let (reach, last, found) = (linearization.reach(), self.last, self.found.take());
         let ModelNoise { level, texture } = self.noise;
         let is_suspect = reach.min() < NOISE.suspect_reach;
@@ -123,8 +123,9 @@ impl NoiseEstimate {
         let is_wanted = texture > Texture::Smooth
             || is_suspect
             || is_undecided && linearization.largest_curvature() > NOISE.worth_probing
-            || outgrown && last.is_some();
-        let axis = if is_suspect && linearization.stencil == Stencil::Simplex {
+            || next.outgrown && last.is_some();
+        let is_simplex = linearization.stencil == Stencil::Simplex;
+        let axis = if is_suspect && is_simplex {
             // It does not show which of its vertices is at fault, so they take turns.
             last.map_or(0, |last| (last.axis + 1) % (linearization.dimension() + 1))
         } else if is_suspect {
@@ -137,10 +138,15 @@ impl NoiseEstimate {
         let twin_suffices = texture == Texture::Noisy
             && !is_suspect
             && found.is_some_and(|found| found.close_up > NOISE.twin_suffices * level);
+        let span = if is_simplex { next.spans.max() } else { next.spans[axis] };
+        // No model is a parabola across its whole prior. Only a twin can show noise there.
+        let is_wide = span > NOISE.widest_midpoint && texture <= Texture::Uneven;
         self.probe = is_wanted.then(|| Probe {
             axis,
-            twin: texture == Texture::Noisy || is_undecided && texture != Texture::Rounded,
-            midpoint: !twin_suffices,
+            twin: is_wide
+                || texture == Texture::Noisy
+                || is_undecided && texture != Texture::Rounded,
+            midpoint: !(is_wide || twin_suffices),
             // A step is plainest from the side that it is on.
             behind: linearization.is_steeper_behind(axis),
         });

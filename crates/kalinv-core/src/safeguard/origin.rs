@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::levenberg_marquardt::Path;
-use super::tuning::{OUTLIERS, TRUST_REGION};
+use super::tuning::{ACCEPTANCE, OUTLIERS, TRUST_REGION};
 use crate::filters::Gaussian;
 use crate::kernel::Evidence;
 use crate::problem::LatentPrior;
@@ -54,6 +54,15 @@ impl Origin {
     /// Whether a step stays among the sigma points.
     pub fn contains(&self, step: &DVector<f64>) -> bool {
         self.interior.coordinates(&self.after(step)).norm() <= 1.0
+    }
+
+    /// Whether a step with this misfit is taken without a fall, after so many refusals. Among the
+    /// sigma points a rise may be noise or skew, unless it is so large that they straddle a valley.
+    pub fn excuses(&self, step: &DVector<f64>, misfit: f64, refusals: u32) -> bool {
+        // Noise does not shrink with the step, and must not have every step refused.
+        let rise = ACCEPTANCE.interior_rise * TRUST_REGION.shrink.powi(refusals as i32);
+        self.contains(step)
+            && (self.ceiling.is_some() || misfit.powi(2) - self.misfit.powi(2) < rise)
     }
 
     /// Whether a run at this step has a misfit of the model's, and not a marker's.

@@ -28,11 +28,16 @@ pub(super) struct NextPoints {
     /// Whether they are growing along an axis where the last found no slope, perhaps for lying
     /// between two steps.
     pub outgrown: bool,
+    /// By axis: its length in prior sds.
+    pub spans: DVector<f64>,
+    /// Whether curvature, and not the posterior, sets the length of some axis.
+    pub is_drawn_in: bool,
 }
 
 impl<'a> Spacing<'a> {
-    /// `probed` is the axis that a probe has looked along.
-    pub fn new(linearization: &'a Linearization, probed: Option<usize>) -> Self {
+    /// `probed` is the axis that a probe has looked along. While the mean `oscillates`, axes that
+    /// curve do not grow, since widths and mean would drive each other round.
+    pub fn new(linearization: &'a Linearization, probed: Option<usize>, oscillates: bool) -> Self {
         // One vertex of a simplex does not speak for an axis.
         let probed = probed.filter(|_| linearization.stencil == Stencil::Symmetric);
         let published = PUBLISHED_WIDTH * linearization.radius();
@@ -44,6 +49,13 @@ impl<'a> Spacing<'a> {
                 SPACING.unprobed_reach
             } else {
                 0.0
+            };
+            let is_held = oscillates && !linearization.is_noisy() && linearization.has_prior(axis);
+            // Curvature grows exponentially into a wall, so a whole cut would overshoot too.
+            let reach = if is_held && reach < SPACING.straight_reach {
+                reach.sqrt().min(1.0)
+            } else {
+                reach
             };
             reach.max(least).clamp(SPACING.least_reach, SPACING.most_reach)
         });
@@ -81,14 +93,16 @@ impl<'a> Spacing<'a> {
     }
 
     /// Along the columns of the posterior's factor, each shortened to where the slopes were found
-    /// to hold and to what the prior allows.
-    pub fn next(&self, context: &Context, posterior: &Gaussian) -> NextPoints {
+    /// to hold and to what the prior allows. Slopes serve steps of the trust `radius`, so points far
+    /// beyond that would only mislead them.
+    pub fn next(&self, context: &Context, posterior: &Gaussian, radius: f64) -> NextPoints {
         let (last, prior) = (&self.linearization.around.factor, context.problem.prior());
         let mut factor = &posterior.factor * self.wanted_width();
         let in_reaches = self.stretched(&self.reach).in_axes(factor.clone());
         let mut widest = scales(prior, &posterior.mean);
+        let of_prior = radius.clamp(SPACING.least_for_radius, PUBLISHED_WIDTH);
         for (width, flat) in widest.iter_mut().zip(&prior.flat) {
-            *width *= if *flat { SPACING.widest_flat } else { PUBLISHED_WIDTH };
+            *width *= if *flat { SPACING.widest_flat } else { of_prior };
         }
         let mut outgrown = false;
         for (index, mut axis) in factor.column_iter_mut().enumerate() {
@@ -108,6 +122,13 @@ impl<'a> Spacing<'a> {
             figure(self.reach.min()),
             self.linearization.axis_name(context, self.reach.imin()),
         ));
-        NextPoints { around: Gaussian { mean: posterior.mean.clone(), factor }, outgrown }
+        let weights = prior.weights();
+        let span = |axis: usize, _| factor.column(axis).component_mul(&weights).norm();
+        NextPoints {
+            spans: DVector::from_fn(weights.len(), span),
+            is_drawn_in: in_reaches.column_iter().any(|axis| axis.norm() > 1.0),
+            around: Gaussian { mean: posterior.mean.clone(), factor },
+            outgrown,
+        }
     }
 }

@@ -13,6 +13,9 @@ pub(super) struct TimeStep {
     longest: f64,
     /// How often the step has turned back without shrinking, since the mean last travelled.
     reversals: u32,
+    /// Whether it has at all in that time, even if that seemed needless afterward.
+    #[serde(default)]
+    pub has_turned: bool,
     /// Whether the last two steps were long and led the same way.
     travelling: bool,
     /// The last iteration's whole step, in latent units.
@@ -27,6 +30,7 @@ impl TimeStep {
     pub const NEW: Self = Self {
         longest: DEFAULT_STEP,
         reversals: 0,
+        has_turned: false,
         travelling: false,
         last_target: None,
         unjudged: false,
@@ -64,11 +68,13 @@ impl TimeStep {
         let kept = now.norm() / before.norm();
         if agreement < 0.0 && kept > TIME_STEP.contraction && (self.unjudged || rough) {
             self.reversals = self.reversals.saturating_add(1);
+            self.has_turned = true;
         } else if agreement > 0.0 {
             let was_needless = !rough && self.reversals == 1 && kept < TIME_STEP.halved;
             if was_needless || !near {
                 self.reversals = 0;
             }
+            self.has_turned &= near;
         }
         self.travelling = agreement > TIME_STEP.same_way && !near;
     }

@@ -29,6 +29,8 @@ pub(super) struct Move {
     pub predicted: bool,
     /// Whether the step was damped or corrected.
     pub altered: bool,
+    /// Whether a step before it stayed among the sigma points, and yet led far uphill.
+    pub misled: bool,
 }
 
 impl Move {
@@ -40,6 +42,39 @@ impl Move {
             radius: radius.max(f64::EPSILON),
             predicted: false,
             altered: true,
+            misled: false,
+        }
+    }
+}
+
+/// The step that a search of either kind has ended with.
+pub(super) struct Taken {
+    pub length: f64,
+    /// [`Origin::gain`].
+    pub gain: f64,
+    pub is_unjudged: bool,
+    pub is_damped: bool,
+    /// Whether the model worked at a step that was refused before it.
+    pub overshot: bool,
+}
+
+impl Taken {
+    /// From the radius that the search began with, and the one that refusals have left.
+    pub fn next_radius(&self, first: f64, left: f64) -> f64 {
+        // A misfit that did not judge the step does not shorten the next.
+        let gain = match (self.is_unjudged, self.is_damped) {
+            (false, _) => self.gain,
+            (true, true) => 1.0,
+            (true, false) => self.gain.max(TRUST_REGION.fair_gain),
+        };
+        if gain < TRUST_REGION.fair_gain {
+            self.length / TRUST_REGION.grow
+        } else if gain < TRUST_REGION.good_gain || self.overshot {
+            left
+        } else {
+            let failed_by_chance = (self.gain - 1.0).abs() < TRUST_REGION.exact_gain;
+            let held = if failed_by_chance { first.max(left) } else { left };
+            held.max(TRUST_REGION.grow * self.length)
         }
     }
 }
@@ -64,6 +99,9 @@ pub(super) struct Search {
     overshot: bool,
     /// How many steps along an edge have been tried, if this is one.
     held: usize,
+    /// [`Move::misled`].
+    #[serde(default)]
+    misled: bool,
 }
 
 impl Search {
@@ -81,6 +119,7 @@ impl Search {
             refusals: 0,
             overshot: false,
             held: 0,
+            misled: false,
         };
         if search.step.norm() > radius && !search.is_interior() {
             let spectrum = search.origin.path.spectrum()?;
@@ -113,8 +152,7 @@ impl Search {
         self.origin.after(&(&self.step + &self.correction))
     }
 
-    /// Whether the step stays among the sigma points. It is then interpolation, and taken whatever
-    /// its misfit, which at that scale may be noise, roughness or the other model's slope.
+    /// Whether the step stays among the sigma points. It is then interpolation, and needs no trial.
     pub fn is_interior(&self) -> bool {
         self.origin.contains(&self.step)
     }
@@ -151,15 +189,13 @@ impl Search {
             let trial = Trial { step: &self.step + &self.correction, residual, gain };
             if self.corrections == 0 {
                 let tolerated = self.origin.ceiling.is_some_and(|ceiling| misfit < ceiling);
-                if self.is_interior()
+                if self.origin.excuses(&self.step, misfit, self.refusals)
                     || tolerated && (settle || gain < TRUST_REGION.acceptable_gain)
                 {
                     context.note("step taken unjudged: at its scale the misfit need not fall");
-                    // The misfit did not judge this step, so it does not shorten the next.
-                    let gain =
-                        if self.is_damped() { 1.0 } else { gain.max(TRUST_REGION.fair_gain) };
-                    return Ok(Some(self.finish(trial, gain)));
+                    return Ok(Some(self.finish(trial, true)));
                 }
+                self.misled |= self.is_interior();
             }
             if self.best.as_ref().is_none_or(|best| gain > best.gain) {
                 let wanted = gain
@@ -175,9 +211,8 @@ impl Search {
         }
         match self.best.take() {
             Some(best) if best.gain >= TRUST_REGION.acceptable_gain => {
-                let gain = best.gain;
                 context.note("step accepted");
-                Ok(Some(self.finish(best, gain)))
+                Ok(Some(self.finish(best, false)))
             }
             best => self.refuse(context, best.is_some()),
         }
@@ -227,24 +262,17 @@ impl Search {
         true
     }
 
-    fn finish(&self, trial: Trial, gain: f64) -> Move {
-        let length = self.step.norm();
-        let radius = if gain < TRUST_REGION.fair_gain {
-            length / TRUST_REGION.grow
-        } else if !self.overshot && (trial.gain - 1.0).abs() < TRUST_REGION.exact_gain {
-            self.first_radius.max(self.radius).max(TRUST_REGION.grow * length)
-        } else if gain >= TRUST_REGION.good_gain && !self.overshot {
-            self.radius.max(TRUST_REGION.grow * length)
-        } else {
-            self.radius
-        };
+    fn finish(&self, trial: Trial, is_unjudged: bool) -> Move {
+        let (length, is_damped, overshot) = (self.step.norm(), self.is_damped(), self.overshot);
+        let taken = Taken { length, gain: trial.gain, is_unjudged, is_damped, overshot };
         let first = !self.overshot && self.corrections == 0;
         Move {
             mean: self.origin.after(&trial.step),
             residual: Some(trial.residual),
-            radius,
+            radius: taken.next_radius(self.first_radius, self.radius),
             predicted: first && (trial.gain >= TRUST_REGION.good_gain || self.is_interior()),
             altered: self.is_damped() || !first,
+            misled: self.misled,
         }
     }
 }

@@ -22,6 +22,8 @@ pub(super) struct TimeStep {
     pub step_per_noise: f64,
     /// The longest whole step, in sds, that noise too faint for a probe to have seen explains.
     pub unseen_noise: f64,
+    /// The same where curvature has drawn the points in, and is the likelier cause.
+    pub beside_curvature: f64,
     /// The most iterations in a noisy model's precision: about those that the mean is averaged over.
     pub most_averaged: f64,
     /// And the fewest that make an answer.
@@ -38,6 +40,7 @@ pub(super) const TIME_STEP: TimeStep = TimeStep {
     same_way: 0.3,
     step_per_noise: 3.0,
     unseen_noise: 0.5,
+    beside_curvature: 0.05,
     most_averaged: 5.0,
     least_averaged: 3.0,
     ample_support: 0.75,
@@ -102,6 +105,8 @@ pub(super) struct Fan {
     pub shorter: usize,
     /// Between their lengths: that by which the radius grows, so a longer step tries the next radius.
     pub ratio: f64,
+    /// The same for the shorter ones, which are for when the radius is far too long.
+    pub shorter_ratio: f64,
     /// A lead that gives less than this share of another step's fall in the log of the misfit is
     /// dropped for that one. It is small since the change costs a round.
     pub worth_keeping: f64,
@@ -112,13 +117,23 @@ pub(super) struct Fan {
     pub refusals: u32,
 }
 
-pub(super) const FAN: Fan =
-    Fan { longer: 2, shorter: 3, ratio: 2.0, worth_keeping: 0.15, corrected: 3, refusals: 4 };
+pub(super) const FAN: Fan = Fan {
+    longer: 2,
+    shorter: 3,
+    ratio: 2.0,
+    shorter_ratio: 2.75,
+    worth_keeping: 0.15,
+    corrected: 3,
+    refusals: 4,
+};
 
 pub(super) struct Acceptance {
     /// First slopes that hold for less than this share of their sigma points are no guide to a long
     /// step, which would lose NIST problems.
     pub credible_reach: f64,
+    /// A step among the sigma points may raise a smooth model's squared misfit by this much. The
+    /// mean of a skewed posterior lies about that far above its mode.
+    pub interior_rise: f64,
     /// A step may raise a noisy model's misfit to this many times the lowest seen, which was lucky.
     pub noisy_rise: f64,
     /// The same under bi-fidelity, where the answer is not quite where the misfit is least.
@@ -126,7 +141,7 @@ pub(super) struct Acceptance {
 }
 
 pub(super) const ACCEPTANCE: Acceptance =
-    Acceptance { credible_reach: 0.5, noisy_rise: 2.0, bi_fidelity_rise: 1.2 };
+    Acceptance { credible_reach: 0.5, interior_rise: 2.0, noisy_rise: 2.0, bi_fidelity_rise: 1.2 };
 
 pub(super) struct Curvature {
     /// A norm that moves no answer by more than the default tolerance, as curvature or as noise.
@@ -136,6 +151,10 @@ pub(super) struct Curvature {
     /// Where the prior sets the spread, the posterior really is that wide, and curvature belongs in
     /// the answer. So it may be this many times the slope of the prior's residual.
     pub per_prior_slope: f64,
+    /// The same for a wall. Points that reach into one take it for a slope, and flee it.
+    pub wall_per_prior_slope: f64,
+    /// What the second-order term is multiplied by in a step. A wall is steeper than its parabola.
+    pub stiffening: f64,
     /// The simplex takes part of the curvature for slope, where central differences cancel it.
     pub simplex_sensitivity: f64,
     /// Noise shows in the misfit, so what is this many times larger is a model blowing up.
@@ -151,6 +170,8 @@ pub(super) const CURVATURE: Curvature = Curvature {
     negligible: 0.01,
     per_slope: 0.15,
     per_prior_slope: 2.0,
+    wall_per_prior_slope: 0.1,
+    stiffening: 1.5,
     simplex_sensitivity: 5.0,
     wild: 10.0,
     conflict: 2.0,
@@ -160,6 +181,9 @@ pub(super) const CURVATURE: Curvature = Curvature {
 pub(super) struct Noise {
     /// The midpoint's place: the golden section, which no even spacing of steps lines up with.
     pub midpoint_share: f64,
+    /// The longest axis, in prior sds, along which a midpoint can tell noise from a smooth model
+    /// that levels off.
+    pub widest_midpoint: f64,
     /// The twin is this share of the offset nearer the mean: so near that a smooth model gives the
     /// same outputs, yet far enough to set a chaotic one on another course.
     pub twin_offset: f64,
@@ -212,6 +236,7 @@ pub(super) struct Noise {
 
 pub(super) const NOISE: Noise = Noise {
     midpoint_share: 0.382,
+    widest_midpoint: 0.3,
     twin_offset: 1e-4,
     smooth_twins: 30.0,
     per_curvature: 0.22,
@@ -239,6 +264,12 @@ pub(super) struct Spacing {
     /// difference says little of a very different width.
     pub least_reach: f64,
     pub most_reach: f64,
+    /// While the trust region holds back a step of more sds than this, no axis is longer than its radius,
+    pub held_back: f64,
+    /// though that never brings one below this many prior sds, lest noise be the cause.
+    pub least_for_radius: f64,
+    /// An axis with this much reach is straight, or between two steps, and always grows.
+    pub straight_reach: f64,
     /// The least for curvature that may be noise, until a probe has looked.
     pub unprobed_reach: f64,
     /// A noisy model's points are drawn in only while their signal stays this many times the noise.
@@ -266,6 +297,9 @@ pub(super) struct Spacing {
 pub(super) const SPACING: Spacing = Spacing {
     least_reach: 0.1,
     most_reach: 4.0,
+    held_back: 10.0,
+    least_for_radius: 0.1,
+    straight_reach: 30.0,
     unprobed_reach: 0.5,
     clear_signal: 30.0,
     sds_per_rounding: 3.0,

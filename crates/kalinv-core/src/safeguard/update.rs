@@ -32,6 +32,8 @@ pub(super) struct Update<'a> {
     unscented: Evidence,
     /// The same, less what the model's noise adds to both differences, if it is known to have any.
     denoised: Option<Evidence>,
+    /// What shortens the mean's step, and is no part of the covariance.
+    stiffening: Option<Evidence>,
 }
 
 impl<'a> Update<'a> {
@@ -46,9 +48,11 @@ impl<'a> Update<'a> {
             Evidence { sensitivity: sensitivity.columns(0, n).into(), residual: residual.clone() };
         let second = sensitivity.columns_range(n..).into_owned();
 
-        let roots = linearization.second_order_term().map(f64::sqrt);
+        let by_axis = |precisions: DVector<f64>| {
+            Evidence::about_zero(DMatrix::from_diagonal(&precisions.map(f64::sqrt)))
+        };
         let second_order =
-            (roots.max() > 0.0).then(|| Evidence::about_zero(DMatrix::from_diagonal(&roots)));
+            Some(linearization.second_order_term()).filter(|terms| terms.max() > 0.0).map(by_axis);
         let completed = |data: Evidence| second_order.iter().fold(data, Evidence::and);
         let denoised = linearization.noise.is_confirmed().then(|| {
             let real =
@@ -65,16 +69,17 @@ impl<'a> Update<'a> {
             denoised: denoised.transpose()?.map(completed),
             unscented: completed(first.with_added_noise(&second)),
             gauss_newton: completed(first),
+            stiffening: linearization.stiffening().map(by_axis),
         })
     }
 
-    /// The Gauss-Newton model of the misfit of data and prior, by the step.
+    /// The model of the misfit of data and prior, by the step.
     pub fn linear_model(&self) -> Evidence {
         let of_prior = Evidence {
             sensitivity: DMatrix::from_diagonal(&self.scales.component_mul(&self.prior.weights())),
             residual: self.prior.residual(&self.earlier.mean),
         };
-        self.gauss_newton.times(&self.per_scale).and(&of_prior)
+        self.for_mean(false).times(&self.per_scale).and(&of_prior)
     }
 
     /// The least that one sd along an axis of the last posterior now changes the residual by: 1 if
@@ -94,20 +99,20 @@ impl<'a> Update<'a> {
     /// The whole step, which a time step of one would take. A `cautious` step discounts what the
     /// second differences could explain.
     pub fn target(&self, cautious: bool) -> Result<Path, Error> {
-        self.steps(self.for_mean(cautious), 1.0)
+        self.steps(&self.for_mean(cautious), 1.0)
     }
 
     /// The steps toward the next mean.
     pub fn path(&self, time_step: f64, cautious: bool) -> Result<Path, Error> {
         if !self.prior.flat.contains(&true) {
-            return self.steps(self.for_mean(cautious), time_step);
+            return self.steps(&self.for_mean(cautious), time_step);
         }
         let damping = self.scales.map_with_location(|index, _, scale| {
             f64::from(self.prior.flat[index]) / (TRUST_REGION.widest_flat_step * scale)
         });
         let damping =
             linalg::product(&DMatrix::from_diagonal(&damping), &self.linearization.around.factor);
-        self.steps(&self.for_mean(cautious).clone().and(&Evidence::about_zero(damping)), time_step)
+        self.steps(&self.for_mean(cautious).and(&Evidence::about_zero(damping)), time_step)
     }
 
     /// The lower triangular factor of the next covariance.
@@ -117,8 +122,9 @@ impl<'a> Update<'a> {
         Ok(analysis.updated_factor(&predicted.factor))
     }
 
-    fn for_mean(&self, cautious: bool) -> &Evidence {
-        if cautious { &self.unscented } else { &self.gauss_newton }
+    fn for_mean(&self, cautious: bool) -> Evidence {
+        let data = if cautious { &self.unscented } else { &self.gauss_newton };
+        self.stiffening.iter().fold(data.clone(), Evidence::and)
     }
 
     fn steps(&self, data: &Evidence, time_step: f64) -> Result<Path, Error> {

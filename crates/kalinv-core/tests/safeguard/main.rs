@@ -15,3 +15,4 @@ mod starts;
 #[path = "../filters/support.rs"]
 mod support;
 mod sweep;
+mod wide_priors;
