@@ -60,7 +60,8 @@ impl Origin {
     /// sigma points a rise may be noise or skew, unless it is so large that they straddle a valley.
     pub fn excuses(&self, step: &DVector<f64>, misfit: f64, refusals: u32) -> bool {
         // Noise does not shrink with the step, and must not have every step refused.
-        let rise = ACCEPTANCE.interior_rise * TRUST_REGION.shrink.powi(refusals as i32);
+        let rise = ACCEPTANCE.interior_rise * TRUST_REGION.shrink.powi(refusals as i32)
+            + ACCEPTANCE.per_predicted_rise * (-self.predicted_fall(step)).max(0.0);
         self.contains(step)
             && (self.ceiling.is_some() || misfit.powi(2) - self.misfit.powi(2) < rise)
     }
@@ -86,10 +87,14 @@ impl Origin {
 
     /// The gain ratio: the share of the fall predicted for `step` that a run with this misfit achieves.
     pub fn gain(&self, step: &DVector<f64>, misfit: f64) -> f64 {
-        let change = linalg::apply(&self.model.sensitivity, step.as_slice());
-        let predicted = -change.dot(&(&self.model.residual * 2.0 + &change));
         let actual = self.misfit.powi(2) - misfit.powi(2);
-        actual / predicted.max(f64::MIN_POSITIVE)
+        actual / self.predicted_fall(step).max(f64::MIN_POSITIVE)
+    }
+
+    /// Of the squared misfit.
+    fn predicted_fall(&self, step: &DVector<f64>) -> f64 {
+        let change = linalg::apply(&self.model.sensitivity, step.as_slice());
+        -change.dot(&(&self.model.residual * 2.0 + &change))
     }
 }
 

@@ -134,14 +134,22 @@ pub(super) struct Acceptance {
     /// A step among the sigma points may raise a smooth model's squared misfit by this much. The
     /// mean of a skewed posterior lies about that far above its mode.
     pub interior_rise: f64,
+    /// And by this many times any rise that the slopes predict. A cautious step discounts what
+    /// curves, and may lead uphill on purpose.
+    pub per_predicted_rise: f64,
     /// A step may raise a noisy model's misfit to this many times the lowest seen, which was lucky.
     pub noisy_rise: f64,
     /// The same under bi-fidelity, where the answer is not quite where the misfit is least.
     pub bi_fidelity_rise: f64,
 }
 
-pub(super) const ACCEPTANCE: Acceptance =
-    Acceptance { credible_reach: 0.5, interior_rise: 2.0, noisy_rise: 2.0, bi_fidelity_rise: 1.2 };
+pub(super) const ACCEPTANCE: Acceptance = Acceptance {
+    credible_reach: 0.5,
+    interior_rise: 2.0,
+    per_predicted_rise: 2.0,
+    noisy_rise: 2.0,
+    bi_fidelity_rise: 1.2,
+};
 
 pub(super) struct Curvature {
     /// A norm that moves no answer by more than the default tolerance, as curvature or as noise.
