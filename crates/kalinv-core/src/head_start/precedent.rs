@@ -204,7 +204,7 @@ impl<'a> Precedent<'a> {
     fn rehearse(&self, settings: &Settings, runs: &[Run], answer: &Gaussian) -> Option<Rehearsal> {
         let latest = runs.iter().rev().take(4 * answer.mean.len() + 2);
         let radius = median(latest.map(|run| answer.coordinates(&run.0).norm()).collect())?;
-        let surrogate = Surrogate::fit(runs, answer, radius.max(1.0))?;
+        let surrogate = Surrogate::fit(runs, answer, radius)?;
         let mut rehearsal =
             Rehearsal::of(self.stand_in.as_ref()?, settings, &surrogate, answer.clone())?;
         let end = &mut rehearsal.answer.mean;

@@ -3,7 +3,7 @@
 //! Sigma points show no mixed second derivatives, so it is the least curved one that fits: ridge
 //! regression, solved by its kernel so that the cost does not grow with the square of the dimension.
 
-use kalinv_linalg::{cholesky, product, solve_lower, solve_upper, transposed};
+use kalinv_linalg::{cholesky, gram, product, solve_lower, solve_upper, transposed};
 use nalgebra::{DMatrix, DVector};
 
 use crate::filters::Gaussian;
@@ -14,6 +14,8 @@ use crate::filters::Gaussian;
 const TERMS: [f64; 3] = [100.0, 0.25, 0.05];
 /// In radii. A run beyond this would have no weight.
 const FARTHEST: f64 = 30.0;
+/// In radii. Runs that spread less than this along some direction show no slope there.
+const NARROWEST: f64 = 0.02;
 /// A run whose slope is this many times that of nine in ten is a marker, or a model blowing up.
 const WILD: f64 = 30.0;
 
@@ -31,7 +33,7 @@ pub(super) struct Surrogate {
 }
 
 impl Surrogate {
-    /// Around the mean of `frame`, out to `radius` of its sds. `None` if the runs are too few.
+    /// Around the mean of `frame`, out to `radius` of its sds. `None` if the runs leave a direction untried.
     pub fn fit(runs: &[Run], frame: &Gaussian, radius: f64) -> Option<Self> {
         let frame = Gaussian { mean: frame.mean.clone(), factor: &frame.factor * radius };
         let placed = runs.iter().map(|(point, departures)| (frame.coordinates(point), departures));
@@ -45,11 +47,8 @@ impl Surrogate {
         slopes.sort_by(f64::total_cmp);
         let usual = slopes[(slopes.len() - 1) * 9 / 10];
         near.retain(|run| usual == 0.0 || slope(run) <= WILD * usual);
-        if near.len() <= frame.mean.len() {
-            return None;
-        }
-
         let points = DMatrix::from_fn(frame.mean.len(), near.len(), |axis, run| near[run].0[axis]);
+        spans(&points).then_some(())?;
         let mut covariance = kernel(&points, &points, TERMS[1]);
         for (run, point) in points.column_iter().enumerate() {
             covariance[(run, run)] += (TERMS[2] * (1.0 + point.norm().powi(3))).powi(2);
@@ -88,6 +87,13 @@ impl Surrogate {
         curved.column(1).metric_distance(&straight.column(1))
             / straight.column(1).metric_distance(&straight.column(0)).max(f64::MIN_POSITIVE)
     }
+}
+
+fn spans(points: &DMatrix<f64>) -> bool {
+    let (centre, mut offsets) = (points.column_mean(), points.clone());
+    offsets.column_iter_mut().for_each(|mut point| point -= &centre);
+    let least = DMatrix::from_diagonal_element(centre.len(), centre.len(), NARROWEST.powi(2));
+    cholesky(&(gram(transposed(&offsets)) - least)).is_ok()
 }
 
 fn kernel(left: &DMatrix<f64>, right: &DMatrix<f64>, curvature: f64) -> DMatrix<f64> {

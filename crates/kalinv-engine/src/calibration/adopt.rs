@@ -43,7 +43,7 @@ pub(super) fn adopt(
             folder.name().display(),
             setup.invocation.config.display(),
             changes.join("\n  "),
-            carrying_on(&setup.invocation, folder)
+            carrying_on(&setup.invocation, folder, role == Role::ByHand)
         )));
     }
     // Kept below 2^53, so that any JSON reader takes it whole.

@@ -1,12 +1,13 @@
 //! Noticing that a calibration's runs were made by another model than the present one.
 
 use std::collections::BTreeSet;
+use std::fs;
 
 use kalinv_exec::log;
 
 use super::Calibration;
 use crate::config::Definition;
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::output::number::listed;
 use crate::store::{Archive, Folder, Manifest, ModelChange};
 
@@ -57,6 +58,9 @@ pub(super) fn review(
             folder.name().display()
         ));
     } else {
+        if !verified_otherwise(folder, iterations, model)?.is_empty() {
+            set_verification_aside(folder, iterations)?;
+        }
         log::note(format!(
             "no run that is kept is affected by the change of {}",
             listed(latest, ", ")
@@ -65,7 +69,55 @@ pub(super) fn review(
     Ok(manifest.with_model_change(change))
 }
 
+/// The keys in which `model` differs from one that made runs to verify this iteration's estimate.
+fn verified_otherwise(folder: &Folder, iteration: u64, model: &Definition) -> Result<Vec<String>> {
+    let archive = Archive::open(&folder.verifying(iteration))?;
+    let worked = archive.attempts.iter().filter(|own| own.failure.is_none() && own.has_data());
+    let makers: BTreeSet<_> =
+        worked.filter_map(|own| Some((own.model?, own.run.experiment))).collect();
+    let mut keys = Vec::new();
+    for (fingerprint, experiment) in makers {
+        let (own, maker) = (model.of_experiment(experiment), archive.models.get(&fingerprint));
+        let changed = maker.into_iter().flat_map(|maker| own.keys_changed_since(&maker.definition));
+        keys.extend(changed.map(String::from));
+    }
+    Ok(keys)
+}
+
+fn set_verification_aside(folder: &Folder, iteration: u64) -> Result<()> {
+    let verifying = folder.verifying(iteration);
+    let mut places =
+        (1..).map(|count| verifying.root().with_extension(format!("other-model-{count}")));
+    let place = places.find(|place| place.symlink_metadata().is_err()).unwrap_or_default();
+    log::warn(format!(
+        "{} is set aside, since another version of the model made its runs",
+        verifying.name().display()
+    ));
+    fs::rename(verifying.root(), place).to("move aside", verifying.root())
+}
+
 impl Calibration {
+    /// Keeps a verification from going on with the runs of another version of the model. Files whose
+    /// change a test has shown to be harmless make none.
+    pub(super) fn review_verification(&self) -> Result<()> {
+        let (folder, iteration) = (&self.place.folder, self.iterations());
+        let keys = verified_otherwise(folder, iteration, &self.place.setup.model_definition)?;
+        let is_in_doubt = Manifest::read(folder)?.is_some_and(|own| own.model_change().is_some());
+        if keys.iter().any(|key| is_in_doubt || Definition::subject(key) == key) {
+            set_verification_aside(folder, iteration)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the model has changed under the calibration, and any verification is of the new one.
+    pub(super) fn is_verified_apart(&self) -> Result<bool> {
+        let (folder, iteration) = (&self.place.folder, self.iterations());
+        let change = Manifest::read(folder)?.and_then(|own| own.model_change());
+        Ok(change.is_some_and(|change| change.after >= iteration)
+            && verified_otherwise(folder, iteration, &self.place.setup.model_definition)?
+                .is_empty())
+    }
+
     /// Notices the files of the model that were edited while it ran.
     pub(super) fn review_model_files(&self) -> Result<()> {
         let (setup, folder) = (&self.place.setup, &self.place.folder);

@@ -42,7 +42,7 @@ pub fn test_model(calibration: &Calibration) -> Result<()> {
     };
     if difference <= SAME {
         log::note(format!(
-            "the model gives the same outputs as before (they differ by {} noise sds), so its runs stand",
+            "the model gives the same outputs for the data as before (they differ by {} noise sds), so its runs stand",
             brief(difference)
         ));
         return manifest.with_model_change(None).write(folder);
@@ -60,7 +60,7 @@ pub fn test_model(calibration: &Calibration) -> Result<()> {
         "the model no longer gives the outputs that {name} rests on: they differ by {} noise sds. The new ones are in {}. Unless the model is random in a way that the request's seed does not fix, calibrate it anew:\n  {}",
         brief(difference),
         folder.testing_model().name().join("runs").display(),
-        carrying_on(&setup.invocation, folder)
+        carrying_on(&setup.invocation, folder, false)
     )))
 }
 

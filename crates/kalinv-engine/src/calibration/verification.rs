@@ -31,6 +31,7 @@ pub fn verify(calibration: &Calibration, runs: Option<u64>) -> Result<Conclusion
             "{name} has no estimate to verify yet. Carry on with `kalinv resume {name}`"
         )));
     }
+    calibration.review_verification()?;
     let folder = own.folder.verifying(iteration);
     let made =
         StoredVerification::read(&own.folder, iteration)?.map_or(0, |earlier| earlier.tally.high);

@@ -31,6 +31,22 @@ pub(super) fn model_changed(change: &ModelChange, iterations: u64) -> Warning {
     Warning::concerning(WarningKind::ModelChanged, subjects.collect(), message)
 }
 
+/// An sd is tested against earlier runs, and those may be another model's.
+pub(super) fn qualify(warnings: &mut [Warning], change: &ModelChange, iterations: u64) {
+    let is_mixed = change.after < iterations;
+    for warning in warnings.iter_mut().filter(|own| is_mixed && own.kind == WarningKind::Collapsed)
+    {
+        warning.message +=
+            " But that run may be from before the model changed, and then shows nothing.";
+    }
+}
+
+/// For one search that began from a calibration with several modes, and that is not verified.
+pub(super) fn other_modes() -> Warning {
+    let message = "The earlier calibration had found several modes, and this search followed only one. Another may now be more probable. Use `starts = 8` under [method], or `kalinv verify`.";
+    Warning::concerning(WarningKind::InheritedStart, Vec::new(), message.into())
+}
+
 /// What `--from` took, and what it did not.
 pub(crate) fn reuse(reuse: &Reuse) -> String {
     let (folder, runs) = (&reuse.folder, count(reuse.runs as u64, "run"));

@@ -143,6 +143,10 @@ impl CalibrationResult {
             warnings.extend(change.iter().map(|own| provenance::model_changed(own, iterations)));
             warnings.extend(standing.warnings(problem, tolerance));
             warnings.extend(StoredShape::read(folder, iterations).and_then(|own| own.warning));
+            change.iter().for_each(|own| provenance::qualify(&mut warnings, own, iterations));
+            let has_looked = standing.settings().searches() > 1 || verification.is_some();
+            let is_in_doubt = origin.as_ref().is_some_and(|origin| origin.had_several_modes);
+            warnings.extend((is_in_doubt && !has_looked).then(provenance::other_modes));
             let start = origin.as_ref().and_then(|origin| origin.head_start.as_ref());
             warnings.extend(start.and_then(|start| start.warning(problem, &standing, &warnings)));
         }

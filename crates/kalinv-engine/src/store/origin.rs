@@ -21,6 +21,9 @@ pub struct Origin {
     pub reuse: Reuse,
     /// `None` if the method begins at its own start.
     pub head_start: Option<HeadStart>,
+    /// Whether the earlier calibration, or its verification, had found more than one mode.
+    #[serde(default)]
+    pub had_several_modes: bool,
 }
 
 /// `from` in result.json.

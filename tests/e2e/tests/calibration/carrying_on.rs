@@ -103,6 +103,25 @@ fn no_method_counts_the_data_twice() {
 }
 
 #[test]
+fn the_runs_of_any_method_serve_if_they_span_the_parameters() {
+    let project = Project::new(&Linear::over().config(&[]));
+    let exact = Linear { noise_sd: 0.5, ..Linear::over() }.posterior();
+    let methods = [
+        ("{ name = 'exki' }", true),
+        ("{ name = 'etki', members = 4, dynamics = 'classic' }", true),
+        ("{ name = 'etki', members = 2 }", false),
+    ];
+    for (number, (method, spans)) in methods.into_iter().enumerate() {
+        let (old, new) = (format!("old{number}"), format!("new{number}"));
+        project.calibrate(&old, &[&format!("method={method}"), "stop.max_iterations=8"]);
+        let result = carry_on(&project, &old, &new, &["observations.y.sd=0.5"]);
+        Gaussian::of_result(&result).assert_near(&exact, 1e-6);
+        let found = (result["from"]["runs"] != 0, result["iterations"] == 1);
+        assert_eq!(found, (spans, spans), "{method}");
+    }
+}
+
+#[test]
 fn a_method_that_begins_from_the_prior_reuses_its_first_batch() {
     let project = Project::new(&(Linear::over().config(&[]) + "[method]\nname = \"pce\"\n"));
     let (old, change) = (project.calibrate("old", &[]), "observations.y.sd=0.5");
@@ -193,6 +212,8 @@ fn an_old_answer_in_another_mode_is_left_or_announced() {
         assert!((estimate(&result) - 2.0).abs() < 0.01, "{prior}: {}", estimate(&result));
         assert_left(&result, reason);
     }
+    project.calibrate("both", &["method.starts=4"]);
+    assert!(is_doubted(&carry_on(&project, "both", "one", &["observations.y.sd=0.2"])));
     // With another model no run can show the second mode.
     let unseen = carry_on(&project, "old", "unseen", &["parameters.t.mean=1", "model.env.A=1"]);
     assert!(estimate(&unseen) < 0.0 && is_doubted(&unseen));

@@ -102,3 +102,18 @@ fn an_edit_while_it_runs_a_copied_folder_and_a_large_file_are_noticed() {
     project.run(&[]).succeeds();
     assert_eq!(changed(&project), Some(json!(["deck/wells.dat", "grid.bin", "plot.py"])));
 }
+
+#[test]
+fn what_another_version_verified_or_predicted_does_not_outlast_it() {
+    let project = project();
+    project.run(&[]).succeeds();
+    let before = project.result();
+    project.write("lib/physics.sh", "slope=3");
+    let predicted = project.kalinv(&["predict", "kalinv.run", "--samples=3", "--json"]).succeeds();
+    predicted.prints(&["model_changed", "lib/physics.sh"]);
+    project.kalinv(&["verify", "kalinv.run", "--runs=20"]).succeeds();
+    assert!(project.result()["verification"].is_object());
+    project.write("lib/physics.sh", "slope=2");
+    project.run(&[]).succeeds().logs(&["is set aside"]);
+    assert_eq!(project.result(), before);
+}

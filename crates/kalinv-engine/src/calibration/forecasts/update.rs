@@ -38,7 +38,10 @@ pub fn update(calibration: &Calibration) -> Result<()> {
     }
     let verification = StoredVerification::read(folder, iteration)?.map(|own| own.verification);
     let correction = verification.as_ref().filter(|found| found.verdict == Verdict::Corrected);
-    let folders = verification.iter().map(|_| folder.verifying(iteration)).chain([folder.clone()]);
+    // The runs of two versions of the model lie on no one surface.
+    let is_apart = verification.is_some() && calibration.is_verified_apart()?;
+    let own = (!is_apart).then(|| folder.clone());
+    let folders = verification.iter().map(|_| folder.verifying(iteration)).chain(own);
     let members = Members::open(setup, &folders.collect::<Vec<_>>())?;
 
     // What was read from folders that are gone by now must not be lost.

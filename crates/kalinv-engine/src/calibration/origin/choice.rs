@@ -38,7 +38,7 @@ impl Choice {
         if out.root().starts_with(old.root()) && old.holds_calibration()? {
             return Err(Error::Input(format!(
                 "--from only reads {name}, so the new calibration needs a folder of its own:\n  {}",
-                carrying_on(&setup.invocation, &old)
+                carrying_on(&setup.invocation, &old, setup.launches().is_err())
             )));
         }
         if !out.holds_calibration()? {
@@ -94,13 +94,18 @@ impl Choice {
         let (head_start, mut runs) = (precedent.head_start(&setup.settings), Vec::new());
         let (count, hindrance) = match &head_start {
             Ok(start) if start.uses_runs() => (offered, ""),
-            Ok(_) => (0, "too few fit the new parameters and lie near the answer"),
+            Ok(_) => {
+                (0, "they do not surround the answer in every direction of the new parameters")
+            }
             Err(reason) => {
                 not_reused.insert(0, format!("The earlier answer is not the start: {reason}."));
                 // The answer will rest on these runs, so the model must be known to be the same.
                 if earlier.manifest.model.has_sources() || !setup.model_definition.has_sources() {
                     runs = first_batch::find(fresh.ask(), new, old)?;
-                    (runs.len(), "none of them is a run of the first batch")
+                    (
+                        runs.len(),
+                        "none is both at a point of the first batch and has every forecast",
+                    )
                 } else {
                     (0, "the earlier folder has no record of the model's source files")
                 }
@@ -118,7 +123,12 @@ impl Choice {
             not_reused,
         };
         Ok(Self {
-            origin: Origin { id: earlier.stored.id, reuse, head_start: head_start.ok() },
+            origin: Origin {
+                id: earlier.stored.id,
+                reuse,
+                head_start: head_start.ok(),
+                had_several_modes: earlier.has_several_modes,
+            },
             runs,
         })
     }

@@ -9,12 +9,15 @@ use crate::error::{Error, Result};
 use crate::output::number::listed;
 use crate::store::checkpoint::{Checkpoint, Need};
 use crate::store::journal::Names;
-use crate::store::{Archive, Folder, Manifest, ModelRecord, Run, StoredProblem};
+use crate::store::{
+    Archive, Folder, Manifest, ModelRecord, Run, StoredProblem, StoredVerification,
+};
 
 pub(super) struct Earlier {
     pub manifest: Manifest,
     pub stored: StoredProblem,
     pub standing: Standing,
+    pub has_several_modes: bool,
     pub archive: Archive,
     /// For the records of format 1.
     names: Names,
@@ -35,8 +38,12 @@ impl Earlier {
                 path.display()
             )));
         };
+        let standing = checkpoint.method.into_standing(&stored.problem);
+        let verified = StoredVerification::read(&folder, standing.iterations())?;
         Ok(Self {
-            standing: checkpoint.method.into_standing(&stored.problem),
+            has_several_modes: standing.estimate().modes.len() > 1
+                || verified.is_some_and(|own| own.verification.modes.len() > 1),
+            standing,
             archive: Archive::open(&folder)?,
             names: Names::new(&stored.problem, &stored.layout),
             changed_after: manifest.model_change().map(|change| change.after),
