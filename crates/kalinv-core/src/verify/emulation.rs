@@ -297,7 +297,7 @@ impl Emulation {
         let each = spent / open.len();
         self.size = if each < patience { size } else { (each / 2).clamp(size, LARGEST_BATCH) };
         // The others wait for a new region to catch up.
-        let is_new = |region: &Region| region.is_scouted && region.batches < 2;
+        let is_new = |region: &Region| region.is_scouted && region.batches < 3;
         if open.iter().any(|&index| is_new(&self.regions[index])) {
             open.retain(|&index| is_new(&self.regions[index]));
         }

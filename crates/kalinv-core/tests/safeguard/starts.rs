@@ -312,7 +312,8 @@ fn a_checkpoint_after_any_batch_resumes_bit_for_bit() {
 
 #[test]
 fn it_is_refused_where_it_has_no_meaning() {
-    let changes: [(&str, fn(&mut Settings)); 6] = [
+    type Change = fn(&mut Settings);
+    let changes: [(&str, Change); 6] = [
         ("eaki has no use", |s| s.name = MethodName::Eaki),
         ("smc has no use", |s| s.name = MethodName::Smc),
         ("needs dynamics", |s| s.dynamics = Some(Dynamics::Optimize)),

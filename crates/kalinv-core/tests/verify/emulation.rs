@@ -224,14 +224,11 @@ fn a_models_noise_is_averaged_away_or_given_up_on_early() {
             elliptic(t).iter().map(|y| y + sd * rng.sample::<f64, _>(StandardNormal)).collect()
         }
     };
-    // One calibration in eight, as that of seed 0, earns `misfit_high`, and so a search elsewhere.
-    for seed in 1..3 {
-        verify(&elliptic_problem(), seed, noisy(seed, 0.15)).is(
-            Verdict::Corrected,
-            &ELLIPTIC,
-            0.15,
-            200,
-        );
+    for seed in 0..2 {
+        // One calibration in eight earns `misfit_high`, and so a search elsewhere on top of its runs.
+        let verified = verify(&elliptic_problem(), seed, noisy(seed, 0.15));
+        let most_runs = if verified.found.has_searched { 400 } else { 200 };
+        verified.is(Verdict::Corrected, &ELLIPTIC, 0.15, most_runs);
         let Verified { found, points } = verify(&elliptic_problem(), seed, noisy(seed, 4.0));
         assert!(
             found.obstacle == Some(Obstacle::NoisyModel) && points.len() < 100,
