@@ -87,8 +87,9 @@ def cheap_body(problem: Table, kind: str) -> str:
     if kind == "outputs":
         return body + f"for (int i = 0; i < {len(problem['y'])}; i++) y[i] = 1.3 * y[i] + 0.1;"
     bends = [
-        f"t[{i}] = {1.01 * mean} * pow(t[{i}] / {mean}, {(1.4, 0.75)[i % 2]});"
+        f"t[{i}] = copysign({1.01 * mean} * pow(fabs(t[{i}] / {mean}), {power}), t[{i}]);"
         for i, mean in enumerate(problem["reference"]["mean"])
+        for power in [(1.4, 0.75)[i % 2]]
     ]
     return "".join(bends) + body
 

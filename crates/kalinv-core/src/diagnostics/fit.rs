@@ -10,7 +10,9 @@ const STRONG_NONLINEARITY: f64 = 0.5;
 /// In posterior sds. The measure lacks the mixed derivatives and may be two or three times the truth, so this is
 /// where a mean is surely off by a quarter. Long tails turn a third of it into a wrong sd.
 const LARGE_SKEW: [f64; 2] = [0.7, 0.2];
-const POOR_GUIDE: f64 = 0.5;
+/// Slopes that are too steep for some parameters and too flat for others cancel in the size of a
+/// response, and show only in this difference.
+const POOR_GUIDE: f64 = 0.25;
 /// A move seldom lies just along the worst direction, so this is where an sd may be off by a fifth.
 const WRONG_SD: f64 = 1.12;
 

@@ -254,7 +254,7 @@ fn an_instruction_file_serves_any_config() {
          output = { file = 'stdout.log', instructions = 'h.ins' }\n",
     );
     project.write("h.ins", "pif ~\n~h:~ !w1! !007! !w3!\n");
-    project.write("wells.csv", "well,h\nW3,3.5\nabandoned,\n007,2.5\n");
+    project.write("wells.csv", "well,h\nW3,3.5\nabandoned,nan\n007,2.5\n");
     project.kalinv(&["check", "kalinv.toml"]).succeeds().prints(&[
         "named: 2 values from stdout.log, by h.ins; RMS misfit 0 sd",
         "ordered: 3 values from stdout.log, by h.ins; RMS misfit 0 sd",
