@@ -27,7 +27,7 @@ pub(super) struct Elsewhere {
     /// Of the scouts, and of the search's sigma points.
     fidelity: Fidelity,
     search: Option<Inversion>,
-    /// Whether a search broke down, or ended at another poor fit that may be a local one.
+    /// Whether a search was called off, broke down, or ended at another poor fit that may be a local one.
     has_failed: bool,
     scouts: usize,
     wants_scouts: bool,
@@ -66,8 +66,9 @@ impl Elsewhere {
         Ok(())
     }
 
-    pub fn call_off_search(&mut self) {
-        self.search = None;
+    /// A poor fit that is not `explained` then stays in doubt.
+    pub fn call_off_search(&mut self, explained: bool) {
+        self.has_failed = self.search.take().is_some() && !explained;
     }
 
     pub fn is_searching(&self) -> bool {

@@ -124,8 +124,8 @@ impl Emulation {
             && let Some(probe) = Probe::of(problem, &self.runs)
         {
             self.is_noisy = probe.is_noisy;
-            if probe.explains_misfit {
-                self.elsewhere.call_off_search();
+            if probe.explains_misfit || probe.is_loud {
+                self.elsewhere.call_off_search(probe.explains_misfit);
             }
             if probe.has_changed {
                 self.runs.retain(|run| run.purpose != Purpose::Calibration);
@@ -235,7 +235,8 @@ impl Emulation {
             false if needed.is_some() => Some(Obstacle::NoisyModel),
             false => Some(Obstacle::TooFewRuns),
         };
-        let obstacle = self.elsewhere.obstacle(&self.regions).or(of_emulator);
+        let of_noise = of_emulator.filter(|own| *own == Obstacle::NoisyModel);
+        let obstacle = of_noise.or(self.elsewhere.obstacle(&self.regions)).or(of_emulator);
         let rng = &mut self.stream("sample", 0);
         let found = conclusion::conclude(problem, &self.claim, studies, accuracy, obstacle, rng);
         Verification {

@@ -143,6 +143,8 @@ pub(super) fn better_fit(problem: &Problem, runs: &[Run], estimate: &Frame) -> O
 pub(super) struct Probe {
     /// Whether they stray from a straight line.
     pub is_noisy: bool,
+    /// Whether they do so by over half a noise sd in each output, so that a search would wander.
+    pub is_loud: bool,
     /// Whether that is a good part of their distance from the data.
     pub explains_misfit: bool,
     /// Whether the calibration's run at the first point differs by more than that explains.
@@ -167,6 +169,7 @@ impl Probe {
         let before = runs.iter().rfind(is_repeated).and_then(|run| run.departures.as_ref());
         Some(Self {
             is_noisy: own_noise > NOTICEABLE,
+            is_loud: own_noise > 0.5 * (centre.len() as f64).sqrt(),
             explains_misfit: own_noise > 0.4 * size(centre.clone()),
             has_changed: before
                 .is_some_and(|before| size(before - centre) > 10.0 * own_noise + 5.0 * NOTICEABLE),
