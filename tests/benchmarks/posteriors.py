@@ -166,22 +166,15 @@ def kalinv(arguments: argparse.Namespace, folder: Path, *words: str) -> Table:
 
 
 def calibrate(arguments: argparse.Namespace, problem: Table, published: bool) -> list[str]:
-    """The default's score, warnings and runs, and what verification makes of it."""
+    """The default's score, warnings and runs."""
     reference = problem["reference_published" if published else "reference"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         prepare(problem, published, folder)
         result = kalinv(arguments, folder, "run", "study.toml", f"--set=seed={arguments.seed}")
-        found = kalinv(arguments, folder, "verify", "study.run", f"--runs={arguments.runs}")
-    verdict = found["verification"]["verdict"]
-    final = Score.of(found["verification"] if verdict == "corrected" else result, reference)
     warnings = sorted({f"`{warning['kind']}`" for warning in result["warnings"]})
-    return [
-        str(Score.of(result, reference)),
-        ", ".join(warnings) or "None",
-        str(result["model_runs"]["high"]),
-        verdict if verdict == "inconclusive" else f"{verdict}. {final}",
-    ]
+    runs = str(result["model_runs"]["high"])
+    return [str(Score.of(result, reference)), ", ".join(warnings) or "None", runs]
 
 
 def main() -> None:
@@ -190,7 +183,6 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--kalinv", default=str(ROOT / "target/release/kalinv"))
-    parser.add_argument("--runs", type=int, default=2000, help="of each verification")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", metavar="NAME")
     arguments = parser.parse_args()
@@ -200,15 +192,7 @@ def main() -> None:
             problem = json.loads(path.read_text())
             own, fixed = (calibrate(arguments, problem, published) for published in (True, False))
             rows.append([path.parent.name, *own, *fixed[2:]])
-    columns = [
-        "default",
-        "warnings",
-        "runs",
-        "`verify`",
-        "runs, noise fixed",
-        "`verify`, noise fixed",
-    ]
-    table("Problem", columns, rows)
+    table("Problem", ["default", "warnings", "runs", "runs, noise fixed"], rows)
 
 
 if __name__ == "__main__":

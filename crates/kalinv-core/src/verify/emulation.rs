@@ -164,17 +164,20 @@ impl Emulation {
         region::merge(&mut self.regions);
         // The studies borrow these while the rest of the state moves on.
         let runs = std::mem::take(&mut self.runs);
+        // First, since a region would otherwise stretch to take in a lead that fits better.
+        if !self.elsewhere.is_searching() {
+            self.findings.extend(self.elsewhere.follow(problem, &runs, &mut self.regions));
+        }
         let frames: Vec<Frame> = self.regions.iter().map(|region| region.frame.clone()).collect();
-        let open = self.regions.iter().enumerate().filter(|(_, region)| !region.is_retired);
+        let has_runs = |region: &Region| !region.is_scouted || region.batches > 0;
+        let open =
+            self.regions.iter().enumerate().filter(|(_, own)| !own.is_retired && has_runs(own));
         let mut studies: Vec<Study> = open
             .filter_map(|region| {
                 Study::new(problem, &frames, region, &runs, &mut self.stream("explore", region.0))
             })
             .collect();
         region::review(&mut self.regions, &mut studies);
-        if !self.elsewhere.is_searching() {
-            self.findings.extend(self.elsewhere.follow(problem, &runs, &mut self.regions));
-        }
 
         let is_studied = |(index, region): (usize, &Region)| {
             region.is_retired

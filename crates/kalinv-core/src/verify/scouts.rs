@@ -17,6 +17,7 @@ const REACHES: [f64; 6] = [1.0, 1.0, 0.3, 1.0, 1.0, 0.1];
 /// In prior sds. Closer points are one to a coarse emulator.
 const RESOLUTION: f64 = 0.02;
 const MOST_RUNS: usize = 150;
+const MOST_EXTRAPOLATED: usize = 3;
 /// The best distant runs that are searched from beside the scouts, and the leads that are run in one batch.
 const DESCENTS: usize = 6;
 const LEADS: usize = 2;
@@ -77,9 +78,20 @@ pub(super) fn follow(
             _ => *rank < DESCENTS,
         }
     };
-    for (_, run) in distant.into_iter().enumerate().filter(is_start) {
-        let Some(end) = descend(&run.point) else { continue };
-        let (point, deficit) = (frame.latent_point(end.mean.as_slice()), run.total - least);
+    let of_runs = distant
+        .into_iter()
+        .enumerate()
+        .filter(is_start)
+        .map(|(_, run)| (run.point.clone(), Some(run)));
+    // So few scouts may all have gone one way. In few dimensions, the emulator can tell the others.
+    let n = problem.dimension();
+    let ways = if before.is_infinite() && n <= MOST_EXTRAPOLATED { 2 * n } else { 0 };
+    let of_ways = (0..ways)
+        .map(|way| (&frame.mean + frame.root.column(way / 2) * [2.0, -2.0][way % 2], None));
+    for (start, run) in of_runs.chain(of_ways) {
+        let Some(end) = descend(&start) else { continue };
+        let (point, deficit) =
+            (frame.latent_point(end.mean.as_slice()), run.map(|run| run.total - least));
         if !is_distant(&point)
             || known.iter().any(|other| other.metric_distance(&end.mean) < RESOLUTION)
         {
@@ -88,17 +100,17 @@ pub(super) fn follow(
         let predicted = landscape.predictor.costs(&DMatrix::from_columns(&[end.mean.column(0)]))[0]
             + problem.prior().residual(&point).norm_squared() / 2.0
             - least;
-        let is_real = run.purpose == Purpose::Lead || deficit < 0.0;
-        if is_real && deficit < 3.0 * plausible && predicted < plausible {
+        let is_lead = run.is_some_and(|run| run.purpose == Purpose::Lead);
+        let is_real = deficit.is_some_and(|own| own < if is_lead { 3.0 * plausible } else { 0.0 });
+        if is_real && predicted < plausible {
             return Some(Findings {
                 mode: Frame::new(&point, &(&frame.root * end.root)),
                 ..Findings::default()
             });
         }
-        if predicted < plausible + 0.1 * deficit
-            && deficit < PROGRESS * before
-            && findings.leads.len() < LEADS
-        {
+        let is_promising = predicted < plausible + 0.1 * deficit.unwrap_or(0.0);
+        let deficit = deficit.unwrap_or(f64::MAX);
+        if is_promising && deficit < PROGRESS * before && findings.leads.len() < LEADS {
             findings.leads.push(point);
             findings.nearest = findings.nearest.min(deficit);
         }

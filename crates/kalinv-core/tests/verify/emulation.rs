@@ -155,9 +155,13 @@ fn a_thin_curved_ridge_is_followed_to_its_ends() {
 #[test]
 fn a_second_mode_is_found_and_weighed() {
     // theta² = 4 ± 0.1 has modes at ±2, each 400 or 80 times narrower than the prior.
-    for (seed, prior_sd) in [(0, 10.0), (1, 10.0), (2, 2.0), (3, 2.0)] {
-        let verified =
-            verify(&problem(&[(1.0, prior_sd)], &[4.0], 0.1), seed, |t| vec![t[0] * t[0]]);
+    for (seed, prior_sd, start) in [(0, 10.0, 1.0), (1, 10.0, -1.0), (2, 2.0, 1.0), (3, 2.0, -1.0)]
+    {
+        let prior =
+            Prior::normal(1.0, prior_sd).unwrap().starting_at(Some(start), Some(0.5)).unwrap();
+        let data = Observation::new("y", vec![4.0], Noise::Sd(vec![0.1])).unwrap();
+        let problem = Problem::new(vec![Parameter::scalar("theta", prior)], vec![data]).unwrap();
+        let verified = verify(&problem, seed, |t| vec![t[0] * t[0]]);
         let density = |x: f64| {
             (-((x - 1.0) / prior_sd).powi(2) / 2.0 - ((x * x - 4.0) / 0.1).powi(2) / 2.0).exp()
         };

@@ -120,14 +120,15 @@ impl JsonSchema for Source {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        const CENSORED: &str = "^ *[<>≤≥]";
+        // A censored value, or the cell of an experiment's row.
+        const TEXT: &str = "^ *[<>≤≥]|[{][{]";
         json_schema!({
             "anyOf": [
                 { "type": "number" },
-                { "type": "string", "pattern": CENSORED },
+                { "type": "string", "pattern": TEXT },
                 {
                     "type": "array",
-                    "items": { "type": ["number", "array", "string"], "pattern": CENSORED },
+                    "items": { "type": ["number", "array", "string"], "pattern": TEXT },
                 },
                 generator.subschema_for::<FileSource>(),
             ]
