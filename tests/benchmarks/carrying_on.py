@@ -6,7 +6,6 @@
 FOLDER is that of posteriors.py. Needs Python 3.11 and a C compiler. Prints Markdown tables.
 """
 
-import argparse
 import copy
 import json
 import math
@@ -20,7 +19,7 @@ from pathlib import Path
 
 import tomllib
 from orchestration import ROOT, table
-from posteriors import Table, prepare, toml
+from posteriors import Table, chosen_problems, prepare, problems_parser, toml
 
 # Each takes the config twice, with its calibration's result, and makes them the old and the new.
 Change = Callable[[Table, Table, Table], None]
@@ -176,18 +175,13 @@ def summarize(comparisons: tuple[Comparison, ...]) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
+    parser = problems_parser(__doc__)
     parser.add_argument("--kalinv", type=Path, default=ROOT / "target/release/kalinv")
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     parser.add_argument("--changes", nargs="+", choices=CHANGES, default=list(CHANGES))
     arguments = parser.parse_args()
     found = {
-        path.parent.name: compare(arguments.kalinv, json.loads(path.read_text()), arguments.changes)
-        for path in sorted(arguments.folder.glob("*/problem.json"))
-        if arguments.only is None or path.parent.name in arguments.only
+        name: compare(arguments.kalinv, problem, arguments.changes)
+        for name, problem in chosen_problems(arguments).items()
     }
     print("Runs with --from and from cold (* if not converged), and the gap in sds:\n")
     table("Problem", arguments.changes, [[name, *map(str, own)] for name, own in found.items()])

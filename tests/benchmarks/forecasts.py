@@ -16,7 +16,7 @@ from collections import Counter
 from pathlib import Path
 
 from orchestration import ROOT, table
-from posteriors import Table, kalinv, prepare
+from posteriors import Table, chosen_problems, kalinv, prepare, problems_parser
 
 METHODS = ["uki", "exki", "etki"]
 
@@ -58,20 +58,15 @@ def score(arguments: argparse.Namespace, problem: Table, method: str) -> Counter
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
+    parser = problems_parser(__doc__)
     parser.add_argument("--kalinv", default=str(ROOT / "target/release/kalinv"))
     parser.add_argument("--samples", type=int, default=1000)
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     arguments = parser.parse_args()
     verdicts, rows = ["Right", "Right, doubted", "Wrong, doubted", "Wrong"], []
-    for path in sorted(arguments.folder.glob("*/problem.json")):
-        if arguments.only is None or path.parent.name in arguments.only:
-            for method in METHODS:
-                counts = score(arguments, json.loads(path.read_text()), method)
-                rows.append([path.parent.name, method, *(str(counts[own]) for own in verdicts)])
+    for name, problem in chosen_problems(arguments).items():
+        for method in METHODS:
+            counts = score(arguments, problem, method)
+            rows.append([name, method, *(str(counts[own]) for own in verdicts)])
     table("Problem", ["Method", *verdicts], rows)
 
 

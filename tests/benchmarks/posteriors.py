@@ -177,21 +177,33 @@ def calibrate(arguments: argparse.Namespace, problem: Table, published: bool) ->
     return [str(Score.of(result, reference)), ", ".join(warnings) or "None", runs]
 
 
-def main() -> None:
+def problems_parser(description: str | None) -> argparse.ArgumentParser:
+    """For a benchmark that takes a folder of problems, and may keep to some of them."""
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", metavar="NAME")
+    return parser
+
+
+def chosen_problems(arguments: argparse.Namespace) -> dict[str, Table]:
+    return {
+        path.parent.name: json.loads(path.read_text())
+        for path in sorted(arguments.folder.glob("*/problem.json"))
+        if arguments.only is None or path.parent.name in arguments.only
+    }
+
+
+def main() -> None:
+    parser = problems_parser(__doc__)
     parser.add_argument("--kalinv", default=str(ROOT / "target/release/kalinv"))
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     arguments = parser.parse_args()
     rows = []
-    for path in sorted(arguments.folder.glob("*/problem.json")):
-        if arguments.only is None or path.parent.name in arguments.only:
-            problem = json.loads(path.read_text())
-            own, fixed = (calibrate(arguments, problem, published) for published in (True, False))
-            rows.append([path.parent.name, *own, *fixed[2:]])
+    for name, problem in chosen_problems(arguments).items():
+        own, fixed = (calibrate(arguments, problem, published) for published in (True, False))
+        rows.append([name, *own, *fixed[2:]])
     table("Problem", ["default", "warnings", "runs", "runs, noise fixed"], rows)
 
 

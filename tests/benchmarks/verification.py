@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orchestration import ROOT, table
-from posteriors import Score, Table, kalinv, prepare
+from posteriors import Score, Table, chosen_problems, kalinv, prepare, problems_parser
 
 # These take more runs than verify allows itself.
 HARD = {"soil_carbon", "boehm"}
@@ -198,20 +198,15 @@ def own_time(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = problems_parser(__doc__)
     parts = ["problems", "cheap", "modes", "time"]
-    parser.add_argument("folder", type=Path)
     parser.add_argument("--kalinv", default=str(ROOT / "target/release/kalinv"))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--published", action="store_true", help="with the published noise")
     parser.add_argument("--hard-runs", type=int, default=3000, help=f"for {sorted(HARD)}")
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
-    names = sorted(path.parent.name for path in arguments.folder.glob("*/problem.json"))
-    names = [name for name in names if arguments.only is None or name in arguments.only]
+    names = list(chosen_problems(arguments))
     if "problems" in arguments.parts:
         single_fidelity(arguments, names)
     if "cheap" in arguments.parts:

@@ -7,7 +7,6 @@ It gets the same log posterior in the prior's standard coordinates, starts at th
 and has one prior sd to either side as its plausible range. Prints a Markdown table.
 """
 
-import argparse
 import json
 import math
 import subprocess
@@ -19,7 +18,7 @@ from typing import Any
 
 import numpy as np
 from orchestration import table
-from posteriors import Score, Table, prepare
+from posteriors import Score, Table, chosen_problems, prepare, problems_parser
 from pyvbmc import VBMC
 from scipy.optimize import fsolve
 from scipy.special import expit, ndtr
@@ -83,19 +82,13 @@ def infer(problem: Table, folder: Path, seed: int) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
+    parser = problems_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     arguments = parser.parse_args()
     rows = []
-    for path in sorted(arguments.folder.glob("*/problem.json")):
-        if arguments.only is None or path.parent.name in arguments.only:
-            with tempfile.TemporaryDirectory() as folder:
-                problem = json.loads(path.read_text())
-                rows.append([path.parent.name, *infer(problem, Path(folder), arguments.seed)])
+    for name, problem in chosen_problems(arguments).items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append([name, *infer(problem, Path(folder), arguments.seed)])
     table("Problem", ["runs", "answer", "CPU seconds"], rows)
 
 
